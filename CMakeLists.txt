@@ -1,0 +1,35 @@
+cmake_minimum_required(VERSION 3.21)
+project(lfalloc VERSION 0.1.0 DESCRIPTION "A lock-free malloc for Linux" LANGUAGES C CXX)
+
+option(LFALLOC_BUILD_TOOL "Build the lfalloc command if its libraries are installed"
+       ${PROJECT_IS_TOP_LEVEL})
+option(LFALLOC_BUILD_TESTS "Build the tests and examples" OFF)
+option(LFALLOC_BUILD_BENCH "Build the benchmarks" OFF)
+option(LFALLOC_CHECKED "Turn on assertions and misuse checks in the library" OFF)
+option(LFALLOC_WERROR "Treat compiler warnings as errors" OFF)
+set(LFALLOC_SANITIZE "" CACHE STRING "Sanitizers for the tests, as for -fsanitize=")
+
+get_property(multi_config GLOBAL PROPERTY GENERATOR_IS_MULTI_CONFIG)
+if(PROJECT_IS_TOP_LEVEL AND NOT multi_config AND NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+
+include(GNUInstallDirs)
+include(cmake/platform.cmake)
+include(cmake/warnings.cmake)
+
+add_subdirectory(allocator)
+if(LFALLOC_BUILD_TOOL OR LFALLOC_BUILD_TESTS OR LFALLOC_BUILD_BENCH)
+  add_subdirectory(tools)
+endif()
+if(LFALLOC_BUILD_BENCH)
+  add_subdirectory(bench)
+endif()
+if(LFALLOC_BUILD_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()

@@ -1,0 +1,28 @@
+// A pause after a lost CAS. Not part of the stable interface.
+#pragma once
+
+namespace lfalloc::detail {
+
+// The pause has a fixed length and reads no shared state, so it waits for nobody. It lets the
+// winner keep the cache line for its next few operations.
+class Backoff {
+ public:
+  void pause() noexcept {
+    for (unsigned i = 0; i < pauses_; ++i) {
+#if defined(__x86_64__)
+      __builtin_ia32_pause();
+#else
+      asm volatile("isb");
+#endif
+    }
+    if (pauses_ < kMostPauses) pauses_ *= 2;
+  }
+
+ private:
+  static constexpr unsigned kFirstPauses = 4;
+  static constexpr unsigned kMostPauses = 64;
+
+  unsigned pauses_ = kFirstPauses;
+};
+
+}  // namespace lfalloc::detail
