@@ -1,0 +1,83 @@
+#include "runner/contender.hpp"
+
+#include <gnu/lib-names.h>
+
+#include <optional>
+#include <stdexcept>
+
+#include "runner/installation.hpp"
+#include "runner/process.hpp"
+
+namespace lfalloc::runner {
+namespace {
+
+struct Peer {
+  const char* name;
+  std::vector<std::string> sonames;  // best first
+};
+
+std::vector<Peer> known_peers() {
+  return {{"jemalloc", {"libjemalloc.so.2", "libjemalloc.so"}},
+          {"mimalloc", {"libmimalloc.so.3", "libmimalloc.so.2", "libmimalloc.so"}},
+          {"tcmalloc", {"libtcmalloc_minimal.so.4", "libtcmalloc.so.4", "libtcmalloc.so"}}};
+}
+
+// Asks the dynamic loader, as ldd does, so that its whole search path counts and no code of the
+// library runs.
+std::optional<std::filesystem::path> resolve_soname(const std::string& soname) {
+  const std::string listing =
+      run_once({.arguments = {measure_program()},
+                .environment = {{"LD_TRACE_LOADED_OBJECTS", "1"}, {"LD_PRELOAD", soname}},
+                .capture_output = true})
+          .sample.output;
+  const std::string label = '\t' + soname + " => ";
+  const size_t line = listing.find(label);
+  if (line == std::string::npos) return std::nullopt;
+  const size_t start = line + label.size();
+  return std::filesystem::absolute(listing.substr(start, listing.find(" (0x", start) - start));
+}
+
+std::optional<Contender> locate(const Peer& peer) {
+  for (const std::string& soname : peer.sonames) {
+    if (auto library = resolve_soname(soname)) return Contender{peer.name, *library};
+  }
+  return std::nullopt;
+}
+
+}  // namespace
+
+Contender lfalloc_contender() { return {"lfalloc", lfalloc_library()}; }
+
+Contender glibc_contender() {
+  const auto library = resolve_soname(LIBC_SO);
+  if (!library) throw std::runtime_error("the dynamic loader does not find " LIBC_SO);
+  return {.name = "glibc", .library = *library, .preload = false};
+}
+
+std::vector<Contender> installed_peers() {
+  std::vector<Contender> found;
+  for (const Peer& peer : known_peers()) {
+    if (auto contender = locate(peer)) found.push_back(*contender);
+  }
+  return found;
+}
+
+Contender find_contender(const std::string& name_or_path) {
+  if (name_or_path == "lfalloc") return lfalloc_contender();
+  if (name_or_path == "glibc") return glibc_contender();
+  for (const Peer& peer : known_peers()) {
+    if (name_or_path != peer.name) continue;
+    if (auto contender = locate(peer)) return *contender;
+    throw std::runtime_error(name_or_path + " is not installed: the dynamic loader finds no " +
+                             peer.sonames.front());
+  }
+  std::error_code error;
+  if (!std::filesystem::is_regular_file(name_or_path, error)) {
+    throw std::runtime_error("'" + name_or_path +
+                             "' is neither a library file nor one of lfalloc, glibc, jemalloc, "
+                             "mimalloc and tcmalloc");
+  }
+  return {name_or_path, std::filesystem::absolute(name_or_path)};
+}
+
+}  // namespace lfalloc::runner

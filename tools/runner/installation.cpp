@@ -1,0 +1,33 @@
+#include "runner/installation.hpp"
+
+#include <stdexcept>
+#include <string>
+#include <vector>
+
+namespace lfalloc::runner {
+namespace {
+
+namespace fs = std::filesystem;
+
+// Everything is relative to the program, so a tree still works after it is moved.
+fs::path find_own_file(const std::string& name, const fs::path& installed_folder) {
+  const fs::path here = fs::read_symlink("/proc/self/exe").parent_path();
+  const fs::path installed = (here / LFALLOC_BIN_TO_LIB / installed_folder).lexically_normal();
+  std::vector<fs::path> folders{here, installed};
+  std::error_code error;
+  const fs::path build = fs::canonical(LFALLOC_BUILD_DIRECTORY, error);
+  if (!error && here.string().starts_with(build.string() + '/')) folders.push_back(build);
+  for (const fs::path& folder : folders) {
+    if (fs::exists(folder / name, error)) return folder / name;
+  }
+  throw std::runtime_error("cannot find " + name + " in " + here.string() + " or " +
+                           installed.string());
+}
+
+}  // namespace
+
+fs::path lfalloc_library() { return find_own_file("liblfalloc.so", "."); }
+fs::path measure_program() { return find_own_file("lfalloc-measure", "lfalloc"); }
+fs::path probe_library() { return find_own_file("lfalloc-probe.so", "lfalloc"); }
+
+}  // namespace lfalloc::runner
