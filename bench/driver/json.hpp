@@ -1,0 +1,19 @@
+// The JSON that the driver reads and writes.
+#pragma once
+
+#include "tables.hpp"
+
+namespace bench {
+
+struct WorkloadReport {
+  std::string malloc_library;
+  double milliseconds;
+  Figures counters;
+};
+
+// From Google Benchmark's output for one row.
+WorkloadReport parse_workload_report(const std::string& text);
+
+std::string results_json(const Results& results, const std::vector<Table>& tables);
+
+}  // namespace bench

@@ -1,0 +1,47 @@
+// Real programs, timed from start to exit.
+#include <memory>
+#include <optional>
+#include <stdexcept>
+
+#include "rows.hpp"
+#include "runner/load_check.hpp"
+
+namespace bench {
+namespace {
+
+Row program_row(const std::string& name, const runner::Command& command,
+                std::vector<std::string> probe) {
+  const auto expected = std::make_shared<std::optional<std::string>>();
+  const auto run = [=](const runner::Contender& contender) {
+    // A run on the program's own allocator warms the file cache and gives the right output.
+    if (!*expected) *expected = run_or_throw(command).output;
+    const runner::Sample sample = run_or_throw(runner::under(contender, command));
+    if (sample.output != **expected) throw std::runtime_error("the program's output is wrong");
+    return Figures{{kTime, sample.wall_seconds * 1000}, {kPeak, peak_mib(sample)}};
+  };
+  return {"programs", "programs/" + name, std::move(probe), run};
+}
+
+}  // namespace
+
+std::vector<Row> program_rows() {
+  const std::string python = "/usr/bin/python3";
+  return {
+      program_row("python",
+                  {.arguments = {python, PROGRAM_INPUTS "/documents.py"},
+                   .environment = {{"PYTHONMALLOC", "malloc"}, {"PYTHONHASHSEED", "0"}}},
+                  {python, "--version"}),
+      program_row("g++", {{"g++", "-O1", "-S", "-o", "-", PROGRAM_INPUTS "/word_index.cpp"}},
+                  {"g++", "-fsyntax-only", "-xc++", "/dev/null"}),
+      program_row("sqlite3",
+                  {.arguments = {"sqlite3", "-bail", "-init", "/dev/null", ":memory:"},
+                   .input = PROGRAM_INPUTS "/orders.sql"},
+                  {"sqlite3", "--version"}),
+      program_row("lua", {{"lua5.4", PROGRAM_INPUTS "/expressions.lua"}}, {"lua5.4", "-v"}),
+      program_row("z3", {{"z3", PROGRAM_INPUTS "/queries.smt2"}}, {"z3", "--version"}),
+      program_row("jq", {{"jq", "-n", "-f", PROGRAM_INPUTS "/events.jq"}}, {"jq", "--version"}),
+      redis_row(),
+  };
+}
+
+}  // namespace bench

@@ -1,0 +1,101 @@
+#include "results.hpp"
+
+#include <cmath>
+#include <stdexcept>
+
+#include "runner/runner.hpp"
+#include "runner/statistics.hpp"
+
+namespace bench {
+namespace {
+
+std::optional<double> geometric_mean(
+    const Selection& rows, const std::function<std::optional<double>(const RowResult&)>& value_of) {
+  if (rows.empty()) return std::nullopt;
+  if (rows.size() == 1) return value_of(*rows[0]);
+  double log_sum = 0;
+  for (const RowResult* row : rows) {
+    const auto value = value_of(*row);
+    if (!value) return std::nullopt;
+    log_sum += std::log(*value);
+  }
+  return std::exp(log_sum / static_cast<double>(rows.size()));
+}
+
+// The load check. It also decides whether glibc must be preloaded to displace a linked allocator.
+void admit(const Row& row, std::vector<runner::Contender>& contenders,
+           std::vector<Entry>& entries) {
+  const auto checks = runner::run_interleaved(
+      {.arguments = row.probe, .timeout_seconds = kTimeoutSeconds}, contenders, {.rounds = 0});
+  for (size_t index = 0; index < checks.size(); ++index) {
+    contenders[index] = checks[index].contender;
+    entries[index] = {{}, checks[index].failure, checks[index].notes};
+  }
+}
+
+}  // namespace
+
+Selection Results::select(const std::string& key) const {
+  Selection selection;
+  for (const RowResult& row : rows) {
+    if (row.section == key || row.name.starts_with(key)) selection.push_back(&row);
+  }
+  return selection;
+}
+
+Selection Results::timed() const {
+  Selection selection = select("synthetic");
+  for (const RowResult* row : select("programs")) selection.push_back(row);
+  return selection;
+}
+
+RowResult measure(const Row& row, const std::vector<runner::Contender>& contenders,
+                  unsigned rounds) {
+  std::vector<runner::Contender> admitted = contenders;
+  std::vector<Entry> entries(contenders.size());
+  if (!row.probe.empty()) admit(row, admitted, entries);
+  for (size_t turn = 0; turn < rounds * entries.size(); ++turn) {
+    // The order shifts by one each round.
+    const size_t index = (turn + turn / entries.size()) % entries.size();
+    Entry& entry = entries[index];
+    if (!entry.failure.empty()) continue;
+    try {
+      for (const auto& [name, value] : row.run(admitted[index])) {
+        entry.series[name].push_back(value);
+      }
+    } catch (const std::exception& error) {
+      entry.failure = error.what();
+      entry.series.clear();
+    }
+  }
+  return {row.section, row.name, std::move(entries)};
+}
+
+std::vector<std::string> figures_of(const RowResult& row) {
+  std::vector<std::string> names;
+  for (const Entry& entry : row.entries) {
+    for (const auto& [name, values] : entry.series) names.push_back(name);
+    if (!names.empty()) break;
+  }
+  return names;
+}
+
+std::optional<double> typical(const Selection& rows, const std::string& figure, size_t contender) {
+  return geometric_mean(rows, [&](const RowResult& row) -> std::optional<double> {
+    const auto& series = row.entries[contender].series;
+    if (!series.contains(figure)) return std::nullopt;
+    return runner::summarize(series.at(figure)).median;
+  });
+}
+
+std::optional<double> multiple(const Selection& rows, const std::string& figure, size_t contender) {
+  return geometric_mean(rows, [&](const RowResult& row) -> std::optional<double> {
+    const auto& series = row.entries[contender].series;
+    const auto& subject = row.entries[0].series;
+    if (!series.contains(figure) || !subject.contains(figure)) return std::nullopt;
+    const auto ratio = runner::paired_ratio(series.at(figure), subject.at(figure));
+    return ratio ? std::optional(ratio->median) : std::nullopt;
+  });
+}
+
+}  // namespace bench

@@ -1,0 +1,135 @@
+#include "tables.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+
+#include "runner/statistics.hpp"
+
+namespace bench {
+namespace {
+
+enum class Show { kValue, kMultiple, kBoth };
+
+bool within_noise(const Selection& rows, const std::string& figure, size_t contender) {
+  if (rows.size() != 1) return false;
+  const auto& values = rows[0]->entries[contender].series.at(figure);
+  return values.size() >= runner::kRoundsForVerdict &&
+         runner::paired_ratio(values, rows[0]->entries[0].series.at(figure))->within_noise;
+}
+
+// "~" marks a difference within the noise, and a final "!" a contender that beat the subject.
+std::string cell(const Selection& rows, const std::string& figure, size_t contender, Show show) {
+  const auto value = typical(rows, figure, contender);
+  if (!value) return "failed";
+  const auto ratio = multiple(rows, figure, contender);
+  if (!ratio || (contender == 0 && show != Show::kMultiple)) return format_number(*value);
+  const char* loss = *ratio < 0.995 ? " !" : "";
+  if (show == Show::kValue) return format_number(*value) + loss;
+  const std::string text =
+      fmt::format("{}{:.2f}", within_noise(rows, figure, contender) ? "~" : "", *ratio);
+  if (show == Show::kMultiple) return text + loss;
+  return fmt::format("{} ({}){}", format_number(*value), text, loss);
+}
+
+class TableBuilder {
+ public:
+  TableBuilder(const Results& results, const char* id, const char* title, Show show)
+      : table_{id, title, {{""}}}, show_(show) {
+    for (const auto& contender : results.contenders) table_.lines[0].push_back(contender.name);
+  }
+
+  TableBuilder& line(const std::string& label, const Selection& rows, const std::string& figure) {
+    if (rows.empty()) return *this;
+    Cells& cells = table_.lines.emplace_back(1, label);
+    for (size_t contender = 0; contender < rows[0]->entries.size(); ++contender) {
+      cells.push_back(cell(rows, figure, contender, show_));
+    }
+    return *this;
+  }
+
+  TableBuilder& rows_and_mean(const Selection& rows, const std::string& figure) {
+    for (const RowResult* row : rows) line(row->name, {row}, figure);
+    return rows.size() > 1 ? line("geometric mean", rows, figure) : *this;
+  }
+
+  TableBuilder& every_figure(const Selection& rows) {
+    for (const RowResult* row : rows) {
+      Cells figures = figures_of(*row);
+      // By length, which puts percentiles in order.
+      std::ranges::stable_sort(figures, {}, [](const std::string& name) { return name.size(); });
+      if (figures.empty()) line(row->name, {row}, "");
+      for (const auto& figure : figures) line(row->name + ", " + figure, {row}, figure);
+    }
+    return *this;
+  }
+
+  [[nodiscard]] Table done() const { return table_; }
+
+ private:
+  Table table_;
+  Show show_;
+};
+
+Table headline(const Results& results) {
+  return TableBuilder(results, "headline", "Summary, as multiples of the first column",
+                      Show::kMultiple)
+      .line("time, small malloc/free", results.select("small/"), kTime)
+      .line("time, mixed sizes on two threads", results.select("mixed/2-threads"), kTime)
+      .line("time, producers and consumers", results.select("producers/"), kTime)
+      .line("time, all synthetic rows", results.select("synthetic"), kTime)
+      .line("time, real programs", results.select("programs"), kTime)
+      .line("peak memory, all of these", results.timed(), kPeak)
+      .done();
+}
+
+}  // namespace
+
+std::string format_number(double value) {
+  const double size = std::abs(value);
+  return fmt::format("{:.{}f}", value, size >= 99.95 || size == 0 ? 0 : size >= 9.995 ? 1 : 2);
+}
+
+std::vector<Table> result_tables(const Results& results) {
+  const auto over_rows = [&](const char* id, const char* title, const Selection& rows,
+                             const char* figure) {
+    return TableBuilder(results, id, title, Show::kBoth).rows_and_mean(rows, figure).done();
+  };
+  const auto over_figures = [&](const char* section, const char* title) {
+    return TableBuilder(results, section, title, Show::kValue)
+        .every_figure(results.select(section))
+        .done();
+  };
+  std::vector<Table> tables{
+      over_rows("synthetic", "Synthetic work, in ms", results.select("synthetic"), kTime),
+      over_rows("programs", "Real programs, in ms", results.select("programs"), kTime),
+      over_rows("peak", "Peak resident memory, in MiB", results.timed(), kPeak),
+      over_figures("latency", "Latency of one call"),
+      over_figures("memory", "Memory scenarios"),
+      over_figures("instructions", "Instructions for malloc(48) and free"),
+      headline(results)};
+  std::erase_if(tables, [](const Table& table) { return table.lines.size() == 1; });
+  return tables;
+}
+
+void print(const Table& table) {
+  std::vector<size_t> widths(table.lines[0].size());
+  for (const Cells& cells : table.lines) {
+    for (size_t column = 0; column < cells.size(); ++column) {
+      widths[column] = std::max(widths[column], cells[column].size());
+    }
+  }
+  fmt::print("\n{}\n", table.title);
+  for (const Cells& cells : table.lines) {
+    std::string text = fmt::format("{:{}}", cells[0], widths[0]);
+    for (size_t column = 1; column < cells.size(); ++column) {
+      // The loss mark hangs to the right of the column.
+      const std::string padded = cells[column] + (cells[column].ends_with('!') ? "" : "  ");
+      text += fmt::format(" {:>{}}", padded, widths[column] + 2);
+    }
+    fmt::print("{}\n", text.substr(0, text.find_last_not_of(' ') + 1));
+  }
+}
+
+}  // namespace bench

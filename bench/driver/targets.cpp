@@ -1,0 +1,129 @@
+#include "targets.hpp"
+
+#include <fmt/core.h>
+
+#include <cmath>
+
+namespace bench {
+namespace {
+
+class Judge {
+ public:
+  explicit Judge(const Results& results) : results_(results) {}
+
+  // The subject's figure as a share of one peer's.
+  void share_of(const std::string& peer, const std::string& measure, const Selection& rows,
+                const std::string& figure, double limit) {
+    const auto index = find(peer);
+    if (!index || rows.empty()) return;
+    const std::string count = rows.size() > 1 ? fmt::format(", {} rows", rows.size()) : "";
+    targets_.push_back({fmt::format("{}{}, against {}", measure, count, peer), limit,
+                        share(rows, figure, *index)});
+  }
+
+  // The same on each row by itself, against whichever of `peers` does best there. Every miss gets
+  // a line; without any, the closest row does.
+  void each_row(const Cells& peers, const std::string& measure, const Selection& rows,
+                const std::string& figure, double limit) {
+    std::optional<Target> closest;
+    bool missed = false;
+    for (const RowResult* row : rows) {
+      std::optional<Target> worst;
+      for (const std::string& peer : peers) {
+        const auto index = find(peer);
+        if (!index) continue;
+        const Target target{fmt::format("{}: {}, against {}", measure, row->name, peer), limit,
+                            share({row}, figure, *index)};
+        if (!worst || is_worse(target, *worst)) worst = target;
+      }
+      if (!worst) return;
+      if (!worst->met()) targets_.push_back(*worst);
+      missed = missed || !worst->met();
+      if (!closest || is_worse(*worst, *closest)) closest = worst;
+    }
+    if (closest && !missed) targets_.push_back(*closest);
+  }
+
+  // The subject's figure itself. With a peer, the limit is on top of that peer's figure.
+  void at_most(const std::string& name, const std::string& figure, double limit,
+               const std::string& peer = "") {
+    const Selection rows = results_.select(name);
+    const auto index = find(peer);
+    const auto base = peer.empty() ? 0.0 : index ? typical(rows, figure, *index) : std::nullopt;
+    if (rows.empty() || !base) return;
+    targets_.push_back({name + ", " + figure + (peer.empty() ? "" : ", limit set by " + peer),
+                        *base + limit, typical(rows, figure, 0)});
+  }
+
+  [[nodiscard]] Cells peers() const {
+    Cells names;
+    for (size_t index = 1; index < results_.contenders.size(); ++index) {
+      const std::string& name = results_.contenders[index].name;
+      if (name != kDirectMode) names.push_back(name);
+    }
+    return names;
+  }
+
+  [[nodiscard]] const std::vector<Target>& targets() const { return targets_; }
+
+ private:
+  static bool is_worse(const Target& one, const Target& other) {
+    return one.value.value_or(HUGE_VAL) > other.value.value_or(HUGE_VAL);
+  }
+
+  static std::optional<double> share(const Selection& rows, const std::string& figure,
+                                     size_t peer) {
+    const auto ratio = multiple(rows, figure, peer);
+    return ratio ? std::optional(1 / *ratio) : std::nullopt;
+  }
+
+  [[nodiscard]] std::optional<size_t> find(const std::string& peer) const {
+    for (size_t index = 1; index < results_.contenders.size(); ++index) {
+      if (results_.contenders[index].name == peer) return index;
+    }
+    return std::nullopt;
+  }
+
+  const Results& results_;
+  std::vector<Target> targets_;
+};
+
+}  // namespace
+
+bool Target::met() const { return value && *value <= limit; }
+
+std::vector<Target> judge(const Results& results) {
+  Judge judge(results);
+  const Selection synthetic = results.select("synthetic");
+  const Selection programs = results.select("programs");
+  judge.share_of("glibc", "synthetic time", synthetic, kTime, 0.55);
+  judge.share_of("jemalloc", "synthetic time", synthetic, kTime, 0.62);
+  judge.share_of("mimalloc", "synthetic time", synthetic, kTime, 0.78);
+  judge.each_row(judge.peers(), "any synthetic row", synthetic, kTime, 1.05);
+  judge.share_of("mimalloc", "producers and consumers", results.select("producers/"), kTime, 0.65);
+  for (const auto& peer : judge.peers()) judge.share_of(peer, "real programs", programs, kTime, 1);
+  judge.each_row({"glibc"}, "any real program", programs, kTime, 1);
+  judge.share_of("jemalloc", "peak memory", results.timed(), kPeak, 1);
+  judge.each_row(judge.peers(), "p99.9 latency", results.select("latency"), "p99.9_ns", 1);
+  judge.at_most("instructions/malloc-free", "instructions", 48);
+  judge.at_most("memory/idle-after-burst", "resident_mib", 20);
+  judge.at_most("memory/sleeping-allocator", "resident_mib", 20);
+  judge.at_most("memory/growing-phases", kPeak, 456);
+  judge.at_most("memory/sleeping-threads", "resident_mib", 30);
+  judge.at_most("memory/ls", kPeak, 0.5, "glibc");
+  judge.at_most("memory/drifting-cache", "resident_mib", 0, "jemalloc");
+  return judge.targets();
+}
+
+Table target_table(const Results& results, const std::vector<Target>& targets) {
+  const std::string& subject = results.contenders[0].name;
+  Table table{"targets", "Targets", {{"", "at most", subject, "verdict"}}};
+  for (const Target& target : targets) {
+    table.lines.push_back({target.measure, format_number(target.limit),
+                           target.value ? format_number(*target.value) : "failed",
+                           target.met() ? "met" : "missed !"});
+  }
+  return table;
+}
+
+}  // namespace bench

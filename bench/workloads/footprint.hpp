@@ -1,0 +1,51 @@
+// What the memory scenarios measure with. None of it calls the allocator under test.
+#pragma once
+
+#include <cstddef>
+#include <cstring>
+#include <span>
+
+#include "support.hpp"
+
+namespace bench {
+
+// Resident memory, above what it was when the gauge was made.
+class Gauge {
+ public:
+  Gauge();
+  [[nodiscard]] double resident_mib() const;
+  [[nodiscard]] double peak_mib() const;
+
+ private:
+  double start_mib_;
+};
+
+// The page faults of the whole process so far.
+double page_faults();
+
+// Room for `count` null pointers, mapped directly and resident from the start. Make it before the
+// gauge. It lasts as long as the process.
+std::span<char*> pointer_table(std::size_t count);
+
+inline char* allocate_written(std::size_t size) {
+  return static_cast<char*>(std::memset(allocate(size), 1, size));
+}
+
+// A given total of blocks of 64 to 960 bytes, or a multiple of those sizes, all fully written.
+class Burst {
+ public:
+  explicit Burst(std::size_t bytes);
+
+  void build(std::size_t size_factor = 1);
+  void shuffle() { random_.shuffle(blocks_); }
+  void drop();
+  [[nodiscard]] double block_count() const { return static_cast<double>(blocks_.size()); }
+
+ private:
+  std::size_t bytes_;
+  std::span<char*> table_;
+  std::span<char*> blocks_;
+  Random random_{1};
+};
+
+}  // namespace bench
