@@ -1,0 +1,33 @@
+// The C library's rules for arguments, shared by the standard names and the prefixed ones.
+#pragma once
+
+#include <cerrno>
+
+#include "heap/heap.hpp"
+#include "heap/upkeep.hpp"
+
+namespace lfalloc::api {
+
+inline void* calloc(std::size_t count, std::size_t size) {
+  std::size_t bytes = 0;
+  if (__builtin_mul_overflow(count, size, &bytes)) return heap::out_of_memory();
+  return heap::allocate_zeroed(bytes);
+}
+
+inline void* realloc(void* block, std::size_t size) {
+  if (block == nullptr) return heap::allocate(size);
+  if (size != 0) return heap::reallocate(block, size);
+  heap::deallocate(block);
+  return nullptr;
+}
+
+// An alignment that is not a power of two is rounded up to one, as glibc 2.36 does.
+inline void* memalign(std::size_t alignment, std::size_t size) {
+  if (alignment > SIZE_MAX / 2 + 1) {
+    errno = EINVAL;
+    return nullptr;
+  }
+  return heap::allocate_aligned(size, std::bit_ceil(alignment));
+}
+
+}  // namespace lfalloc::api

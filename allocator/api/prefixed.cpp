@@ -1,0 +1,40 @@
+// The calls of <lfalloc/lfalloc.h> that allocate and purge.
+#include <cstdlib>
+
+#include <lfalloc/lfalloc.h>
+
+#include "api/c_calls.hpp"
+
+const char* lfalloc_version() noexcept { return LFALLOC_VERSION; }
+
+int lfalloc_is_active() noexcept {
+  // Through volatile pointers, so that the calls go wherever the dynamic linker sends them.
+  void* (*volatile process_malloc)(std::size_t) = std::malloc;
+  void (*volatile process_free)(void*) = std::free;
+  void* probe = process_malloc(1);
+  const bool ours = lfalloc::heap::owns(probe);
+  process_free(probe);
+  return ours ? 1 : 0;
+}
+
+std::size_t lfalloc_purge() noexcept { return lfalloc::heap::trim(); }
+
+void* lfalloc_malloc(std::size_t size) noexcept { return lfalloc::heap::allocate(size); }
+
+void* lfalloc_calloc(std::size_t count, std::size_t size) noexcept {
+  return lfalloc::api::calloc(count, size);
+}
+
+void* lfalloc_realloc(void* block, std::size_t size) noexcept {
+  return lfalloc::api::realloc(block, size);
+}
+
+void* lfalloc_aligned_alloc(std::size_t alignment, std::size_t size) noexcept {
+  return lfalloc::api::memalign(alignment, size);
+}
+
+void lfalloc_free(void* block) noexcept { lfalloc::heap::deallocate(block); }
+
+std::size_t lfalloc_usable_size(const void* block) noexcept {
+  return lfalloc::heap::usable_size(block);
+}

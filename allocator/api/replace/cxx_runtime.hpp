@@ -1,0 +1,18 @@
+// What operator new needs from the program's C++ runtime when an allocation fails.
+#pragma once
+
+#include <cstddef>
+#include <new>
+
+namespace lfalloc::api {
+
+std::new_handler current_new_handler();
+[[noreturn]] void throw_bad_alloc();
+
+// Call the throwing form that is in force, which may be the program's own, and turn an exception
+// into null.
+enum class NewForm : unsigned char { kSingle, kArray };
+void* new_or_null(NewForm form, std::size_t size);
+void* new_or_null(NewForm form, std::size_t size, std::align_val_t alignment);
+
+}  // namespace lfalloc::api

@@ -1,0 +1,87 @@
+// The names by which a program and glibc itself call malloc.
+#include <malloc.h>
+
+#include <cstdlib>
+
+#include <lfalloc/lfalloc.h>
+
+#include "api/c_calls.hpp"
+#include "platform/os.hpp"
+
+namespace api = lfalloc::api;
+namespace heap = lfalloc::heap;
+
+// NOLINTBEGIN(bugprone-reserved-identifier,readability-identifier-naming,readability-inconsistent-declaration-parameter-name)
+extern "C" {
+
+LFALLOC_API void* malloc(size_t size) noexcept { return heap::allocate(size); }
+
+LFALLOC_API void free(void* block) noexcept { heap::deallocate(block); }
+
+LFALLOC_API void* calloc(size_t count, size_t size) noexcept { return api::calloc(count, size); }
+
+LFALLOC_API void* realloc(void* block, size_t size) noexcept { return api::realloc(block, size); }
+
+LFALLOC_API void* reallocarray(void* block, size_t count, size_t size) noexcept {
+  size_t bytes = 0;
+  if (__builtin_mul_overflow(count, size, &bytes)) return heap::out_of_memory();
+  return api::realloc(block, bytes);
+}
+
+LFALLOC_API void* memalign(size_t alignment, size_t size) noexcept {
+  return api::memalign(alignment, size);
+}
+
+LFALLOC_API int posix_memalign(void** result, size_t alignment, size_t size) noexcept {
+  if (alignment < sizeof(void*) || !std::has_single_bit(alignment)) return EINVAL;
+  void* block = heap::allocate_aligned(size, alignment);
+  if (block == nullptr) return ENOMEM;
+  *result = block;
+  return 0;
+}
+
+// A page-aligned block is a whole number of pages long, which is all that pvalloc adds.
+LFALLOC_API void* valloc(size_t size) noexcept {
+  return heap::allocate_aligned(size, lfalloc::os::page_size());
+}
+
+LFALLOC_API size_t malloc_usable_size(void* block) noexcept { return heap::usable_size(block); }
+
+// Programs pass wrong sizes, so the class always comes from the address.
+LFALLOC_API void free_sized(void* block, size_t /*size*/) noexcept { heap::deallocate(block); }
+
+LFALLOC_API void free_aligned_sized(void* block, size_t /*alignment*/, size_t /*size*/) noexcept {
+  heap::deallocate(block);
+}
+
+LFALLOC_API int malloc_trim(size_t /*pad*/) noexcept { return heap::trim() != 0 ? 1 : 0; }
+
+// The other settings describe glibc's arenas. They are accepted, as glibc accepts unknown ones.
+LFALLOC_API int mallopt(int parameter, int value) noexcept {
+  if (parameter == M_TRIM_THRESHOLD) {
+    heap::set_trim_threshold(value < 0 ? SIZE_MAX : static_cast<size_t>(value));
+  }
+  return 1;
+}
+
+#if !defined(__clang__)
+#pragma GCC diagnostic ignored "-Wmissing-attributes"
+#endif
+#define LFALLOC_ALIAS(name, target) \
+  LFALLOC_API __attribute__((alias(#target))) decltype(target) name
+
+LFALLOC_ALIAS(aligned_alloc, memalign);
+LFALLOC_ALIAS(pvalloc, valloc);
+LFALLOC_ALIAS(cfree, free);
+LFALLOC_ALIAS(__libc_malloc, malloc);
+LFALLOC_ALIAS(__libc_free, free);
+LFALLOC_ALIAS(__libc_calloc, calloc);
+LFALLOC_ALIAS(__libc_realloc, realloc);
+LFALLOC_ALIAS(__libc_reallocarray, reallocarray);
+LFALLOC_ALIAS(__libc_memalign, memalign);
+LFALLOC_ALIAS(__libc_valloc, valloc);
+LFALLOC_ALIAS(__libc_pvalloc, valloc);
+LFALLOC_ALIAS(__libc_mallopt, mallopt);
+
+}  // extern "C"
+// NOLINTEND(bugprone-reserved-identifier,readability-identifier-naming,readability-inconsistent-declaration-parameter-name)

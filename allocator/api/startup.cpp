@@ -1,0 +1,50 @@
+// What happens when the library is loaded. Allocation works before this, and without it.
+#include <cerrno>
+
+#include <lfalloc/lfalloc.h>
+
+#include "heap/background_purger.hpp"
+#include "heap/thread_state.hpp"
+#include "pages/mapping.hpp"
+#include "pages/regions.hpp"
+#include "platform/options.hpp"
+
+namespace lfalloc {
+namespace {
+
+void set_up_reserve(std::size_t bytes) {
+  // Whatever was mapped for earlier calls is not resident, so it must not be handed out again.
+  pages::unmap_free_units();
+  if (!pages::reserve(bytes)) {
+    (Message() << "LFALLOC_RESERVE: cannot reserve " << bytes << " bytes; going on without")
+        .print();
+    g_options.reserve.store(0, kRelaxed);
+    return;
+  }
+  pages::prefault(reinterpret_cast<std::byte*>(&slabs::g_class_map), sizeof slabs::g_class_map);
+}
+
+// glibc passes a constructor the arguments of main.
+[[gnu::constructor(101)]] void start_up(int /*argc*/, char** /*argv*/, char** environment) {
+  const int saved = errno;
+  load_options_from_environ();
+  load_options(environment);
+  const Options& settings = options();
+  if (settings.thread_cache.load(kRelaxed)) heap::prepare_thread_exit_key();
+  if (const std::size_t bytes = settings.reserve.load(kRelaxed)) set_up_reserve(bytes);
+  if (settings.background_purge.load(kRelaxed) && !heap::start_background_purger()) {
+    (Message() << "LFALLOC_BACKGROUND_PURGE: cannot start the thread; going on without").print();
+  }
+  if (settings.verbose.load(kRelaxed)) {
+    (Message() << "version " LFALLOC_VERSION
+               << (lfalloc_is_active() != 0 ? " is active"
+                                            : " is loaded, but is not the process's malloc")
+               << (kChecked ? ", checked build" : "") << ", thread cache "
+               << (settings.thread_cache.load(kRelaxed) ? "on" : "off"))
+        .print();
+  }
+  errno = saved;
+}
+
+}  // namespace
+}  // namespace lfalloc

@@ -1,0 +1,53 @@
+// Freeing, past the inline path.
+#include "heap/heap.hpp"
+#include "heap/large.hpp"
+#include "heap/observer.hpp"
+#include "heap/upkeep.hpp"
+
+namespace lfalloc::heap {
+namespace {
+
+[[gnu::noinline]] void overflow_bin(void* block, ThreadCache& cache, SizeClass size_class) {
+  if (size_class == 0) {
+    cache.leave();
+    report_invalid_pointer(block);
+  }
+  const bool check_purge = cache.overflow(block, size_class);
+  cache.leave();
+  if (check_purge) purge_if_due();
+}
+
+void deallocate_directly(void* block, SizeClass size_class) {
+  const slabs::Slab slab = slabs::Slab::of_block(block, size_class);
+  if (slabs::push_blocks(slab, size_class, {block, block, 1}, current_shard())) purge_if_due();
+  count_direct_call();
+}
+
+}  // namespace
+
+[[gnu::noinline]] void deallocate_past_bin(void* block, ThreadCache& cache, std::size_t key) {
+  const SizeClass size_class = key / sizeof(Bin);
+  cache.bin_at_key(key).refund_push();
+  if (!cache.try_spill(block, size_class)) return overflow_bin(block, cache, size_class);
+  cache.leave();
+}
+
+[[gnu::noinline]] void deallocate_bin_top(void* block, ThreadCache& cache) {
+  cache.leave();
+  if (block != nullptr) report_double_free(block);
+}
+
+[[gnu::noinline]] void deallocate_slowly(void* block) {
+  if (block == nullptr) return;
+  if (const SizeClass size_class = slabs::class_at(block)) {
+    ThreadCache& cache = *t_thread.cache;
+    if (cache.try_enter()) return deallocate_in(cache, block, size_class * sizeof(Bin));
+    return deallocate_directly(block, size_class);
+  }
+  pages::Descriptor* descriptor = find_large(block);
+  if (descriptor == nullptr) report_invalid_pointer(block);
+  end_sample(*descriptor);
+  free_large(*descriptor);
+}
+
+}  // namespace lfalloc::heap

@@ -1,0 +1,41 @@
+// The hook through which a heap profiler sees a sample of the allocations.
+#pragma once
+
+#include "heap/thread_state.hpp"
+
+namespace lfalloc::heap {
+
+// A sampled block is served as a large block whose descriptor holds the record, so free's fast path
+// needs no test for it. Every function may be re-entered.
+struct Observer {
+  // How many bytes the calling thread allocates before its next sample.
+  std::size_t (*next_interval)();
+  // The record for a sampled block of `size` bytes, or null to leave it unrecorded.
+  void* (*allocated)(std::size_t size);
+  void (*freed)(void* record);
+};
+
+// Set at most once, during start-up.
+inline constinit Atomic<const Observer*> g_observer{nullptr};
+
+inline const Observer* observer() { return g_observer.load(kAcquire); }
+
+// Samples the calling thread and every thread that does not have a cache yet.
+void start_observing(const Observer& observer);
+
+// Counts an allocation that missed the inline path. If this returns true, restart_countdown() says
+// whether the allocation is to be sampled.
+inline bool count_down(std::size_t size) {
+  return __builtin_sub_overflow(t_thread.bytes_until_sample, size, &t_thread.bytes_until_sample);
+}
+bool restart_countdown(std::size_t size);
+
+// Tells the observer if this large block was sampled.
+inline void end_sample(pages::Descriptor& descriptor) {
+  if (void* record = descriptor.sample.load(kRelaxed)) [[unlikely]] {
+    descriptor.sample.store(nullptr, kRelaxed);
+    observer()->freed(record);
+  }
+}
+
+}  // namespace lfalloc::heap

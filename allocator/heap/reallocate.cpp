@@ -1,0 +1,95 @@
+// Resizing a block, and asking about one.
+#include <cerrno>
+#include <cstring>
+
+#include "heap/heap.hpp"
+#include "heap/large.hpp"
+#include "heap/observer.hpp"
+#include "heap/upkeep.hpp"
+
+namespace lfalloc::heap {
+namespace {
+
+pages::Descriptor& large_descriptor(const void* block) {
+  pages::Descriptor* descriptor = find_large(block);
+  if (descriptor == nullptr) report_invalid_pointer(block);
+  return *descriptor;
+}
+
+// A block that is growing will probably grow again, so it gets the headroom that a class would
+// give.
+void* allocate_successor(std::size_t size, std::size_t old_size) {
+  const int saved = errno;
+  const bool roomy = size > old_size && size > slabs::kMostSlabBytes && size <= PTRDIFF_MAX;
+  void* block = allocate(roomy ? slabs::rounded_size(size) : size);
+  if (block == nullptr && roomy) block = allocate(size);
+  if (block != nullptr || size <= old_size) errno = saved;
+  return block;
+}
+
+// To the observer a resize is a free and an allocation.
+std::byte* resize_observed(pages::Descriptor& descriptor, std::size_t size) {
+  if (observer() == nullptr) return resize_large(descriptor, size);
+  // The descriptor is no longer ours once the block has moved.
+  void* record = descriptor.sample.exchange(nullptr, kRelaxed);
+  std::byte* start = descriptor.start.load(kRelaxed);
+  const std::size_t old_size = large_bytes(descriptor);
+  std::byte* resized = resize_large(descriptor, size);
+  if (resized == nullptr || (resized == start && large_bytes(descriptor) == old_size)) {
+    descriptor.sample.store(record, kRelaxed);
+    return resized;
+  }
+  if (record != nullptr) observer()->freed(record);
+  if (count_down(size) && restart_countdown(size)) {
+    find_large(resized)->sample.store(observer()->allocated(size), kRelaxed);
+  }
+  return resized;
+}
+
+[[gnu::noinline]] void* reallocate_large(void* block, std::size_t size) {
+  pages::Descriptor& descriptor = large_descriptor(block);
+  if (size > PTRDIFF_MAX) return out_of_memory();
+  const std::size_t old_size = large_bytes(descriptor);
+  const bool huge = descriptor.use.load(kRelaxed) == pages::Use::kHuge;
+  if (size > slabs::kMostSlabBytes) {
+    if (std::byte* resized = resize_observed(descriptor, size)) return resized;
+    if (huge && size > old_size) {
+      reclaim(Reclaim::kSlabs);
+      reclaim(Reclaim::kAddressSpace);
+      if (std::byte* resized = resize_observed(descriptor, size)) return resized;
+    }
+  }
+  void* moved = allocate_successor(size, old_size);
+  if (moved == nullptr) return size <= old_size ? block : nullptr;
+  move_out_of_large(descriptor, moved, std::min(size, old_size));
+  deallocate(block);
+  return moved;
+}
+
+}  // namespace
+
+void* reallocate(void* block, std::size_t size) {
+  const SizeClass size_class = slabs::class_at(block);
+  if (size_class == 0) return reallocate_large(block, size);
+  const std::size_t old_size = slabs::block_bytes(size_class);
+  if (size <= old_size && size > slabs::block_bytes(size_class - 1)) return block;
+  void* moved = try_allocate(size);
+  if (moved == nullptr) moved = allocate_successor(size, old_size);
+  // Shrinking cannot fail.
+  if (moved == nullptr) return size <= old_size ? block : nullptr;
+  std::memcpy(moved, block, std::min(size, old_size));
+  deallocate(block);
+  return moved;
+}
+
+std::size_t usable_size(const void* block) {
+  if (block == nullptr) return 0;
+  const SizeClass size_class = slabs::class_at(block);
+  return size_class != 0 ? slabs::block_bytes(size_class) : large_bytes(large_descriptor(block));
+}
+
+bool owns(const void* address) {
+  return slabs::class_at(address) != 0 || find_large(address) != nullptr;
+}
+
+}  // namespace lfalloc::heap

@@ -1,0 +1,183 @@
+#include "heap/thread_cache.hpp"
+
+namespace lfalloc::heap {
+namespace {
+
+// Fresh blocks are linked, and so touched, this many bytes at a time. It starts small so that a
+// class that is hardly used costs little.
+constexpr std::size_t kLeastRefillBytes = kKiB;
+constexpr std::size_t kMostRefillBytes = 16 * kKiB;
+// A multiple of this many blocks ends on a cache line, so threads do not share one.
+constexpr std::size_t kRefillStep = kCacheLine / slabs::kAlignment;
+
+constexpr std::size_t kMostBinBytes = 512 * kKiB;
+constexpr std::size_t kMostBinBlocks = 16 * kKiB;
+// Headroom above what was refilled, so that a full bin's credit lasts for about a thousand calls.
+constexpr std::size_t kHeadroomBytes = 8 * kKiB;
+constexpr std::size_t kMostHeadroomBlocks = 32;
+constexpr std::size_t kMostPushesPerRenewal = 128;
+
+// A thread that has freed this much more than it allocated is dropping a structure. The blocks in
+// its bins may be all that keeps their slabs alive, so they go too.
+constexpr std::size_t kFlushSurplusBytes = 4 * kMiB;
+constexpr std::size_t kDrainingSurplusBytes = 24 * kMiB;
+
+struct BinSizes {
+  std::uint16_t least_refill;
+  std::uint16_t most_refill;
+  std::uint16_t headroom;
+  std::uint16_t most;
+};
+
+constexpr std::array<BinSizes, slabs::kClassCount> kBinSizes = [] {
+  std::array<BinSizes, slabs::kClassCount> sizes{};
+  for (SizeClass size_class = 1; size_class < slabs::kClassCount; ++size_class) {
+    const auto blocks = [size_class](std::size_t bytes, std::size_t least, std::size_t most) {
+      return static_cast<std::uint16_t>(
+          std::clamp(bytes / slabs::block_bytes(size_class), least, most));
+    };
+    sizes[size_class] = {blocks(kLeastRefillBytes, 1, kMostBinBlocks),
+                         blocks(kMostRefillBytes, 2 * kRefillStep, kMostBinBlocks),
+                         blocks(kHeadroomBytes, 0, kMostHeadroomBlocks),
+                         blocks(kMostBinBytes, 1, kMostBinBlocks)};
+  }
+  return sizes;
+}();
+static_assert(slabs::kClassCount <= kWordBits && kMostBinBlocks < bit(Bin::kLengthBits));
+
+void link_fresh_blocks(void* first, std::size_t count, std::size_t bytes) {
+  auto* block = static_cast<std::byte*>(first);
+  for (std::byte* last = block + (count - 1) * bytes; block != last; block += bytes) {
+    slabs::set_next(block, block + bytes);
+  }
+  slabs::set_next(block, nullptr);
+}
+
+}  // namespace
+
+void ThreadCache::open(std::size_t shard) {
+  LFALLOC_ASSERT(gate_ == 0 && limit_bytes_ == 0);
+  shard_ = shard;
+  surplus_bytes_ = unflushed_surplus_bytes_ = 0;
+  leave();
+}
+
+slabs::Taken ThreadCache::refill(SizeClass size_class) {
+  Bin& bin = bins_[size_class];
+  LFALLOC_ASSERT(gate_ == 0 && bin.top == nullptr && bin.length() == 0);
+  const bool small = slabs::is_small(size_class);
+  slabs::Taken taken = small ? batches_.take(size_class) : slabs::Taken{};
+  if (!taken) {
+    // A medium block is never linked while it is fresh, so calloc can leave it untouched.
+    taken = small ? slabs::take_blocks(size_class, shard_, blocks_wanted(size_class))
+                  : slabs::pop_block(size_class, shard_);
+    if (!taken) return taken;
+    // Twice, so that a thread that allocates as much as it frees soon has no surplus.
+    const std::size_t bytes = 2 * taken.count * slabs::block_bytes(size_class);
+    surplus_bytes_ = excess(surplus_bytes_, bytes);
+    unflushed_surplus_bytes_ = excess(unflushed_surplus_bytes_, bytes);
+  }
+  raise_limit(size_class, taken.count);
+  if (small) {
+    if (taken.fresh) link_fresh_blocks(taken.first, taken.count, slabs::block_bytes(size_class));
+    bin.top = slabs::next_of(taken.first);
+    taken.zeroed = false;
+  }
+  renew_credit(size_class, taken.count - 1);
+  return taken;
+}
+
+std::size_t ThreadCache::blocks_wanted(SizeClass size_class) const {
+  const BinSizes& sizes = kBinSizes[size_class];
+  const std::size_t wanted = std::clamp<std::size_t>(excess(limits_[size_class], sizes.headroom),
+                                                     sizes.least_refill, sizes.most_refill);
+  return slabs::block_bytes(size_class) % kCacheLine == 0 ? wanted : round_up(wanted, kRefillStep);
+}
+
+void ThreadCache::raise_limit(SizeClass size_class, std::size_t refilled) {
+  const BinSizes& sizes = kBinSizes[size_class];
+  if (limits_[size_class] == sizes.most) return;
+  if (limit_bytes_ + (refilled + sizes.headroom) * slabs::block_bytes(size_class) > kBinBudget) {
+    rebalance_limits();
+  }
+  const std::size_t limit = std::max(limits_[size_class], sizes.headroom) + refilled;
+  set_limit(size_class, std::min<std::size_t>(limit, sizes.most));
+}
+
+void ThreadCache::set_limit(SizeClass size_class, std::size_t limit) {
+  limit_bytes_ += (limit - limits_[size_class]) * slabs::block_bytes(size_class);
+  limits_[size_class] = static_cast<std::uint16_t>(limit);
+}
+
+// Halves every limit. A bin that is then too long gives up the excess, and an idle one gives up
+// all.
+void ThreadCache::rebalance_limits() {
+  for (SizeClass size_class = 1; size_class < slabs::kClassCount; ++size_class) {
+    if (limits_[size_class] == 0) continue;
+    Bin& bin = bins_[size_class];
+    const bool active = (active_classes_ & bit(size_class)) != 0;
+    const std::size_t limit = active ? limits_[size_class] / 2U : 0;
+    while (bin.length() > limit) send_back(bin.pop(), size_class);
+    set_limit(size_class, limit);
+    renew_credit(size_class, bin.length());
+  }
+  active_classes_ = 0;
+}
+
+void ThreadCache::renew_credit(SizeClass size_class, std::size_t length) {
+  LFALLOC_ASSERT(length <= limits_[size_class]);
+  active_classes_ |= bit(size_class);
+  bins_[size_class].set_meter(length,
+                              std::min(limits_[size_class] - length, kMostPushesPerRenewal));
+}
+
+bool ThreadCache::overflow(void* block, SizeClass size_class) {
+  LFALLOC_ASSERT(gate_ == 0);
+  Bin& bin = bins_[size_class];
+  if (bin.length() < limits_[size_class]) {
+    bin.link(block);
+    renew_credit(size_class, bin.length() + 1);
+    return true;
+  }
+  // In this order the block is the last to be freed, and so is on top where a second free looks.
+  const bool dropping = unflushed_surplus_bytes_ >= kFlushSurplusBytes;
+  if (dropping) flush_bins();
+  return send_back(block, size_class) || dropping;
+}
+
+bool ThreadCache::send_back(void* block, SizeClass size_class) {
+  if (!slabs::is_small(size_class)) {
+    note_surplus(slabs::block_bytes(size_class));
+    return slabs::push_blocks(slabs::Slab::of_block(block, size_class), size_class,
+                              {block, block, 1}, shard_);
+  }
+  if (batches_.try_add(block, size_class)) return false;
+  batches_.add(block, size_class, shard_, surplus_bytes_ >= kDrainingSurplusBytes);
+  const Batches::Published published = batches_.collect_published();
+  note_surplus(published.bytes);
+  return published.check_purge;
+}
+
+void ThreadCache::note_surplus(std::size_t bytes) {
+  surplus_bytes_ = std::min(surplus_bytes_ + bytes, 2 * kDrainingSurplusBytes);
+  unflushed_surplus_bytes_ += bytes;
+}
+
+void ThreadCache::flush_bins() {
+  for (SizeClass size_class = 1; limit_bytes_ != 0; ++size_class) {
+    Bin& bin = bins_[size_class];
+    while (bin.top != nullptr) send_back(bin.pop(), size_class);
+    bin.meter = 0;
+    set_limit(size_class, 0);
+  }
+  unflushed_surplus_bytes_ = 0;
+}
+
+void ThreadCache::flush() {
+  LFALLOC_ASSERT(gate_ == 0);
+  flush_bins();
+  batches_.publish_all(shard_);
+  batches_.collect_published();
+}
+
+}  // namespace lfalloc::heap

@@ -1,0 +1,99 @@
+// A thread's private blocks: a bin for each class, and batches for what the bins do not keep.
+#pragma once
+
+#include "heap/batches.hpp"
+#include "heap/bin.hpp"
+
+namespace lfalloc::heap {
+
+// Requests up to this size find their bin in a table.
+inline constexpr std::size_t kMostInlineBytes = 1024;
+
+// Only its thread touches a cache, and only between try_enter() and leave(). A signal handler that
+// interrupts it there finds the gate closed and uses the slabs directly. All zero is a closed
+// cache.
+//
+//   bin length <= bin limit, and the sum of limit x block size <= kBinBudget
+class ThreadCache {
+ public:
+  static constexpr std::size_t kBinBudget = 4 * kMiB;
+
+  // The gate is 0 or this. The fast paths compare a size or a class key with it, so the range check
+  // that they need anyway is also the check for re-entry.
+  static constexpr std::size_t kOpen = kMostInlineBytes + 1;
+  static_assert(slabs::ClassMap::kKeyLimit <= kOpen);
+
+  // A handler that arrives between the load and the store runs to its end and leaves the gate open.
+  bool try_enter(std::size_t value = 0) {
+    if (value >= gate_) [[unlikely]] {
+      return false;
+    }
+    gate_ = 0;
+    std::atomic_signal_fence(kSeqCst);
+    return true;
+  }
+  void leave() {
+    std::atomic_signal_fence(kSeqCst);
+    gate_ = kOpen;
+    std::atomic_signal_fence(kSeqCst);
+  }
+
+  // Opens an empty cache for a new thread.
+  void open(std::size_t shard);
+
+  Bin& bin(SizeClass size_class) { return bins_[size_class]; }
+  Bin& bin_at_key(std::size_t key) {
+    return *reinterpret_cast<Bin*>(reinterpret_cast<std::byte*>(bins_.data()) + key);
+  }
+
+  // For an empty bin. Gives one block and stocks the bin with more; nothing if memory has run out.
+  slabs::Taken refill(SizeClass size_class);
+
+  // For a block that the bin has no credit for. try_spill() is the common case of overflow().
+  bool try_spill(void* block, SizeClass size_class) {
+    return bins_[size_class].length() >= limits_[size_class] && slabs::is_small(size_class) &&
+           batches_.try_add(block, size_class);
+  }
+  // True when the caller should see whether a purge is due.
+  bool overflow(void* block, SizeClass size_class);
+
+  // Gives every block back to its slab.
+  void flush();
+
+  // For statistics: calls `visit(size_class, blocks)`. From another thread it is only an estimate.
+  template <class Visit>
+  [[gnu::no_sanitize("thread")]] void peek(Visit visit) const {
+    for (SizeClass size_class = 1; size_class < slabs::kClassCount; ++size_class) {
+      const volatile Bin& bin = bins_[size_class];
+      visit(size_class, Bin::length_in(bin.meter));
+    }
+    batches_.peek(visit);
+  }
+
+ private:
+  std::size_t blocks_wanted(SizeClass size_class) const;
+  void raise_limit(SizeClass size_class, std::size_t refilled);
+  void set_limit(SizeClass size_class, std::size_t limit);
+  void rebalance_limits();
+  void renew_credit(SizeClass size_class, std::size_t length);
+  bool send_back(void* block, SizeClass size_class);
+  void note_surplus(std::size_t bytes);
+  void flush_bins();
+
+  std::size_t gate_;
+  alignas(sizeof(Bin)) std::array<Bin, slabs::kClassCount> bins_;
+  // A limit grows by what the thread takes from the slabs, so a thread that only frees keeps
+  // nothing.
+  std::array<std::uint16_t, slabs::kClassCount> limits_;
+  std::size_t limit_bytes_;
+  // The classes that have been refilled or have renewed their credit since the last rebalancing.
+  Bits active_classes_;
+  // Roughly what the thread has freed beyond what it allocated, and how much of that is since the
+  // bins were last flushed.
+  std::size_t surplus_bytes_;
+  std::size_t unflushed_surplus_bytes_;
+  std::size_t shard_;
+  Batches batches_;
+};
+
+}  // namespace lfalloc::heap

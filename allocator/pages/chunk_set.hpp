@@ -1,0 +1,56 @@
+// A set of chunks, kept as hints on two levels: groups of zones, and the chunks of a zone.
+#pragma once
+
+#include "pages/zone.hpp"
+
+namespace lfalloc::pages {
+
+// For each set, the groups that may hold a member.
+alignas(kCacheLine) inline constinit std::array<HintWord, kChunkSets> g_group_hints{};
+
+class ChunkSet {
+ public:
+  explicit ChunkSet(std::size_t index) : index_(index) {}
+
+  // From the bottom up, so that whoever finds the upper hint finds the lower one.
+  void add(Chunk chunk) const {
+    chunk.zone->chunk_hints[index_].set(chunk.index);
+    g_group_hints[index_].set(group_of(chunk.zone->start));
+  }
+
+  // The caller then looks at the chunk again, and adds it back if it still belongs.
+  void remove(Chunk chunk) const { chunk.zone->chunk_hints[index_].clear(chunk.index); }
+
+  // Calls `visit(Chunk)` until it returns true. Each level is read once, so the search is bounded.
+  // High addresses come first: they were mapped first, and so the youngest chunks drain.
+  template <class Visit>
+  bool any(Visit visit) const {
+    for (Bits groups = g_group_hints[index_].load(); groups != 0;) {
+      const std::size_t group = highest_bit(groups);
+      groups ^= bit(group);
+      for (Zone* zone = first_zone(group); zone != nullptr; zone = zone->next_in_group) {
+        for (Bits chunks = zone->chunk_hints[index_].load(); chunks != 0;) {
+          const Chunk chunk{zone, highest_bit(chunks)};
+          chunks ^= bit(chunk.index);
+          if (visit(chunk)) return true;
+        }
+      }
+      if (!has_member_in(group) && g_group_hints[index_].clear(group) && has_member_in(group)) {
+        g_group_hints[index_].set(group);
+      }
+    }
+    return false;
+  }
+
+ private:
+  [[nodiscard]] bool has_member_in(std::size_t group) const {
+    for (Zone* zone = first_zone(group); zone != nullptr; zone = zone->next_in_group) {
+      if (zone->chunk_hints[index_].load() != 0) return true;
+    }
+    return false;
+  }
+
+  std::size_t index_;
+};
+
+}  // namespace lfalloc::pages

@@ -1,0 +1,156 @@
+#include "pages/free_runs.hpp"
+
+#include <algorithm>
+#include <cstring>
+
+#include "pages/chunk_set.hpp"
+#include "pages/usage.hpp"
+#include "platform/message.hpp"
+
+namespace lfalloc::pages {
+namespace {
+
+// A chunk is in the set for its longest run, or in one for a longer run that it once had. Short
+// claims therefore fill holes, and leave whole chunks for long ones.
+ChunkSet set_for_run(std::size_t length, Want want) {
+  return ChunkSet((want == Want::kDirty ? 0 : kShortRunUnits) + length - 1);
+}
+
+void file_chunk(Chunk chunk, FreeUnits units, Want want) {
+  const std::size_t length = longest_run(units.matching(want), kShortRunUnits);
+  if (length != 0) set_for_run(length, want).add(chunk);
+}
+
+void refile_chunk(ChunkSet set, Chunk chunk, Want want) {
+  set.remove(chunk);
+  file_chunk(chunk, chunk.bitmap().load(), want);
+}
+
+// How many units of `run` lie in its first chunk.
+std::size_t units_in_first_chunk(Run run) {
+  return std::min(run.units, kChunkUnits - unit_in_chunk(run.start));
+}
+
+void zero_units(Chunk chunk, Bits units) {
+  while (units != 0) {
+    const std::size_t first = lowest_bit(units);
+    const std::size_t length = run_length_at(units, first);
+    std::memset(chunk.unit(first), 0, length * kUnitBytes);
+    units &= ~bit_run(first, length);
+  }
+}
+
+Claim take_in_chunk(Chunk chunk, std::size_t first, std::size_t units, Want want, Fill fill) {
+  const std::optional<Bits> dirty = chunk.bitmap().claim(bit_run(first, units), want);
+  if (!dirty) return {};
+  if (fill == Fill::kZero) zero_units(chunk, *dirty);
+  return {chunk.unit(first), count_bits(*dirty)};
+}
+
+// It goes round again only when another thread has claimed the same units.
+Claim take_from_chunk(Chunk chunk, std::size_t units, Want want, Fill fill) {
+  while (const Bits starts = run_starts(chunk.bitmap().load().matching(want), units)) {
+    if (const Claim claim = take_in_chunk(chunk, lowest_bit(starts), units, want, fill))
+      return claim;
+  }
+  return {};
+}
+
+bool looks_free(Run run, Want want) {
+  while (run.units != 0) {
+    const Chunk chunk = chunk_at(run.start);
+    if (chunk.zone == nullptr) return false;
+    const std::size_t here = units_in_first_chunk(run);
+    const Bits units = bit_run(unit_in_chunk(run.start), here);
+    if ((chunk.bitmap().load().matching(want) & units) != units) return false;
+    run = run.after(here);
+  }
+  return true;
+}
+
+// The run that starts with the chunk's last free units and goes on in the next chunks.
+Claim take_across_chunks(Chunk chunk, std::size_t units, Want want, Fill fill) {
+  const auto last = static_cast<std::size_t>(std::countl_one(chunk.bitmap().load().matching(want)));
+  return last == 0 ? Claim{} : take_run({chunk.unit(kChunkUnits - last), units}, want, fill);
+}
+
+}  // namespace
+
+Claim take_short_run(std::size_t units, Want want, Fill fill) {
+  LFALLOC_ASSERT(units >= 1 && units <= kShortRunUnits);
+  Claim claim;
+  for (std::size_t length = units; length <= kShortRunUnits && !claim; ++length) {
+    const ChunkSet set = set_for_run(length, want);
+    set.any([&](Chunk chunk) {
+      claim = take_from_chunk(chunk, units, want, fill);
+      if (!claim) refile_chunk(set, chunk, want);
+      return static_cast<bool>(claim);
+    });
+  }
+  return claim;
+}
+
+Claim take_first_fit(std::size_t units, Want want, Fill fill) {
+  Claim claim;
+  any_chunk([&](Chunk chunk) {
+    if (units <= kChunkUnits) claim = take_from_chunk(chunk, units, want, fill);
+    if (!claim && units > kShortRunUnits) claim = take_across_chunks(chunk, units, want, fill);
+    return static_cast<bool>(claim);
+  });
+  return claim;
+}
+
+Claim take_aligned_run(std::size_t units) {
+  constexpr std::size_t kMostChunksTried = 32;
+  Claim claim;
+  std::size_t tried = 0;
+  const ChunkSet set = set_for_run(kShortRunUnits, Want::kAny);
+  set.any([&](Chunk chunk) {
+    for (std::size_t first = 0; first < kChunkUnits && !claim; first += units) {
+      claim = take_in_chunk(chunk, first, units, Want::kAny, Fill::kAnything);
+    }
+    if (claim) return true;
+    if (run_starts(chunk.bitmap().load().free, kShortRunUnits) != 0) {
+      return ++tried == kMostChunksTried;
+    }
+    refile_chunk(set, chunk, Want::kAny);
+    return false;
+  });
+  return claim;
+}
+
+Claim take_run(Run run, Want want, Fill fill) {
+  if (!looks_free(run, want)) return {};
+  Claim claim{run.start, 0};
+  for (std::size_t taken = 0; taken < run.units;) {
+    const Run rest = run.after(taken);
+    const std::size_t here = units_in_first_chunk(rest);
+    const Claim piece =
+        take_in_chunk(chunk_at(rest.start), unit_in_chunk(rest.start), here, want, fill);
+    if (!piece) {
+      // Another thread got in between. Calling a clean unit dirty is always safe.
+      g_usage.note_released(0, taken - claim.dirty_units);
+      put_run(run.first(taken), Contents::kDirty);
+      return {};
+    }
+    claim.dirty_units += piece.dirty_units;
+    taken += here;
+  }
+  return claim;
+}
+
+void put_run(Run run, Contents contents) {
+  while (run.units != 0) {
+    const Chunk chunk = chunk_at(run.start);
+    const std::size_t here = units_in_first_chunk(run);
+    const Bits units = bit_run(unit_in_chunk(run.start), here);
+    LFALLOC_ASSERT((chunk.bitmap().load().free & units) == 0);
+    chunk.zone->mapped_chunks.set(chunk.index);
+    const FreeUnits now = chunk.bitmap().release(units, contents);
+    if (contents == Contents::kDirty) file_chunk(chunk, now, Want::kDirty);
+    file_chunk(chunk, now, Want::kAny);
+    run = run.after(here);
+  }
+}
+
+}  // namespace lfalloc::pages

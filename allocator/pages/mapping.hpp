@@ -1,0 +1,19 @@
+// New mappings: aligned ones for blocks, and small ones for the allocator's own records.
+#pragma once
+
+#include "platform/base.hpp"
+#include "platform/os.hpp"
+
+namespace lfalloc::pages {
+
+// `bytes` and `alignment` are multiples of the unit. Null on failure.
+std::byte* map_aligned(std::size_t bytes, std::size_t alignment, os::Commit commit);
+
+// Zeroed, and resident only where it is touched. Null on failure.
+std::byte* map_bookkeeping(std::size_t bytes);
+void unmap_bookkeeping(std::byte* start, std::size_t bytes);
+
+// Makes the pages resident without changing them, even while other threads use them.
+void prefault(std::byte* start, std::size_t bytes);
+
+}  // namespace lfalloc::pages

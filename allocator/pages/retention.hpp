@@ -1,0 +1,74 @@
+// How many dirty units to keep. Pure policy: the caller supplies the time and does the purging.
+#pragma once
+
+#include "pages/usage.hpp"
+
+namespace lfalloc::pages {
+
+// allowance = floor + a share of what is in use + a bonus. The bonus is earned by faulting purged
+// memory in again. Time is cut into windows, and what stayed dirty for a whole window is purged.
+//
+// Any thread may call any method. The fields are relaxed, and a lost update only makes one
+// decision a little off.
+class alignas(kCacheLine) Retention {
+ public:
+  // With the thread caches, this is what stays resident after a program frees everything.
+  static constexpr std::size_t kFloorUnits = units_for(12 * kMiB);
+  // What is kept even if it goes unused.
+  static constexpr std::size_t kIdleUnits = units_for(4 * kMiB);
+  static constexpr std::size_t kShareOfUsed = 8;
+  // The window doubles whenever decay purges memory that is then needed, and resets when it is not.
+  static constexpr std::uint64_t kShortestWindowMs = 3'000;
+  static constexpr std::uint64_t kLongestWindowMs = 48'000;
+  // A fault counts as caused by a purge for this many windows.
+  static constexpr std::uint64_t kRefaultWindows = 4;
+  static constexpr std::size_t kKeepEverything = std::size_t{1} << 40;
+
+  // Replaces both the floor and the idle amount.
+  void set_floor(std::size_t units);
+
+  [[nodiscard]] std::size_t floor() const { return floor_.load(kRelaxed); }
+  [[nodiscard]] std::size_t allowance(std::size_t used) const {
+    return floor_.load(kRelaxed) + used / kShareOfUsed + bonus_.load(kRelaxed);
+  }
+  // What a purge leaves. The gap lets neighbours coalesce, so that they go in one system call.
+  [[nodiscard]] std::size_t purge_target(std::size_t used) const {
+    return allowance(used) - (floor_.load(kRelaxed) + used / kShareOfUsed) / 2;
+  }
+  [[nodiscard]] bool expects_refaults() const { return purged_.load(kRelaxed) != 0; }
+
+  void note_dirty(std::size_t dirty) {
+    if (dirty < least_dirty_.load(kRelaxed)) least_dirty_.store(dirty, kRelaxed);
+    if (dirty > most_dirty_.load(kRelaxed)) most_dirty_.store(dirty, kRelaxed);
+  }
+  void note_purged(std::size_t units, std::uint64_t now);
+  // Locked pages cannot be purged, so trying again before the next window is useless.
+  void note_unpurgeable(std::size_t units);
+  void note_clean_claim(std::size_t units, std::uint64_t now);
+  // After the program itself has asked for everything to be returned.
+  void forget();
+
+  // Ends the window if it is due, and returns how many units are then to be purged.
+  std::size_t decay(std::size_t dirty, std::uint64_t now);
+
+ private:
+  void raise_bonus(std::size_t units);
+  void expire_purged(std::uint64_t now);
+
+  Atomic<std::size_t> floor_{kFloorUnits};
+  Atomic<std::size_t> idle_{kIdleUnits};
+  Atomic<std::size_t> bonus_{0};
+  // Purged lately, and not yet matched by a clean claim.
+  Atomic<std::size_t> purged_{0};
+  Atomic<std::uint64_t> purged_at_{0};
+  Atomic<std::uint64_t> window_start_{0};
+  Atomic<std::uint64_t> window_ms_{kShortestWindowMs};
+  Atomic<std::size_t> least_dirty_{0};
+  Atomic<std::size_t> most_dirty_{0};
+  // Decay has given something up since the last refault.
+  Atomic<bool> decayed_{false};
+};
+
+inline constinit Retention g_retention;
+
+}  // namespace lfalloc::pages

@@ -1,0 +1,115 @@
+// The bookkeeping for the address space, found by address.
+#pragma once
+
+#include <array>
+
+#include "pages/chunk_bitmap.hpp"
+#include "pages/descriptor.hpp"
+#include "pages/geometry.hpp"
+#include "pages/hint_word.hpp"
+
+namespace lfalloc::pages {
+
+struct alignas(kCacheLine) ChunkState {
+  ChunkBitmap bitmap;
+  // The huge pages of this chunk that the kernel has been allowed to use.
+  HintWord huge_page_offers;
+};
+
+struct ChunkUnits {
+  // For each of the slab layer's sets, the slabs of this chunk that are in it.
+  std::array<HintWord, kSlabSets> slab_hints;
+  std::array<Descriptor, kChunkUnits> descriptors;
+};
+
+// A zone is a zeroed mapping that is never unmapped, and only its used parts are ever touched.
+// Because it is keyed by address, neighbouring regions coalesce by themselves.
+struct Zone {
+  // Fixed before the zone is published.
+  std::byte* start;
+  Zone* next_in_group;
+  // The chunks that have ever had a free unit.
+  HintWord mapped_chunks;
+  // For each set of chunks, its members in this zone.
+  alignas(kCacheLine) std::array<HintWord, kChunkSets> chunk_hints;
+  std::array<ChunkState, kZoneChunks> states;
+  std::array<ChunkUnits, kZoneChunks> units;
+};
+
+// The lists only grow, at the front. The publishing CAS pairs with the load in first_zone().
+inline constinit std::array<Atomic<Zone*>, kZoneGroups> g_zone_groups{};
+
+inline Zone* first_zone(std::size_t group) { return g_zone_groups[group].load(kSeqCst); }
+
+inline std::size_t group_of(const void* address) {
+  return address_of(address) / kZoneBytes % kZoneGroups;
+}
+
+// Safe for any address: null if we never mapped anything near it.
+inline Zone* find_zone(const void* address) {
+  Zone* zone = first_zone(group_of(address));
+  while (zone != nullptr && address_of(address) - address_of(zone->start) >= kZoneBytes) {
+    zone = zone->next_in_group;
+  }
+  return zone;
+}
+
+// A handle on one chunk's bookkeeping.
+struct Chunk {
+  Zone* zone;
+  std::size_t index;
+
+  [[nodiscard]] ChunkBitmap& bitmap() const { return zone->states[index].bitmap; }
+  [[nodiscard]] ChunkUnits& units() const { return zone->units[index]; }
+  [[nodiscard]] std::byte* unit(std::size_t unit_index) const {
+    return zone->start + index * kChunkBytes + unit_index * kUnitBytes;
+  }
+};
+
+// Its zone is null where find_zone() gives null.
+inline Chunk chunk_at(const void* address) {
+  return {find_zone(address), address_of(address) / kChunkBytes % kZoneChunks};
+}
+
+// Safe for any address.
+inline Descriptor* find_descriptor(const void* address) {
+  const Chunk chunk = chunk_at(address);
+  return chunk.zone == nullptr ? nullptr : &chunk.units().descriptors[unit_in_chunk(address)];
+}
+
+// For an address that is known to be ours.
+inline Descriptor& descriptor_at(const void* address) {
+  return chunk_at(address).units().descriptors[unit_in_chunk(address)];
+}
+
+// Calls `visit(Zone&)` until it returns true, and says whether it did.
+template <class Visit>
+bool any_zone(Visit visit) {
+  for (std::size_t group = 0; group < kZoneGroups; ++group) {
+    for (Zone* zone = first_zone(group); zone != nullptr; zone = zone->next_in_group) {
+      if (visit(*zone)) return true;
+    }
+  }
+  return false;
+}
+
+// The same with `visit(Chunk)`, over the chunks that can have free units, by rising address.
+template <class Visit>
+bool any_chunk(Visit visit) {
+  return any_zone([&visit](Zone& zone) {
+    for (Bits rest = zone.mapped_chunks.load(); rest != 0; rest &= rest - 1) {
+      if (visit(Chunk{&zone, lowest_bit(rest)})) return true;
+    }
+    return false;
+  });
+}
+
+// Memory for a zone that is not yet tied to an address, or null.
+Zone* map_spare_zone();
+// Makes sure that `address` has a zone. It cannot fail, and uses up `spare`.
+void ensure_zone(std::byte* address, Zone* spare);
+void unmap_spare_zone(Zone* spare);
+// Makes sure that every address of `run` has a zone.
+bool ensure_zones(Run run);
+
+}  // namespace lfalloc::pages

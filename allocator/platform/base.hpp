@@ -1,0 +1,40 @@
+// Types and arithmetic that every layer uses.
+#pragma once
+
+#include <atomic>
+#include <bit>
+#include <cstddef>
+#include <cstdint>
+
+#include <lfalloc/detail/atomic.hpp>
+
+namespace lfalloc {
+
+using detail::Atomic;
+
+inline constexpr std::memory_order kRelaxed = std::memory_order_relaxed;
+inline constexpr std::memory_order kAcquire = std::memory_order_acquire;
+inline constexpr std::memory_order kRelease = std::memory_order_release;
+inline constexpr std::memory_order kSeqCst = std::memory_order_seq_cst;
+
+inline constexpr std::size_t kKiB = 1024;
+inline constexpr std::size_t kMiB = 1024 * kKiB;
+inline constexpr std::size_t kCacheLine = 64;
+
+inline std::uintptr_t address_of(const void* pointer) {
+  return reinterpret_cast<std::uintptr_t>(pointer);
+}
+
+// `step` is a power of two.
+constexpr std::size_t round_up(std::size_t value, std::size_t step) {
+  return (value + step - 1) & ~(step - 1);
+}
+
+inline std::byte* align_up(std::byte* pointer, std::size_t alignment) {
+  return pointer + (round_up(address_of(pointer), alignment) - address_of(pointer));
+}
+
+// a - b, or 0 if b is larger.
+constexpr std::size_t excess(std::size_t a, std::size_t b) { return a > b ? a - b : 0; }
+
+}  // namespace lfalloc

@@ -1,0 +1,60 @@
+#include "platform/message.hpp"
+
+#include <cstdlib>
+
+#include "platform/base.hpp"
+#include "platform/os.hpp"
+
+namespace lfalloc {
+
+Message::Message() : text_{} { *this << "lfalloc: "; }
+
+Message& Message::operator<<(std::string_view text) {
+  for (const char c : text) {
+    // The last byte is kept for the newline.
+    if (length_ + 1 == text_.size()) break;
+    text_[length_++] = static_cast<unsigned char>(c) < ' ' ? '?' : c;
+  }
+  return *this;
+}
+
+Message& Message::operator<<(std::size_t number) { return append_digits(number, 10); }
+
+Message& Message::operator<<(const void* address) {
+  return (*this << "0x").append_digits(address_of(address), 16);
+}
+
+Message& Message::append_digits(std::size_t number, unsigned base) {
+  std::array<char, 20> digits{};
+  std::size_t first = digits.size();
+  do {
+    digits[--first] = "0123456789abcdef"[number % base];
+    number /= base;
+  } while (number != 0);
+  return *this << std::string_view(&digits[first], digits.size() - first);
+}
+
+void Message::print() {
+  text_[length_] = '\n';
+  os::write_error({text_.data(), length_ + 1});
+}
+
+void report_misuse(const char* cause, const void* address) {
+  (Message() << cause << ": " << address).print();
+  std::abort();
+}
+
+void report_double_free(const void* block) { report_misuse("double free", block); }
+
+void report_invalid_pointer(const void* address) {
+  report_misuse("invalid pointer (not from this allocator, or a double free)", address);
+}
+
+void report_assertion(const char* condition, const char* file, int line) {
+  (Message() << "assertion failed: " << condition << " (" << file << ":"
+             << static_cast<std::size_t>(line) << ")")
+      .print();
+  std::abort();
+}
+
+}  // namespace lfalloc

@@ -1,0 +1,19 @@
+// Reads option values as people type them: in any case, with stray spaces or quotes around them.
+#pragma once
+
+#include <cstddef>
+#include <optional>
+#include <string_view>
+
+namespace lfalloc {
+
+std::string_view trimmed(std::string_view text);
+// `word` is in lower case.
+bool is_word(std::string_view text, std::string_view word);
+
+// 1, on, true, yes and their opposites.
+std::optional<bool> parse_switch(std::string_view text);
+// 4096, 512M, 1.5 GiB. Every unit is a power of 1024.
+std::optional<std::size_t> parse_size(std::string_view text);
+
+}  // namespace lfalloc

@@ -1,0 +1,36 @@
+// The LFALLOC_* environment variables.
+#pragma once
+
+#include "platform/base.hpp"
+
+namespace lfalloc {
+
+enum class HugePages : std::uint8_t { kAuto, kOn, kOff };
+
+// Threads that race to load the options store the same values, so none waits for another.
+struct alignas(kCacheLine) Options {
+  Atomic<bool> loaded{false};
+  Atomic<bool> thread_cache{true};
+  Atomic<bool> verbose{false};
+  Atomic<bool> background_purge{false};
+  Atomic<HugePages> huge_pages{HugePages::kAuto};
+  // In bytes; 0 is none.
+  Atomic<std::size_t> limit{0};
+  Atomic<std::size_t> reserve{0};
+};
+
+inline constinit Options g_options;
+
+// Reads `environment` unless the options are loaded already. A null one leaves that for later.
+void load_options(char** environment);
+void load_options_from_environ();
+
+// The defaults apply to a call that comes before libc has set up the environment.
+inline const Options& options() {
+  if (!g_options.loaded.load(kAcquire)) [[unlikely]] {
+    load_options_from_environ();
+  }
+  return g_options;
+}
+
+}  // namespace lfalloc

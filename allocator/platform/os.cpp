@@ -1,0 +1,83 @@
+#include "platform/os.hpp"
+
+#include <sys/auxv.h>
+#include <sys/mman.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include <cerrno>
+#include <ctime>
+
+#include <lfalloc/detail/tagged_atomic.hpp>
+
+namespace lfalloc::os {
+namespace {
+
+// MADV_POPULATE_WRITE, which older headers lack and kernels before 5.14 refuse.
+constexpr int kPopulateWrite = 23;
+
+// Through syscall(2), because another preloaded library may wrap mmap and allocate in the wrapper,
+// and because write is a cancellation point.
+template <class... Arguments>
+long call_kernel(long number, Arguments... arguments) {
+  const int saved = errno;
+  const long result = syscall(number, arguments...);
+  errno = saved;
+  return result;
+}
+
+std::byte* to_mapping(long result) {
+  return result == -1 ? nullptr : __builtin_bit_cast(std::byte*, result);
+}
+
+bool advise(std::byte* start, std::size_t bytes, long advice) {
+  return call_kernel(SYS_madvise, start, bytes, advice) == 0;
+}
+
+}  // namespace
+
+std::byte* map(std::size_t bytes, Commit commit) {
+  const long flags = MAP_PRIVATE | MAP_ANONYMOUS | (commit == Commit::kLazy ? MAP_NORESERVE : 0);
+  const long protection = PROT_READ | PROT_WRITE;
+#ifdef LFALLOC_DETAIL_TSAN
+  // ThreadSanitizer forgets a range's history only if it sees the mapping made.
+  const int saved = errno;
+  void* start = mmap(nullptr, bytes, protection, static_cast<int>(flags), -1, 0);
+  errno = saved;
+  return to_mapping(__builtin_bit_cast(long, start));
+#else
+  return to_mapping(call_kernel(SYS_mmap, 0L, bytes, protection, flags, -1L, 0L));
+#endif
+}
+
+bool unmap(std::byte* start, std::size_t bytes) {
+  return call_kernel(SYS_munmap, start, bytes) == 0;
+}
+
+std::byte* remap(std::byte* start, std::size_t bytes, std::size_t new_bytes) {
+  return to_mapping(call_kernel(SYS_mremap, start, bytes, new_bytes, long{MREMAP_MAYMOVE}, 0L));
+}
+
+bool discard(std::byte* start, std::size_t bytes) { return advise(start, bytes, MADV_DONTNEED); }
+
+bool populate(std::byte* start, std::size_t bytes) { return advise(start, bytes, kPopulateWrite); }
+
+bool allow_huge_pages(std::byte* start, std::size_t bytes, bool allow) {
+  return advise(start, bytes, allow ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
+}
+
+std::size_t page_size() { return getauxval(AT_PAGESZ); }
+
+std::uint64_t milliseconds() {
+  const int saved = errno;
+  timespec now{};
+  clock_gettime(CLOCK_MONOTONIC_COARSE, &now);
+  errno = saved;
+  return static_cast<std::uint64_t>(now.tv_sec * 1000 + now.tv_nsec / 1'000'000);
+}
+
+void write_error(std::string_view text) {
+  call_kernel(SYS_write, long{STDERR_FILENO}, text.data(), text.size());
+}
+
+}  // namespace lfalloc::os

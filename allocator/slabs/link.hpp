@@ -1,0 +1,28 @@
+// The link in the first word of a free block.
+#pragma once
+
+#include <cstring>
+
+#include "platform/base.hpp"
+
+namespace lfalloc::slabs {
+
+// For a block that the caller holds.
+inline void* next_of(const void* block) {
+  void* next = nullptr;
+  __builtin_memcpy(&next, block, sizeof next);
+  return next;
+}
+
+inline void set_next(void* block, void* next) { __builtin_memcpy(block, &next, sizeof next); }
+
+// The one deliberate race. A pop reads the link of a block that it does not hold yet, and another
+// thread may have taken the block and be writing to it, or purged it. The value is then rubbish,
+// but the generation has moved on, so the pop's CAS fails and the value is dropped unused.
+// The read is hidden from ThreadSanitizer and made exactly once.
+[[gnu::no_sanitize("thread")]] inline std::uintptr_t peek_next(const void* block) {
+  using Word [[gnu::may_alias]] = std::uintptr_t;
+  return *static_cast<const volatile Word*>(block);
+}
+
+}  // namespace lfalloc::slabs

@@ -1,0 +1,56 @@
+// A slab of the process heap: a tagged stack on units from the page layer.
+#pragma once
+
+#include "pages/zone.hpp"
+#include "slabs/slab_stack.hpp"
+
+namespace lfalloc::slabs {
+
+// A handle, made from the slab's first unit. It stays safe to use after the slab is retired: the
+// head then refuses every operation, or describes whichever slab starts there now.
+class Slab {
+ public:
+  explicit Slab(std::byte* base) : base_(base), chunk_(pages::chunk_at(base)) {}
+  Slab(pages::Chunk chunk, std::size_t unit) : base_(chunk.unit(unit)), chunk_(chunk) {}
+
+  // For a block that is known to be in a slab of this class.
+  static Slab of_block(void* block, SizeClass size_class) {
+    std::byte* unit = static_cast<std::byte*>(block) - address_of(block) % pages::kUnitBytes;
+    Slab slab(unit);
+    if (!is_small(size_class))
+      slab.base_ -= slab.descriptor().lead.load(kRelaxed) * pages::kUnitBytes;
+    return slab;
+  }
+
+  [[nodiscard]] std::byte* base() const { return base_; }
+  [[nodiscard]] pages::Chunk chunk() const { return chunk_; }
+  [[nodiscard]] std::size_t unit() const { return pages::unit_in_chunk(base_); }
+  [[nodiscard]] pages::Descriptor& descriptor() const { return chunk_.units().descriptors[unit()]; }
+  [[nodiscard]] SlabStack stack() const { return {descriptor().head, base_}; }
+
+  // The reader count keeps the memory mapped for the pop's stale link read. It pairs with
+  // has_readers() in pages/regions.cpp, and holds up nothing but that munmap.
+  [[nodiscard]] Taken pop(SizeClass size_class) const {
+    if (!stack().state().can_serve(size_class)) return {};
+    descriptor().readers.fetch_add(1, kSeqCst);
+    const Taken taken = stack().pop(size_class);
+    descriptor().readers.fetch_sub(1, kRelease);
+    return taken;
+  }
+
+ private:
+  std::byte* base_;
+  pages::Chunk chunk_;
+};
+
+// Free units to a live slab, of which the caller gets the first `wanted` blocks. It starts at
+// Taken::first. Nothing if memory has run out.
+Taken open_slab(SizeClass size_class, std::size_t wanted, bool dense);
+
+// A slab that the caller has just retired, to free units.
+void release_slab(Slab slab, SizeClass size_class);
+
+// The class of the slab that `address` is in, or 0. Any address is safe.
+SizeClass class_at(const void* address);
+
+}  // namespace lfalloc::slabs

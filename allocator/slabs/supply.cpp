@@ -1,0 +1,116 @@
+#include "slabs/supply.hpp"
+
+#include "slabs/partial_slabs.hpp"
+
+namespace lfalloc::slabs {
+namespace {
+
+constexpr std::uint64_t kChangesBetweenTicks = 512;
+
+// A slot may name a slab that has since been filled, retired or reused: the head decides.
+using CurrentSlot = Atomic<std::byte*>;
+struct alignas(kCacheLine) Shard {
+  std::array<CurrentSlot, kLastSmallClass + 1> current;
+};
+constinit std::array<Shard, kShards> g_shards{};
+
+bool release_if_empty(Slab slab) {
+  const SizeClass size_class = slab.stack().retire_if_empty();
+  if (size_class != 0) release_slab(slab, size_class);
+  return size_class != 0;
+}
+
+// Current to released or listed. Reading the head after the exchange pairs with push_blocks(),
+// which reads the slot after its CAS: one of the two sees that the slab is both empty and not
+// current.
+void replace_current(CurrentSlot& slot, SizeClass size_class, std::byte* base) {
+  std::byte* old = slot.exchange(base, kSeqCst);
+  if (old == nullptr || old == base) return;
+  const Slab slab(old);
+  const SlabState state = slab.stack().state();
+  if (!state.can_serve(size_class) || release_if_empty(slab)) return;
+  PartialSlabs(size_class).add(slab, state.available());
+}
+
+// A slab that is in no list and still has blocks must become findable.
+void keep_findable(Slab slab, SizeClass size_class, std::size_t shard, std::size_t left) {
+  if (left == 0) return;
+  if (is_small(size_class)) {
+    replace_current(g_shards[shard].current[size_class], size_class, slab.base());
+  } else {
+    PartialSlabs(size_class).add(slab, left);
+  }
+}
+
+// `take(Slab)` is a pop or a take. The loop repeats only if another thread got the blocks first.
+template <class Take>
+Taken obtain(SizeClass size_class, std::size_t shard, std::size_t wanted, Take take) {
+  std::byte* current =
+      is_small(size_class) ? g_shards[shard].current[size_class].load(kSeqCst) : nullptr;
+  if (current != nullptr) {
+    if (const Taken taken = take(Slab(current))) return taken;
+  }
+  while (const std::optional<Slab> slab = PartialSlabs(size_class).remove_one()) {
+    if (const Taken taken = take(*slab)) {
+      keep_findable(*slab, size_class, shard, taken.left);
+      return taken;
+    }
+  }
+  // Having used up one slab of this class is the evidence that the next will be used in full.
+  const Taken taken = open_slab(size_class, wanted, current != nullptr);
+  if (taken)
+    keep_findable(Slab(static_cast<std::byte*>(taken.first)), size_class, shard, taken.left);
+  return taken;
+}
+
+template <class Visit>
+void for_each_current_slot(Visit visit) {
+  for (Shard& shard : g_shards) {
+    for (SizeClass size_class = 1; size_class <= kLastSmallClass; ++size_class) {
+      if (std::byte* base = shard.current[size_class].load(kSeqCst)) {
+        visit(shard.current[size_class], size_class, base);
+      }
+    }
+  }
+}
+
+}  // namespace
+
+Taken pop_block(SizeClass size_class, std::size_t shard) {
+  return obtain(size_class, shard, 1, [size_class](Slab slab) { return slab.pop(size_class); });
+}
+
+Taken take_blocks(SizeClass size_class, std::size_t shard, std::size_t wanted) {
+  return obtain(size_class, shard, wanted,
+                [=](Slab slab) { return slab.stack().take(size_class, wanted); });
+}
+
+bool push_blocks(Slab slab, SizeClass size_class, Chain chain, std::size_t shard) {
+  const auto is_current = [&] {
+    return is_small(size_class) && g_shards[shard].current[size_class].load(kSeqCst) == slab.base();
+  };
+  const bool keep = is_current();
+  const Pushed pushed = slab.stack().push(chain, keep);
+  if (pushed.emptied && !keep) {
+    release_slab(slab, size_class);
+    return true;
+  }
+  if (pushed.emptied && !is_current() && release_if_empty(slab)) return true;
+  // Full to partial. A hint is all that is written, so it does no harm if the slab is gone by now.
+  if (pushed.before.available() == 0) PartialSlabs(size_class).add(slab, chain.count);
+  // Two values, because a pop and a push in turn give the push only every other generation.
+  return pushed.generation % kChangesBetweenTicks < 2;
+}
+
+void release_empty_current_slabs() {
+  for_each_current_slot(
+      [](CurrentSlot&, SizeClass, std::byte* base) { release_if_empty(Slab(base)); });
+}
+
+void share_current_slabs() {
+  for_each_current_slot([](CurrentSlot& slot, SizeClass size_class, std::byte*) {
+    replace_current(slot, size_class, nullptr);
+  });
+}
+
+}  // namespace lfalloc::slabs
