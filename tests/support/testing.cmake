@@ -43,3 +43,26 @@ function(lfalloc_add_test name)
       LABELS "${arg_LABELS}" TIMEOUT ${arg_TIMEOUT})
   endforeach()
 endfunction()
+
+# A sanitizer brings its own malloc, and an emulator does not follow a child's exec.
+if(LFALLOC_SANITIZE OR CMAKE_CROSSCOMPILING OR NOT TARGET lfalloc)
+  set(lfalloc_can_preload OFF)
+else()
+  set(lfalloc_can_preload ON)
+endif()
+
+# lfalloc_preloaded_suite(<suite> <topic>...): the program <suite>_tests, built from
+# <topic>_test.cpp, and a test <suite>.<topic> for each file with liblfalloc.so preloaded.
+function(lfalloc_preloaded_suite suite)
+  list(TRANSFORM ARGN APPEND _test.cpp OUTPUT_VARIABLE sources)
+  lfalloc_test_executable(${suite}_tests ${sources} ${PROJECT_SOURCE_DIR}/tests/support/fresh.cpp)
+  target_link_libraries(${suite}_tests PRIVATE ${CMAKE_DL_LIBS})
+  # Lazy binding would add its own stack use and page faults to what the tests measure.
+  target_link_options(${suite}_tests PRIVATE LINKER:-z,now)
+  add_dependencies(${suite}_tests lfalloc)
+  foreach(topic IN LISTS ARGN)
+    lfalloc_add_test(${suite}.${topic}
+      COMMAND ${suite}_tests --filenames-as-tags "[#${topic}_test]"
+      ENVIRONMENT LD_PRELOAD=$<TARGET_FILE:lfalloc> LABELS ${suite})
+  endforeach()
+endfunction()
