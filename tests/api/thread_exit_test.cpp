@@ -1,0 +1,106 @@
+// Calls while a thread or the process is ending.
+#include <pthread.h>
+
+#include <atomic>
+#include <climits>
+#include <thread>
+
+#include "support/fresh.hpp"
+#include "support/process.hpp"
+#include "support/workloads.hpp"
+
+namespace lfalloc::testing {
+namespace {
+
+// Enough of each size that the thread's cache takes a slab for it.
+void fill_the_cache() {
+  burst(8 * kKiB, 64);
+  burst(32 * kKiB, 1000);
+}
+
+pthread_key_t persistent_key;
+
+// Sets its key again, so that glibc calls it in every round of destructors. In the last round the
+// allocator's own destructor has had its turn, since its key is older.
+void destroy_in_rounds(void* value) {
+  const std::uintptr_t round = address_of(value);
+  if (round < PTHREAD_DESTRUCTOR_ITERATIONS) {
+    burst(256, 64);
+    pthread_setspecific(persistent_key, reinterpret_cast<void*>(round + 1));
+  } else {
+    fill_the_cache();
+  }
+}
+
+struct AllocatesWhenDestroyed {
+  ~AllocatesWhenDestroyed() { burst(256, 64); }
+};
+
+void live_briefly() {
+  thread_local const AllocatesWhenDestroyed local;
+  fill_the_cache();
+  pthread_setspecific(persistent_key, reinterpret_cast<void*>(1));
+  // glibc frees the text of an unknown error after all destructors.
+  EXPECT(std::strerror(-1) != nullptr);
+}
+
+TEST_CASE("50,000 threads that allocate during and after their destructors leak nothing") {
+  check_quiet_success(run_fresh([] {
+    fill_the_cache();
+    EXPECT(pthread_key_create(&persistent_key, destroy_in_rounds) == 0);
+    const auto run_threads = [](int count) {
+      for (int i = 0; i < count; ++i) std::thread(live_briefly).join();
+    };
+    run_threads(500);
+    const size_t resident = resident_bytes();
+    const size_t mapped = mapped_bytes();
+    run_threads(49'500);
+    EXPECT_AT_MOST(growth(resident, resident_bytes()), 512 * kKiB);
+    EXPECT_AT_MOST(growth(mapped, mapped_bytes()), 16 * kMiB);
+  }));
+}
+
+TEST_CASE("a block outlives the thread that allocated it") {
+  std::array<void*, 1000> blocks{};
+  std::thread([&] {
+    for (void*& block : blocks) fill_pattern(block = malloc(200), 200, address_of(&block));
+  }).join();
+  std::thread([] { burst(kMiB, 200); }).join();
+  for (void*& block : blocks) {
+    REQUIRE(has_pattern(block, 200, address_of(&block)));
+    free(block);
+  }
+}
+
+void exit_while_threads_allocate() {
+  static std::atomic<int> bursts{0};
+  static void* survivor = malloc(5000);
+  fill_pattern(survivor, 5000, 7);
+  for (size_t size = 64; size <= 256 * kKiB; size *= 16) {
+    std::thread([size] {
+      for (;; ++bursts) burst(256 * kKiB, size);
+    }).detach();
+  }
+  // exit flushes streams last of all, after every library's destructors.
+  cookie_io_functions_t functions{};
+  functions.write = [](void*, const char* text, size_t size) {
+    for (const int seen = bursts; bursts < seen + 20;) std::this_thread::yield();
+    EXPECT(has_pattern(survivor, 5000, 7));
+    free(survivor);
+    burst(kMiB, 5000);
+    return write(STDOUT_FILENO, text, size);
+  };
+  std::fputs("still usable", fopencookie(nullptr, "w", functions));
+  std::exit(0);
+}
+
+TEST_CASE("the heap stays usable to the end of exit, while threads allocate") {
+  for (int round = 0; round < 10; ++round) {
+    const ChildResult result = run_fresh(exit_while_threads_allocate);
+    check_quiet_success(result);
+    CHECK(result.out == "still usable");
+  }
+}
+
+}  // namespace
+}  // namespace lfalloc::testing
