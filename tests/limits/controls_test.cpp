@@ -1,0 +1,146 @@
+// malloc_trim, mallopt, and the options for a limit, a reserve and huge pages.
+#include <filesystem>
+#include <fstream>
+#include <thread>
+
+#include "limits/system_calls.hpp"
+#include "support/fresh.hpp"
+#include "support/process.hpp"
+#include "support/workloads.hpp"
+
+namespace lfalloc::testing {
+namespace {
+
+constexpr size_t kControlBurst = 48 * kMiB;
+
+TEST_CASE("malloc_trim returns all that can be returned, and says whether there was any") {
+  const auto size = GENERATE(size_t{200}, 100 * kKiB, 8 * kMiB);
+  CAPTURE(size);
+  const auto body = [](size_t block_size) {
+    const size_t before = resident_bytes();
+    for (int round = 0; round < 3; ++round) burst(kControlBurst, block_size);
+    EXPECT(malloc_trim(0) == 1);
+    EXPECT_AT_MOST(growth(before, resident_bytes()), kMiB);
+    EXPECT(malloc_trim(0) == 0);
+  };
+  check_quiet_success(run_fresh(body, size));
+}
+
+TEST_CASE("mallopt's trim threshold sets how much freed memory is kept") {
+  const auto threshold = GENERATE(0, 24 << 20, 1 << 30, -1);
+  CAPTURE(threshold);
+  const auto body = [](size_t setting) {
+    EXPECT(mallopt(M_TRIM_THRESHOLD, static_cast<int>(setting)) == 1);
+    const size_t before = resident_bytes();
+    burst(kControlBurst, 1024);
+    const size_t kept = growth(before, resident_bytes());
+    const size_t wanted = std::min(setting, kControlBurst);
+    EXPECT_AT_MOST(kept, wanted + 2 * kMiB);
+    EXPECT_AT_MOST(setting > kControlBurst ? kControlBurst - kMiB : wanted / 3, kept);
+  };
+  check_quiet_success(run_fresh(body, static_cast<size_t>(threshold)));
+}
+
+TEST_CASE("LFALLOC_LIMIT purges first, then fails with ENOMEM, and recovers") {
+  const auto body = [] {
+    constexpr size_t kLimit = 64 * kMiB;
+    const size_t before = peak_resident_bytes();
+    for (const size_t size : {size_t{128}, 50 * kMiB, 4 * kKiB, 5 * kMiB, 128 * kKiB, 20 * kMiB}) {
+      Chain chain;
+      chain.add_resident(48 * kMiB, size);
+      EXPECT_AT_MOST(48 * kMiB + chain.add_until_refused(size), kLimit);
+      EXPECT(errno == ENOMEM);
+    }
+    EXPECT_AT_MOST(growth(before, peak_resident_bytes()), kLimit + 2 * kMiB);
+  };
+  check_quiet_success(run_fresh(body, {.environment = {"LFALLOC_LIMIT=64M"}}));
+}
+
+TEST_CASE("LFALLOC_LIMIT also stops realloc, whatever the kind of block") {
+  const auto body = [] {
+    for (const size_t size : kSizesOfEveryKind) {
+      void* block = malloc(size);
+      fill_pattern(block, 1, size);
+      EXPECT(realloc(block, 257 * kMiB) == nullptr && errno == ENOMEM);
+      EXPECT(has_pattern(block, 1, size));
+      free(block);
+    }
+  };
+  check_quiet_success(run_fresh(body, {.environment = {"LFALLOC_LIMIT=256M"}}));
+}
+
+// The warm-up is a fraction of the work, so the reserve has to serve the rest.
+void expect_real_time_after_warm_up() {
+  const auto work = [](size_t total) {
+    for (const size_t size : {size_t{32}, size_t{3000}, 40 * kKiB, 300 * kKiB, 6 * kMiB}) {
+      burst(total, size);
+      free(realloc(calloc(1, size), 2 * size));
+    }
+  };
+  const SystemCallCounter counter;
+  work(kMiB);
+  const size_t faults = page_faults();
+  EXPECT_AT_MOST(counter.during([&] { work(32 * kMiB); }), 0);
+  EXPECT_AT_MOST(page_faults() - faults, 0);
+}
+
+TEST_CASE("with LFALLOC_RESERVE a warmed thread makes no system call and takes no fault") {
+  // Huge pages would hide a part of the reserve that was not prefaulted.
+  const std::string huge_pages = GENERATE("LFALLOC_HUGE_PAGES=auto", "LFALLOC_HUGE_PAGES=off");
+  const Launch launch{.environment = {"LFALLOC_RESERVE=64M", huge_pages}};
+  check_quiet_success(run_fresh(expect_real_time_after_warm_up, launch));
+  check_quiet_success(
+      run_fresh([] { std::thread(expect_real_time_after_warm_up).join(); }, launch));
+}
+
+TEST_CASE("the reserve is resident from the start, is never purged, and is not a limit") {
+  const auto body = [] {
+    EXPECT_AT_MOST(32 * kMiB, resident_bytes());
+    burst(kControlBurst, 1024);
+    EXPECT_AT_MOST(32 * kMiB, resident_bytes());
+    malloc_trim(0);
+    EXPECT_AT_MOST(32 * kMiB, resident_bytes());
+  };
+  check_quiet_success(run_fresh(body, {.environment = {"LFALLOC_RESERVE=32M"}}));
+}
+
+TEST_CASE("a reserve that cannot be had gets one line, and the program runs") {
+  const ChildResult result =
+      run_fresh([] { burst(kMiB, 100); }, {.environment = {"LFALLOC_RESERVE=1000T"}});
+  INFO(result);
+  CHECK(result.succeeded());
+  CHECK(result.err_lines() == 1);
+  CHECK(result.err_contains("LFALLOC_RESERVE"));
+}
+
+// The request shows in smaps whether or not the kernel has huge pages to spare.
+bool asks_for_huge_pages() {
+  std::ifstream smaps("/proc/self/smaps");
+  for (std::string line; std::getline(smaps, line);) {
+    if (line.starts_with("VmFlags:") && line.find(" hg") != std::string::npos) return true;
+  }
+  return false;
+}
+
+TEST_CASE("LFALLOC_HUGE_PAGES asks for them always, never, or once the heap is large and dense") {
+  if (!std::filesystem::exists("/sys/kernel/mm/transparent_hugepage")) {
+    WARN("not run: this kernel has no transparent huge pages");
+    return;
+  }
+  const auto report = [](const std::string& setting) {
+    const auto body = [] {
+      Chain chain;
+      for (const size_t total : {kMiB, 160 * kMiB}) {
+        chain.add_resident(total, 1024);
+        std::fputs(asks_for_huge_pages() ? "yes " : "no ", stdout);
+      }
+    };
+    return run_fresh(body, {.environment = {"LFALLOC_HUGE_PAGES=" + setting}}).out;
+  };
+  CHECK(report("on") == "yes yes ");
+  CHECK(report("auto") == "no yes ");
+  CHECK(report("off") == "no no ");
+}
+
+}  // namespace
+}  // namespace lfalloc::testing

@@ -1,0 +1,107 @@
+// The misuse that even the release library reports.
+#include <dlfcn.h>
+#include <gnu/lib-names.h>
+#include <sys/mman.h>
+
+#include <thread>
+
+#include "support/fresh.hpp"
+#include "support/workloads.hpp"
+
+namespace lfalloc::testing {
+namespace {
+
+// Tells the parent which address to look for, and hides the misuse from the compiler.
+void* announced(void* pointer) {
+  static void* volatile hidden;
+  std::array<char, 16> digits{};
+  const char* end = std::to_chars(digits.begin(), digits.end(), address_of(pointer), 16).ptr;
+  EXPECT(write(STDOUT_FILENO, digits.data(), static_cast<size_t>(end - digits.data())) > 0);
+  hidden = pointer;
+  return hidden;
+}
+
+void check_reported(const ChildResult& result, const std::string& cause) {
+  INFO(result);
+  CHECK(result.signal == SIGABRT);
+  CHECK(result.err_lines() == 1);
+  CHECK(result.err.starts_with("lfalloc"));
+  CHECK(result.err_contains(cause));
+  CHECK((!result.out.empty() && result.err_contains(result.out)));
+}
+
+struct ForeignPointer {
+  const char* name;
+  void* (*make)();
+};
+
+// In the middle, so that there is no readable header before it.
+void* inaccessible_page() {
+  void* pages = mmap(nullptr, 256 * kMiB, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  return static_cast<char*>(pages) + 128 * kMiB;
+}
+
+void* block_from_glibc() {
+  void* glibc_malloc = dlsym(dlopen(LIBC_SO, RTLD_NOW), "malloc");
+  return reinterpret_cast<void* (*)(size_t)>(glibc_malloc)(100);
+}
+
+constexpr ForeignPointer kForeignPointers[] = {
+    {"stack", [] { return __builtin_frame_address(0); }},
+    {"static data", []() -> void* { return &environ; }},
+    {"glibc's heap", block_from_glibc},
+    {"inaccessible page", inaccessible_page},
+    {"small integer", [] { return reinterpret_cast<void*>(16); }},
+    {"beyond 48 bits", [] { return reinterpret_cast<void*>(0x00AB'CDEF'0123'0000); }},
+    {"garbage", [] { return reinterpret_cast<void*>(0xDEAD'BEEF'DEAD'BEEF); }},
+    {"MAP_FAILED", [] { return MAP_FAILED; }},
+    {"a block with a high bit set",
+     [] { return reinterpret_cast<void*>(address_of(malloc(64)) | std::uintptr_t{1} << 60); }},
+};
+
+void free_foreign(size_t index) { free(announced(kForeignPointers[index].make())); }
+void resize_foreign(size_t index) { free(realloc(announced(kForeignPointers[index].make()), 50)); }
+
+TEST_CASE("a pointer that is not ours is reported by free and realloc") {
+  for (size_t index = 0; index < std::size(kForeignPointers); ++index) {
+    CAPTURE(kForeignPointers[index].name);
+    check_reported(run_fresh(free_foreign, index), "not");
+    check_reported(run_fresh(resize_foreign, index), "not");
+    check_reported(run_fresh(free_foreign, index, {.before_constructors = true}), "not");
+  }
+}
+
+void free_twice(void* block) {
+  void* again = announced(block);
+  free(block);
+  free(again);
+}
+
+void free_only_block_twice(size_t size) { free_twice(malloc(size)); }
+
+// Enough neighbours that the thread's cache owns the slab.
+void free_block_among_others_twice(size_t size) {
+  Chain others;
+  for (size_t count = 0; count < 2000 && count * size < 16 * kMiB; ++count) others.add(size + 8);
+  free_twice(malloc(size));
+}
+
+void free_twice_on_another_thread(size_t size) {
+  void* block = malloc(size);
+  std::thread([&] {
+    burst(64 * kKiB, 64);
+    free_twice(block);
+  }).join();
+}
+
+TEST_CASE("a block freed twice in a row is reported") {
+  const auto body =
+      GENERATE(free_only_block_twice, free_block_among_others_twice, free_twice_on_another_thread);
+  for (const size_t size : kSizesOfEveryKind) {
+    CAPTURE(size);
+    check_reported(run_fresh(body, size), "free");
+  }
+}
+
+}  // namespace
+}  // namespace lfalloc::testing

@@ -1,0 +1,65 @@
+// Limits on address space, data size and the number of mappings.
+#include <vector>
+
+#include "support/fresh.hpp"
+#include "support/process.hpp"
+#include "support/workloads.hpp"
+
+namespace lfalloc::testing {
+namespace {
+
+TEST_CASE("a program starts and works under a limit of 64 MiB") {
+  const std::string limit = GENERATE("--as=67108864", "--data=67108864");
+  CAPTURE(limit);
+  check_quiet_success(run_program({"prlimit", limit, "ls", "/"}));
+  const auto body = [] {
+    for (const size_t size : {size_t{100}, 40 * kMiB, 70 * kKiB}) burst(40 * kMiB, size);
+  };
+  check_quiet_success(run_fresh(body, {.launcher = {"prlimit", limit}}));
+}
+
+TEST_CASE("most of a 256 MiB limit is usable by one size after another") {
+  const std::string limit = GENERATE("--as=268435456", "--data=268435456");
+  CAPTURE(limit);
+  const auto body = [] {
+    for (const size_t size : {size_t{100}, 80 * kMiB, 70 * kKiB, 5 * kMiB, size_t{20'000},
+                              1100 * kKiB, 30 * kMiB, 300 * kKiB, 80 * kMiB}) {
+      const size_t usable = Chain().add_until_refused(size);
+      EXPECT(errno == ENOMEM);
+      // Rounding may cost a fifth, and the program itself takes some of the limit.
+      EXPECT_AT_MOST(180 * kMiB, usable);
+    }
+  };
+  check_quiet_success(run_fresh(body, {.launcher = {"prlimit", limit}}));
+}
+
+TEST_CASE("realloc at the limit fails cleanly, or gets the memory that others gave up") {
+  const auto body = [] {
+    void* block = malloc(70 * kMiB);
+    fill_pattern(block, kMiB, 3);
+    Chain others;
+    others.add_until_refused(200 * kKiB);
+    EXPECT(realloc(block, 200 * kMiB) == nullptr && errno == ENOMEM);
+    others.clear();
+    block = realloc(block, 200 * kMiB);
+    EXPECT(block != nullptr && has_pattern(block, kMiB, 3));
+  };
+  check_quiet_success(run_fresh(body, {.launcher = {"prlimit", "--as=268435456"}}));
+}
+
+TEST_CASE("200,000 medium blocks with every second one freed need few mappings") {
+  check_quiet_success(run_fresh([] {
+    constexpr size_t kDefaultMaxMapCount = 65530;
+    std::vector<void*> blocks(200'000);
+    for (size_t i = 0; i < blocks.size(); ++i) {
+      blocks[i] = malloc(70 * kKiB + i * 7919 % (230 * kKiB));
+      EXPECT(blocks[i] != nullptr);
+    }
+    for (size_t i = 0; i < blocks.size(); i += 2) free(blocks[i]);
+    malloc_trim(0);
+    EXPECT_AT_MOST(mapping_count(), kDefaultMaxMapCount / 30);
+  }));
+}
+
+}  // namespace
+}  // namespace lfalloc::testing
