@@ -22,7 +22,7 @@ struct Tagged {
 // Every operation is sequentially consistent: neither processor has a cheaper 16-byte CAS.
 class alignas(16) TaggedAtomic {
  public:
-  // Each word is one that was stored, but the two may be from different moments. A CAS that then
+  // Each word is one that was stored, but the value may be newer than the tag. A CAS that then
   // succeeds shows that they belong together.
   [[nodiscard]] Tagged load() const noexcept {
 #ifdef LFALLOC_DETAIL_TSAN
@@ -65,7 +65,8 @@ class alignas(16) TaggedAtomic {
         : "r"(expected.value), "r"(expected.tag), "r"(desired.value), "r"(desired.tag)
         : "cc", "memory");
     const bool swapped = seen.value == expected.value && seen.tag == expected.tag;
-    expected = seen;
+    // Without its store the pair is not read as one, nor in load()'s order.
+    if (!swapped) expected = load();
     return swapped;
 #else
 #error "lfalloc needs the 16-byte compare-and-swap of x86-64 or AArch64"
