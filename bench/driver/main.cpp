@@ -123,7 +123,7 @@ int run_suite(const Options& options) {
   }
   Results results{chosen_contenders(options), {}};
   // Found out now rather than after the run; appending leaves earlier results as they are.
-  const std::runtime_error unwritable("cannot write " + options.json_path);
+  const std::string unwritable = "cannot write " + options.json_path;
   if (!options.json_path.empty() && !std::ofstream(options.json_path, std::ios::app)) {
     throw std::runtime_error(unwritable);
   }
@@ -135,14 +135,14 @@ int run_suite(const Options& options) {
   std::vector<Table> tables = result_tables(results);
   const std::vector<Target> targets = judge(results);
   if (!targets.empty()) tables.push_back(target_table(results, targets));
+  // Before printing, which ends the process if its reader has gone, as `head` does.
+  const bool saved = options.json_path.empty() || (std::ofstream(options.json_path)
+                                                   << results_json(results, tables) << std::flush);
   for (const Table& table : tables) print(table);
   fmt::print("\nLess is better. (Multiple of {0}); ~ within the noise; ! a loss for {0}.\n",
              results.contenders[0].name);
   const bool worked = print_remarks(results);
-  if (!options.json_path.empty() &&
-      !(std::ofstream(options.json_path) << results_json(results, tables) << std::flush)) {
-    throw std::runtime_error(unwritable);
-  }
+  if (!saved) throw std::runtime_error(unwritable);
   const bool met = std::all_of(targets.begin(), targets.end(), std::mem_fn(&Target::met));
   return worked && (met || !options.check) ? 0 : 1;
 }

@@ -80,7 +80,7 @@ Table headline(const Results& results) {
       .line("time, producers and consumers", results.select("producers/"), kTime)
       .line("time, all synthetic rows", results.select("synthetic"), kTime)
       .line("time, real programs", results.select("programs"), kTime)
-      .line("peak memory, all of these", results.timed(), kPeak)
+      .line("peak memory, synthetic and real", results.timed(), kPeak)
       .done();
 }
 

@@ -37,6 +37,14 @@ std::span<char*> pointer_table(std::size_t count) {
   return {static_cast<char**>(table), count};
 }
 
+void warm_machine(std::size_t bytes) {
+  void* memory = mmap(nullptr, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  if (memory == MAP_FAILED) fail("out of memory");
+  madvise(memory, bytes, MADV_HUGEPAGE);  // Only to be done sooner.
+  touch(static_cast<char*>(memory), bytes, kSmallestPage);
+  munmap(memory, bytes);
+}
+
 // Blocks average 512 bytes, so the table has a quarter to spare.
 Burst::Burst(std::size_t bytes) : bytes_(bytes), table_(pointer_table(bytes / 400)) {}
 

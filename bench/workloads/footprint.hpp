@@ -27,6 +27,10 @@ double page_faults();
 // gauge. It lasts as long as the process.
 std::span<char*> pointer_table(std::size_t count);
 
+// Touches and releases that much memory. A virtual machine's host supplies pages on their first
+// use, which would otherwise be charged to whichever allocator runs first.
+void warm_machine(std::size_t bytes);
+
 inline char* allocate_written(std::size_t size) {
   return static_cast<char*>(std::memset(allocate(size), 1, size));
 }

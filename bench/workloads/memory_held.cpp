@@ -109,6 +109,7 @@ void drifting_cache(benchmark::State& state) {
 // The time to allocate, write and free a block, and the resident bytes it takes beyond its size.
 void cost_per_block(benchmark::State& state, std::size_t live_mib) {
   Burst burst(live_mib * kMiB);
+  warm_machine((live_mib + live_mib / 8) * kMiB);
   const Gauge gauge;
   double resident = 0;
   const auto start = std::chrono::steady_clock::now();
