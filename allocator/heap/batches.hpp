@@ -56,6 +56,15 @@ class Batches {
     }
   }
 
+  // For the verifier: calls `visit(size_class, first, blocks)` for each null-terminated list.
+  template <class Visit>
+  void for_each_list(Visit visit) const {
+    for (const Batch& batch : slots_) {
+      if (batch.unit == 0) continue;
+      visit(SizeClass{batch.size_class}, batch.first, excess(batch.expected, batch.missing));
+    }
+  }
+
  private:
   // blocks in the batch = expected - missing
   struct Batch {

@@ -70,6 +70,16 @@ class ThreadCache {
     batches_.peek(visit);
   }
 
+  // For the verifier: calls `visit(size_class, first, blocks)` for each null-terminated list.
+  template <class Visit>
+  void for_each_list(Visit visit) const {
+    for (SizeClass size_class = 1; size_class < slabs::kClassCount; ++size_class) {
+      visit(size_class, bins_[size_class].top, bins_[size_class].length());
+    }
+    batches_.for_each_list(visit);
+  }
+  [[nodiscard]] bool is_open() const { return gate_ != 0; }
+
  private:
   std::size_t blocks_wanted(SizeClass size_class) const;
   void raise_limit(SizeClass size_class, std::size_t refilled);

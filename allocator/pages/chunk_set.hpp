@@ -21,6 +21,11 @@ class ChunkSet {
   // The caller then looks at the chunk again, and adds it back if it still belongs.
   void remove(Chunk chunk) const { chunk.zone->chunk_hints[index_].clear(chunk.index); }
 
+  [[nodiscard]] bool contains(Chunk chunk) const {
+    return (chunk.zone->chunk_hints[index_].load() & bit(chunk.index)) != 0 &&
+           (g_group_hints[index_].load() & bit(group_of(chunk.zone->start))) != 0;
+  }
+
   // Calls `visit(Chunk)` until it returns true. Each level is read once, so the search is bounded.
   // High addresses come first: they were mapped first, and so the youngest chunks drain.
   template <class Visit>

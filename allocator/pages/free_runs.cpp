@@ -153,4 +153,12 @@ void put_run(Run run, Contents contents) {
   }
 }
 
+bool is_filed(Chunk chunk, Want want) {
+  const std::size_t longest = longest_run(chunk.bitmap().load().matching(want), kShortRunUnits);
+  for (std::size_t length = longest; length <= kShortRunUnits; ++length) {
+    if (length == 0 || set_for_run(length, want).contains(chunk)) return true;
+  }
+  return false;
+}
+
 }  // namespace lfalloc::pages

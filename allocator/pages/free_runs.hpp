@@ -27,4 +27,7 @@ Claim take_run(Run run, Want want, Fill fill);
 
 void put_run(Run run, Contents contents);
 
+// For the verifier: whether the hints lead to the chunk's longest run.
+bool is_filed(Chunk chunk, Want want);
+
 }  // namespace lfalloc::pages

@@ -38,6 +38,14 @@ class PartialSlabs {
     }
   }
 
+  [[nodiscard]] bool contains(Slab slab) const {
+    for (const Fullness fullness : {kMostlyUsed, kMostlyFree}) {
+      const bool hinted = (hints(slab.chunk(), fullness).load() & bit(slab.unit())) != 0;
+      if (hinted && chunks(fullness).contains(slab.chunk())) return true;
+    }
+    return false;
+  }
+
  private:
   enum Fullness : std::uint8_t { kMostlyUsed, kMostlyFree, kFullnessCount };
   static_assert(kClassCount * kFullnessCount <= pages::kSlabSets);

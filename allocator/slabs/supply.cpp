@@ -113,4 +113,11 @@ void share_current_slabs() {
   });
 }
 
+bool is_findable(Slab slab, SizeClass size_class) {
+  for (const Shard& shard : g_shards) {
+    if (is_small(size_class) && shard.current[size_class].load(kSeqCst) == slab.base()) return true;
+  }
+  return PartialSlabs(size_class).contains(slab);
+}
+
 }  // namespace lfalloc::slabs

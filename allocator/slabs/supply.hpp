@@ -24,4 +24,7 @@ void release_empty_current_slabs();
 // Makes every shard's current slabs available to all, for when memory has run out.
 void share_current_slabs();
 
+// For the verifier: whether an allocation could come upon this slab.
+bool is_findable(Slab slab, SizeClass size_class);
+
 }  // namespace lfalloc::slabs

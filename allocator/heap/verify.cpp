@@ -1,0 +1,243 @@
+#include "heap/verify.hpp"
+
+#ifdef LFALLOC_CHECKED
+
+#include <lfalloc/lfalloc.h>
+
+#include "heap/cache_records.hpp"
+#include "pages/free_runs.hpp"
+#include "pages/usage.hpp"
+
+namespace lfalloc::heap {
+namespace {
+
+class Verifier {
+ public:
+  explicit Verifier(Strictness strictness) : strict_(strictness == Strictness::kStrict) {}
+
+  // Each step relies on what the ones before it have shown.
+  Flaw run() {
+    pages::any_zone([this](pages::Zone& zone) { return !check_zone(zone); });
+    for (const CacheRecord* record = first_record(); record != nullptr && !flaw_;
+         record = record->next_of_all) {
+      check_cache(*record);
+    }
+    if (!flaw_) check_totals();
+    return flaw_;
+  }
+
+ private:
+  using Use = pages::Use;
+
+  bool require(bool holds, const char* what, const void* where) {
+    if (!holds && !flaw_) flaw_ = {what, where};
+    return !flaw_;
+  }
+  // For what an unfinished call may leave untrue.
+  bool require_at_rest(bool holds, const char* what, const void* where) {
+    return require(holds || !strict_, what, where);
+  }
+
+  static bool is_free(const void* address) {
+    const pages::Chunk chunk = pages::chunk_at(address);
+    return chunk.zone != nullptr &&
+           (chunk.bitmap().load().free & bit(pages::unit_in_chunk(address))) != 0;
+  }
+
+  bool check_zone(pages::Zone& zone) {
+    require(
+        address_of(zone.start) % pages::kZoneBytes == 0 && pages::find_zone(zone.start) == &zone,
+        "a zone is not found at its address", zone.start);
+    for (std::size_t index = 0; index < pages::kZoneChunks && !flaw_; ++index) {
+      const pages::Chunk chunk{&zone, index};
+      check_bitmap(chunk);
+      for (std::size_t unit = 0; unit < pages::kChunkUnits && !flaw_; ++unit) {
+        check_unit(slabs::Slab(chunk, unit));
+      }
+    }
+    return !flaw_;
+  }
+
+  void check_bitmap(pages::Chunk chunk) {
+    const pages::FreeUnits units = chunk.bitmap().load();
+    const void* where = chunk.unit(0);
+    require((units.dirty & ~units.free) == 0, "a dirty unit is not free", where);
+    if (units.free == 0) return;
+    require((chunk.zone->mapped_chunks.load() & bit(chunk.index)) != 0,
+            "a chunk with free units is not marked as mapped", where);
+    require_at_rest(is_filed(chunk, pages::Want::kAny), "no hint leads to free units", where);
+    require_at_rest(is_filed(chunk, pages::Want::kDirty), "no hint leads to dirty units", where);
+    free_units_ += count_bits(units.free);
+    dirty_units_ += count_bits(units.dirty);
+  }
+
+  // `unit` is any unit, seen as the slab that might start there.
+  void check_unit(slabs::Slab unit) {
+    const pages::Descriptor& descriptor = unit.descriptor();
+    const void* where = unit.base();
+    const Use use = descriptor.use.load(kRelaxed);
+    require_at_rest(descriptor.readers.load(kRelaxed) == 0, "a pop has not finished", where);
+    require(use == Use::kSlab || slabs::g_class_map.key_at(where) >= slabs::ClassMap::kKeyLimit ||
+                where == nullptr || (!strict_ && !is_free(where)),
+            "the class map names a unit that is in no slab", where);
+    if (descriptor.head.load().value != 0) check_slab(unit);
+    if (use == Use::kNone || !require(!is_free(where), "a unit in use is marked free", where))
+      return;
+    if (use == Use::kSlab) {
+      require_at_rest(slab_around(where).has_value(), "a unit's slab is retired", where);
+    } else if (require(use == Use::kLarge || use == Use::kHuge, "a unit has no known use", where)) {
+      check_large(descriptor, unit.base());
+    }
+  }
+
+  void check_large(const pages::Descriptor& descriptor, const std::byte* unit) {
+    const pages::Run run{descriptor.start.load(kRelaxed), descriptor.units.load(kRelaxed)};
+    const bool huge = descriptor.use.load(kRelaxed) == Use::kHuge;
+    const std::size_t offset = address_of(run.start) - address_of(unit);
+    require(offset < (huge ? pages::kUnitBytes : 1) && run.units != 0 && run.units <= UINT32_MAX,
+            "a large block's descriptor is wrong", unit);
+    for (std::size_t index = 1; index < run.units && !flaw_; ++index) {
+      const std::byte* inner = unit + index * pages::kUnitBytes;
+      const pages::Descriptor* other = pages::find_descriptor(inner);
+      require(other == nullptr ? huge : other->use.load(kRelaxed) == Use::kNone && !is_free(inner),
+              "a large block overlaps other memory", inner);
+    }
+    used_units_ += run.units;
+  }
+
+  void check_slab(slabs::Slab slab) {
+    const slabs::SlabState state = slab.stack().state();
+    const SizeClass size_class = state.size_class;
+    if (!require(size_class != 0 && size_class < slabs::kClassCount &&
+                     state.capacity == slabs::kShapes[size_class].capacity &&
+                     slab.unit() + slabs::kShapes[size_class].units <= pages::kChunkUnits,
+                 "a slab's head does not fit its class", slab.base()) ||
+        !require(state.available() <= state.capacity, "a slab has more free blocks than blocks",
+                 slab.base())) {
+      return;
+    }
+    for (std::size_t lead = 0; lead < slabs::kShapes[size_class].units; ++lead) {
+      const std::byte* unit = slab.base() + lead * pages::kUnitBytes;
+      const pages::Descriptor& descriptor = pages::descriptor_at(unit);
+      require(descriptor.use.load(kRelaxed) == Use::kSlab && descriptor.lead.load(kRelaxed) == lead,
+              "a slab's unit is not described as part of it", unit);
+      const std::size_t key = slabs::g_class_map.key_at(unit);
+      require(key >= slabs::ClassMap::kKeyLimit || key == size_class * slabs::ClassMap::kKeyStep,
+              "the class map gives a slab the wrong class", unit);
+    }
+    check_list(slab.stack().top_of(state), state.stacked, "a slab's stack is broken",
+               [slab](const void* block) { return is_carved_from(slab, block); });
+    require_at_rest(state.available() == 0 || slabs::is_findable(slab, size_class),
+                    "no hint leads to a slab with free blocks", slab.base());
+    used_units_ += slabs::kShapes[size_class].units;
+    outstanding_[size_class] += state.outstanding();
+  }
+
+  // Exactly `count` blocks and then null, which also rules out a cycle. Returns the last block.
+  template <class Belongs>
+  const void* check_list(const void* block, std::size_t count, const char* what, Belongs belongs) {
+    const void* last = nullptr;
+    for (; count != 0; --count) {
+      if (!require(block != nullptr && belongs(block), what, last != nullptr ? last : block)) break;
+      last = block;
+      block = link_in(block);
+    }
+    return require(block == nullptr, what, last != nullptr ? last : block) ? last : nullptr;
+  }
+
+  static const void* link_in(const void* block) {
+    return std::bit_cast<const void*>(slabs::peek_next(block));
+  }
+
+  static bool is_carved_from(slabs::Slab slab, const void* block) {
+    const slabs::SlabState state = slab.stack().state();
+    const std::size_t bytes = slabs::block_bytes(state.size_class);
+    const std::size_t offset = address_of(block) - address_of(slab.base());
+    return offset % bytes == 0 && offset / bytes < std::size_t{state.capacity} - state.fresh;
+  }
+
+  // The live slab that `address` is in.
+  static std::optional<slabs::Slab> slab_around(const void* address) {
+    const pages::Descriptor* descriptor = pages::find_descriptor(address);
+    if (descriptor == nullptr || descriptor->use.load(kRelaxed) != Use::kSlab) return std::nullopt;
+    const std::size_t lead = descriptor->lead.load(kRelaxed);
+    if (lead > pages::unit_in_chunk(address)) return std::nullopt;
+    const slabs::Slab slab(pages::chunk_at(address), pages::unit_in_chunk(address) - lead);
+    const SizeClass size_class = slab.stack().state().size_class;
+    if (size_class >= slabs::kClassCount || lead >= slabs::kShapes[size_class].units) {
+      return std::nullopt;
+    }
+    return slab;
+  }
+
+  void check_cache(const CacheRecord& record) {
+    if (!record.cache.is_open()) {
+      // Its lists may be half changed.
+      require_at_rest(record.owner.load(kRelaxed) == nullptr, "a thread is inside its cache",
+                      &record);
+      record.cache.for_each_list([&](SizeClass, const void* first, std::size_t count) {
+        require_at_rest(first == nullptr && count == 0, "a cache without a thread holds blocks",
+                        &record);
+      });
+      return;
+    }
+    record.cache.for_each_list([this](SizeClass size_class, const void* first, std::size_t count) {
+      if (require(size_class < slabs::kClassCount, "a thread cache's list has no class", first)) {
+        check_cached_list(size_class, first, count);
+      }
+    });
+  }
+
+  void check_cached_list(SizeClass size_class, const void* first, std::size_t count) {
+    const void* last =
+        check_list(first, count, "a thread cache's list is broken", [=](const void* block) {
+          const std::optional<slabs::Slab> slab = slab_around(block);
+          return slab && slab->stack().state().size_class == size_class &&
+                 is_carved_from(*slab, block);
+        });
+    cached_[size_class] += count;
+    require(cached_[size_class] <= outstanding_[size_class],
+            "the caches hold more blocks than the slabs have given out", first);
+    if (last == nullptr) return;
+    // Two lists that share a block share their last one.
+    const slabs::SlabStack stack = slab_around(last)->stack();
+    for (const void* block = stack.top_of(stack.state()); block != nullptr;
+         block = link_in(block)) {
+      require(block != last, "a block is both cached and on its slab's stack", block);
+    }
+  }
+
+  void check_totals() {
+    const pages::Totals totals = pages::g_usage.totals();
+    require_at_rest(totals.used == used_units_, "the count of used units is wrong", nullptr);
+    require_at_rest(totals.dirty == dirty_units_, "the count of dirty units is wrong", nullptr);
+    require_at_rest(pages::g_usage.mapped_units.load(kRelaxed) == used_units_ + free_units_,
+                    "the mapped units are not all used or free", nullptr);
+  }
+
+  bool strict_;
+  Flaw flaw_;
+  std::size_t used_units_ = 0;
+  std::size_t free_units_ = 0;
+  std::size_t dirty_units_ = 0;
+  // Blocks, by class.
+  std::array<std::size_t, slabs::kClassCount> outstanding_{};
+  std::array<std::size_t, slabs::kClassCount> cached_{};
+};
+
+}  // namespace
+
+Flaw verify(Strictness strictness) { return Verifier(strictness).run(); }
+
+}  // namespace lfalloc::heap
+
+extern "C" LFALLOC_API int lfalloc_verify(int lenient) noexcept {
+  using lfalloc::heap::Strictness;
+  const lfalloc::heap::Flaw flaw =
+      lfalloc::heap::verify(lenient != 0 ? Strictness::kLenient : Strictness::kStrict);
+  if (!flaw) return 0;
+  (lfalloc::Message() << "heap verification failed: " << flaw.what << ": " << flaw.where).print();
+  return 1;
+}
+
+#endif
