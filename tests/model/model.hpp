@@ -32,6 +32,9 @@ struct Where {
 // Ends the exploration with a trace unless the condition holds.
 void check(bool holds, const char* claim, Where where = {});
 
+// The index of the running thread. The constructor and finish() run on any of them.
+unsigned this_thread();
+
 // A number below `count`. Each is explored.
 unsigned choose(unsigned count);
 

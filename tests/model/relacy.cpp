@@ -8,6 +8,10 @@ namespace {
 const Scenario* scenario = nullptr;
 Memory* memory = nullptr;
 
+// Relacy's random runs may switch threads at every step, which makes a long stall all but
+// impossible. So each run picks how many steps pass, on average, between chances to switch.
+unsigned stride = 1;
+
 rl::memory_order translate(std::memory_order order) {
   switch (order) {
     case std::memory_order_relaxed:
@@ -27,7 +31,7 @@ rl::memory_order translate(std::memory_order order) {
 // One atomic operation: a chance to switch threads, and then the operation without a break.
 template <class Operation>
 auto step(const Access& access, Operation operation) {
-  rl::ctx().sched();
+  if (stride == 1 || choose(stride) == 0) rl::ctx().sched();
   const rl::preemption_disabler indivisible(rl::ctx());
   rl::atomic<Bits>& cell = memory->atomic_at(access);
   const Bits before = cell.debug_value();
@@ -41,6 +45,7 @@ template <rl::thread_id_t kThreads>
 struct Suite : rl::test_suite<Suite<kThreads>, kThreads> {
   void before() {
     memory = &own_memory;
+    stride = rl::ctx().is_random_sched() ? 1U << choose(4) : 1;
     state = scenario->start();
   }
   void thread(unsigned index) { scenario->thread(state, index); }
@@ -100,6 +105,8 @@ bool explore(const Scenario& chosen, bool trace) {
 void check(bool holds, const char* claim, Where where) {
   if (!holds) rl::ctx().fail_test(claim, rl::test_result_user_assert_failed, info(where));
 }
+
+unsigned this_thread() { return rl::thread_index(); }
 
 unsigned choose(unsigned count) { return rl::rand(count); }
 

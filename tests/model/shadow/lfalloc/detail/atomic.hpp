@@ -19,7 +19,7 @@ class alignas(sizeof(T)) Atomic {
   static_assert(kSize <= sizeof(Word));
 
  public:
-  static constexpr bool is_always_lock_free = true;
+  static constexpr bool is_always_lock_free = true;  // NOLINT(readability-identifier-naming)
 
   constexpr Atomic() noexcept = default;
   constexpr Atomic(T value) noexcept : value_(value) {}  // NOLINT(google-explicit-constructor)
