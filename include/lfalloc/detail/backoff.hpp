@@ -5,7 +5,8 @@ namespace lfalloc::detail {
 
 // The pause has a fixed length and reads no shared state, so it waits for nobody. It lets the
 // winner keep the cache line for its next few operations.
-class Backoff {
+template <unsigned kFirstPauses, unsigned kMostPauses>
+class BasicBackoff {
  public:
   void pause() noexcept {
     for (unsigned i = 0; i < pauses_; ++i) {
@@ -19,10 +20,10 @@ class Backoff {
   }
 
  private:
-  static constexpr unsigned kFirstPauses = 4;
-  static constexpr unsigned kMostPauses = 64;
-
   unsigned pauses_ = kFirstPauses;
 };
+
+// bench/containers compares these lengths with others; docs/containers.md has the table.
+using Backoff = BasicBackoff<4, 64>;
 
 }  // namespace lfalloc::detail

@@ -1,0 +1,62 @@
+// A container's node: its links, and room for one element. Not part of the stable interface.
+#pragma once
+
+#include <lfalloc/detail/node_memory.hpp>
+#include <new>
+#include <optional>
+#include <type_traits>
+#include <utility>
+
+namespace lfalloc::detail {
+
+// The element ends at its pop, though the node may stay for the sake of stalled threads. A node is
+// never destroyed, only freed, and its links are at the start of its block.
+template <class Links, class T>
+class ValueNode : public Links {
+  static_assert(std::is_object_v<T> && std::is_same_v<T, std::remove_cv_t<T>>,
+                "an element type must not be const, volatile or a reference");
+  static_assert(std::is_move_constructible_v<T> && std::is_nothrow_destructible_v<T>,
+                "an element must be movable or copyable, and its destructor must not throw");
+
+ public:
+  ValueNode() noexcept {}  // Not defaulted, which would zero the room.
+
+  // A node from lfalloc with an element in it. Nothing is left behind if either step throws.
+  template <class... Args>
+  static ValueNode* create(Args&&... args) {
+    auto* node = ::new (allocate_nodes<ValueNode>(1)) ValueNode;
+    AtScopeEnd undo([node] { lfalloc_free(node); });
+    node->construct(std::forward<Args>(args)...);
+    undo.cancel();
+    return node;
+  }
+
+  // Frees a chain of nodes from create() that still have their elements.
+  static void destroy_chain(Links* link) noexcept {
+    while (link != nullptr) {
+      auto* node = static_cast<ValueNode*>(std::exchange(link, link->next.load()));
+      node->destroy();
+      lfalloc_free(node);
+    }
+  }
+
+  template <class... Args>
+  void construct(Args&&... args) {
+    ::new (static_cast<void*>(room_)) T(std::forward<Args>(args)...);
+  }
+
+  void destroy() noexcept { value().~T(); }
+
+  // Moves the element out and destroys it, also if the move throws.
+  std::optional<T> take() {
+    const AtScopeEnd end([this] { destroy(); });
+    return std::optional<T>(std::in_place, std::move(value()));
+  }
+
+ private:
+  T& value() noexcept { return *std::launder(reinterpret_cast<T*>(room_)); }
+
+  alignas(T) std::byte room_[sizeof(T)];
+};
+
+}  // namespace lfalloc::detail
