@@ -1,6 +1,3 @@
-if(NOT TARGET lfalloc_cxx)
-  return()
-endif()
 find_package(Boost REQUIRED CONFIG)
 
 add_executable(lfalloc_bench_containers main.cpp)

@@ -1,6 +1,7 @@
 add_subdirectory(model)
 
-set(portable_tests bounded_stack_test.cpp elements_test.cpp intrusive_stack_test.cpp threads_test.cpp)
+set(portable_tests
+  bounded_stack_test.cpp elements_test.cpp intrusive_stack_test.cpp threads_test.cpp)
 
 function(containers_test_executable name)
   lfalloc_test_executable(${name} node_memory.cpp ${portable_tests} ${ARGN})
@@ -8,7 +9,6 @@ function(containers_test_executable name)
     LINKER:--wrap=lfalloc_malloc,--wrap=lfalloc_aligned_alloc,--wrap=lfalloc_free)
 endfunction()
 
-if(TARGET lfalloc_cxx)
 add_library(containers_plugin MODULE plugin.cpp)
 target_link_libraries(containers_plugin PRIVATE lfalloc_cxx)
 target_compile_options(containers_plugin PRIVATE -fno-exceptions -fvisibility=hidden)
@@ -30,7 +30,6 @@ foreach(source IN LISTS examples)
   lfalloc_strict_warnings(example_${name})
   lfalloc_add_test(example.${name} COMMAND example_${name})
 endforeach()
-endif()
 
 # These two choose their own sanitizers, and do not use the allocator.
 if(NOT LFALLOC_SANITIZE AND NOT CMAKE_CROSSCOMPILING)
