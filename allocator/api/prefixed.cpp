@@ -1,21 +1,11 @@
 // The calls of <lfalloc/lfalloc.h> that allocate and purge.
-#include <cstdlib>
-
 #include <lfalloc/lfalloc.h>
 
 #include "api/c_calls.hpp"
 
 const char* lfalloc_version() noexcept { return LFALLOC_VERSION; }
 
-int lfalloc_is_active() noexcept {
-  // Through volatile pointers, so that the calls go wherever the dynamic linker sends them.
-  void* (*volatile process_malloc)(std::size_t) = std::malloc;
-  void (*volatile process_free)(void*) = std::free;
-  void* probe = process_malloc(1);
-  const bool ours = lfalloc::heap::owns(probe);
-  process_free(probe);
-  return ours ? 1 : 0;
-}
+int lfalloc_is_active() noexcept { return lfalloc::heap::is_process_malloc() ? 1 : 0; }
 
 std::size_t lfalloc_purge() noexcept { return lfalloc::heap::trim(); }
 

@@ -5,6 +5,7 @@
 
 #include "heap/background_purger.hpp"
 #include "heap/thread_state.hpp"
+#include "inspect/reports.hpp"
 #include "pages/mapping.hpp"
 #include "pages/regions.hpp"
 #include "platform/options.hpp"
@@ -35,6 +36,7 @@ void set_up_reserve(std::size_t bytes) {
   if (settings.background_purge.load(kRelaxed) && !heap::start_background_purger()) {
     (Message() << "LFALLOC_BACKGROUND_PURGE: cannot start the thread; going on without").print();
   }
+  inspect::prepare_reports();
   if (settings.verbose.load(kRelaxed)) {
     (Message() << "version " LFALLOC_VERSION
                << (lfalloc_is_active() != 0 ? " is active"

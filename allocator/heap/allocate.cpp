@@ -61,8 +61,10 @@ slabs::Taken take_block(SizeClass size_class) {
 
 [[gnu::noinline]] void* allocate_at_sample(std::size_t size, std::size_t alignment, Fill fill) {
   if (!restart_countdown(size)) return allocate_unsampled(size, alignment, fill);
-  void* block = allocate_whole_units(size, alignment, fill);
-  if (block != nullptr) find_large(block)->sample.store(observer()->allocated(size), kRelaxed);
+  void* block = size <= PTRDIFF_MAX ? allocate_large(size, alignment, fill) : nullptr;
+  // Better to lose a sample than to fail where a slab has room.
+  if (block == nullptr) return allocate_unsampled(size, alignment, fill);
+  find_large(block)->sample.store(observer()->allocated(size), kRelaxed);
   return block;
 }
 

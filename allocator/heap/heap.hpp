@@ -14,6 +14,8 @@ void* reallocate(void* block, std::size_t size);
 std::size_t usable_size(const void* block);
 // Whether `address` is in one of our slabs, or starts a large block. Any address is safe.
 bool owns(const void* address);
+// Whether this copy of the allocator serves the process's malloc, which it calls to find out.
+bool is_process_malloc();
 
 // What the inline paths below leave undone.
 void* allocate_slowly(std::size_t size);

@@ -1,19 +1,20 @@
 #include "heap/observer.hpp"
 
+#include "platform/options.hpp"
+
 namespace lfalloc::heap {
 
-void start_observing(const Observer& observer) {
-  g_observer.store(&observer, kRelease);
-  t_thread.inline_cache = &g_closed_cache;
-  t_thread.bytes_until_sample = 0;
-}
-
 bool restart_countdown(std::size_t size) {
-  const Observer* current = observer();
+  if (!options().loaded.load(kAcquire)) {
+    t_thread.bytes_until_sample = 0;
+    return false;
+  }
+  const Observer* current = wanted_observer();
   if (current == nullptr) {
     t_thread.bytes_until_sample = SIZE_MAX;
     return false;
   }
+  if (observer() == nullptr) g_observer.store(current, kRelease);
   // A thread's first call only starts the countdown, or every thread's first block would be
   // sampled.
   if (!std::exchange(t_thread.sampling, true)) {

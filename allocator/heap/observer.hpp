@@ -15,13 +15,14 @@ struct Observer {
   void (*freed)(void* record);
 };
 
-// Set at most once, during start-up.
+// Only ever set to wanted_observer().
 inline constinit Atomic<const Observer*> g_observer{nullptr};
 
 inline const Observer* observer() { return g_observer.load(kAcquire); }
 
-// Samples the calling thread and every thread that does not have a cache yet.
-void start_observing(const Observer& observer);
+// The observer that the options ask for, or null; inspect/ defines this. Each thread asks at its
+// first allocation, so that constructors which run before the library's own are sampled too.
+const Observer* wanted_observer();
 
 // Counts an allocation that missed the inline path. If this returns true, restart_countdown() says
 // whether the allocation is to be sampled.

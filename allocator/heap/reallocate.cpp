@@ -1,5 +1,6 @@
 // Resizing a block, and asking about one.
 #include <cerrno>
+#include <cstdlib>
 #include <cstring>
 
 #include "heap/heap.hpp"
@@ -90,6 +91,16 @@ std::size_t usable_size(const void* block) {
 
 bool owns(const void* address) {
   return slabs::class_at(address) != 0 || find_large(address) != nullptr;
+}
+
+bool is_process_malloc() {
+  // Through volatile pointers, so that the calls go wherever the dynamic linker sends them.
+  void* (*volatile process_malloc)(std::size_t) = std::malloc;
+  void (*volatile process_free)(void*) = std::free;
+  void* probe = process_malloc(1);
+  const bool ours = owns(probe);
+  process_free(probe);
+  return ours;
 }
 
 }  // namespace lfalloc::heap

@@ -71,7 +71,7 @@ void attach_cache() {
     return;
   }
   t_thread.cache = &record->cache;
-  if (observer() == nullptr) t_thread.inline_cache = &record->cache;
+  if (wanted_observer() == nullptr) t_thread.inline_cache = &record->cache;
 }
 
 }  // namespace lfalloc::heap

@@ -1,7 +1,9 @@
 #include "platform/option_values.hpp"
 
 #include <algorithm>
+#include <csignal>
 #include <initializer_list>
+#include <utility>
 
 namespace lfalloc {
 namespace {
@@ -36,6 +38,12 @@ std::optional<std::size_t> parse_unit(std::string_view text) {
     if (prefix == known) return unit;
   }
   return std::nullopt;
+}
+
+bool take_word(std::string_view& text, std::string_view word) {
+  const bool found = text.size() >= word.size() && is_word({text.data(), word.size()}, word);
+  if (found) text.remove_prefix(word.size());
+  return found;
 }
 
 }  // namespace
@@ -86,6 +94,30 @@ std::optional<std::size_t> parse_size(std::string_view text) {
     return std::nullopt;
   }
   return bytes;
+}
+
+std::optional<int> parse_signal(std::string_view text) {
+  // glibc keeps the kernel's first two real-time signals for itself.
+  constexpr std::size_t kFirstRealTime = 34;
+  static constexpr std::pair<std::string_view, int> kSignals[] = {
+      {"hup", SIGHUP},   {"int", SIGINT},   {"quit", SIGQUIT},   {"usr1", SIGUSR1},
+      {"usr2", SIGUSR2}, {"alrm", SIGALRM}, {"term", SIGTERM},   {"cont", SIGCONT},
+      {"tstp", SIGTSTP}, {"urg", SIGURG},   {"xcpu", SIGXCPU},   {"vtalrm", SIGVTALRM},
+      {"prof", SIGPROF}, {"io", SIGIO},     {"winch", SIGWINCH}, {"pwr", SIGPWR}};
+  if (parse_switch(text) == false) return 0;
+  text = trimmed(text);
+  take_word(text, "sig");
+  std::size_t number = take_word(text, "rtmin+") ? kFirstRealTime : 0;
+  if (is_word(text, "rtmin")) {
+    number = kFirstRealTime;
+  } else {
+    number += std::min<std::size_t>(parse_size(text).value_or(NSIG), NSIG);
+  }
+  for (const auto& [name, signal] : kSignals) {
+    if (is_word(text, name) || std::cmp_equal(number, signal)) return signal;
+  }
+  if (number < kFirstRealTime || number >= NSIG) return std::nullopt;
+  return static_cast<int>(number);
 }
 
 }  // namespace lfalloc

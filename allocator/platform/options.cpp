@@ -27,6 +27,23 @@ std::optional<std::size_t> parse_size_or_off(std::string_view text) {
   return parse_size(text);
 }
 
+std::optional<StatsFormat> parse_stats_format(std::string_view text) {
+  if (is_word(trimmed(text), "json")) return StatsFormat::kJson;
+  if (is_word(trimmed(text), "text") || parse_switch(text) == true) return StatsFormat::kText;
+  if (parse_switch(text) == false) return StatsFormat::kOff;
+  return std::nullopt;
+}
+
+// `text` runs to the end of its variable, and so is followed by a null.
+std::optional<const char*> parse_prefix_or_off(std::string_view text) {
+  return parse_switch(text) == false ? nullptr : text.data();
+}
+
+std::optional<std::size_t> parse_interval(std::string_view text) {
+  const std::optional<std::size_t> bytes = parse_size(text);
+  return bytes > 0U && bytes <= kMiB * kMiB ? bytes : std::nullopt;
+}
+
 template <auto kField, auto kParse>
 bool store_option(std::string_view text) {
   const auto value = kParse(text);
@@ -53,6 +70,13 @@ constexpr std::array kOptionRows = {
               "auto, on or off"},
     OptionRow{"LFALLOC_LIMIT", store_option<&Options::limit, parse_size_or_off>, kSizeHelp},
     OptionRow{"LFALLOC_RESERVE", store_option<&Options::reserve, parse_size_or_off>, kSizeHelp},
+    OptionRow{"LFALLOC_STATS", store_option<&Options::stats, parse_stats_format>,
+              "on, off or json"},
+    OptionRow{"LFALLOC_PROFILE", store_option<&Options::profile, parse_prefix_or_off>, "a path"},
+    OptionRow{"LFALLOC_PROFILE_INTERVAL", store_option<&Options::profile_interval, parse_interval>,
+              "a size from 1 to 1T, such as 64K"},
+    OptionRow{"LFALLOC_PROFILE_SIGNAL", store_option<&Options::profile_signal, parse_signal>,
+              "a signal that can be caught and is not a fault, such as USR2"},
 };
 
 void read_variable(std::string_view entry, bool report) {

@@ -6,6 +6,7 @@
 namespace lfalloc {
 
 enum class HugePages : std::uint8_t { kAuto, kOn, kOff };
+enum class StatsFormat : std::uint8_t { kOff, kText, kJson };
 
 // Threads that race to load the options store the same values, so none waits for another.
 struct alignas(kCacheLine) Options {
@@ -17,6 +18,11 @@ struct alignas(kCacheLine) Options {
   // In bytes; 0 is none.
   Atomic<std::size_t> limit{0};
   Atomic<std::size_t> reserve{0};
+  Atomic<StatsFormat> stats{StatsFormat::kOff};
+  Atomic<int> profile_signal{0};
+  // The variable's value, in the environment; null while profiling is off.
+  Atomic<const char*> profile{nullptr};
+  Atomic<std::size_t> profile_interval{512 * kKiB};
 };
 
 inline constinit Options g_options;

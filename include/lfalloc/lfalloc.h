@@ -33,6 +33,49 @@ LFALLOC_API void* lfalloc_aligned_alloc(size_t alignment, size_t size) LFALLOC_N
 LFALLOC_API void lfalloc_free(void* block) LFALLOC_NOEXCEPT;
 LFALLOC_API size_t lfalloc_usable_size(const void* block) LFALLOC_NOEXCEPT;
 
+/* Where the memory is. These are exact while no thread is allocating or freeing, and estimates
+ * otherwise, but always: mapped = live + cached + slack + retained + returned. */
+struct lfalloc_stats {
+  size_t live_bytes;        /* In blocks that the program holds, at their usable size. */
+  size_t cached_bytes;      /* Free, in thread caches. */
+  size_t slack_bytes;       /* Free, in slabs that are in use. */
+  size_t retained_bytes;    /* Free, and kept resident for reuse. */
+  size_t returned_bytes;    /* Mapped, but given back to the kernel or never touched. */
+  size_t mapped_bytes;      /* The sum of the above. */
+  size_t peak_bytes;        /* The highest live + cached + slack so far. */
+  size_t bookkeeping_bytes; /* Mapped besides, for the allocator's records; mostly untouched. */
+  size_t large_bytes;       /* The part of live_bytes that is not in slabs, */
+  size_t large_blocks;      /* and how many blocks that is. */
+};
+
+/* One size class. live_blocks + cached_blocks <= capacity. */
+struct lfalloc_class_stats {
+  size_t block_bytes;
+  size_t slabs;
+  size_t capacity; /* The blocks that those slabs can hold. */
+  size_t live_blocks;
+  size_t cached_blocks;
+};
+
+/* Fills *totals, unless it is null, and the first `count` classes by rising size. Returns the
+ * number of classes that there are. */
+LFALLOC_API size_t lfalloc_stats_read(struct lfalloc_stats* totals,
+                                      struct lfalloc_class_stats* classes,
+                                      size_t count) LFALLOC_NOEXCEPT;
+
+enum { LFALLOC_STATS_TEXT = 0, LFALLOC_STATS_JSON = 1 };
+
+/* The same as text. As with snprintf, it stores at most `size` bytes, the last a null, and returns
+ * the length of the whole text. An unknown format gives an empty text. */
+LFALLOC_API size_t lfalloc_stats_format(char* buffer, size_t size, int format) LFALLOC_NOEXCEPT;
+
+/* Writes that text to a file descriptor. Returns 0 or an error number, and leaves errno alone. */
+LFALLOC_API int lfalloc_stats_write(int descriptor, int format) LFALLOC_NOEXCEPT;
+
+/* Writes the heap profile to `path`, or to the process's usual file if that is null. Returns 0 or
+ * an error number, and leaves errno alone. ENOTSUP means that LFALLOC_PROFILE is not set. */
+LFALLOC_API int lfalloc_profile_write(const char* path) LFALLOC_NOEXCEPT;
+
 #ifdef __cplusplus
 }
 #endif

@@ -1,0 +1,39 @@
+// The calls of <lfalloc/lfalloc.h> for statistics and profiles.
+#include <lfalloc/lfalloc.h>
+
+#include <cerrno>
+
+#include "inspect/census_text.hpp"
+#include "inspect/profile_file.hpp"
+#include "platform/options.hpp"
+
+namespace inspect = lfalloc::inspect;
+
+size_t lfalloc_stats_read(lfalloc_stats* totals, lfalloc_class_stats* classes,
+                          size_t count) noexcept {
+  constexpr size_t kClasses = lfalloc::slabs::kClassCount - 1;
+  const inspect::Census census;
+  if (totals != nullptr) *totals = census.totals();
+  for (size_t i = 0; classes != nullptr && i < count && i < kClasses; ++i) {
+    classes[i] = census.of_class(i + 1);
+  }
+  return kClasses;
+}
+
+size_t lfalloc_stats_format(char* buffer, size_t size, int format) noexcept {
+  inspect::Writer out({buffer, buffer != nullptr ? size : 0});
+  inspect::describe_statistics(format, out);
+  out.terminate();
+  return out.length();
+}
+
+int lfalloc_stats_write(int descriptor, int format) noexcept {
+  std::array<char, 512> buffer;
+  inspect::Writer out(buffer, descriptor);
+  return inspect::describe_statistics(format, out) ? out.flush() : EINVAL;
+}
+
+int lfalloc_profile_write(const char* path) noexcept {
+  if (lfalloc::options().profile.load(lfalloc::kRelaxed) == nullptr) return ENOTSUP;
+  return inspect::write_profile(path);
+}

@@ -1,0 +1,69 @@
+// glibc's statistics calls, answered from the same census as lfalloc_stats_read.
+#include <lfalloc/lfalloc.h>
+#include <malloc.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <cerrno>
+#include <climits>
+#include <cstdio>
+
+#include "inspect/census_text.hpp"
+
+namespace {
+
+// Programs add hblkhd to arena or to uordblks, so it stays 0 and those two hold everything.
+template <class Info>
+Info describe_as_mallinfo(size_t most) {
+  const lfalloc::inspect::Census census;
+  const lfalloc_stats& totals = census.totals();
+  const auto fit = [most](size_t value) {
+    return static_cast<decltype(Info::arena)>(std::min(value, most));
+  };
+  Info info{};
+  info.arena = fit(totals.mapped_bytes);
+  info.ordblks = fit(census.free_blocks().in_slabs);
+  info.smblks = fit(census.free_blocks().cached);
+  info.usmblks = fit(totals.peak_bytes);
+  info.fsmblks = fit(totals.cached_bytes);
+  info.uordblks = fit(totals.live_bytes);
+  info.fordblks = fit(totals.mapped_bytes - totals.live_bytes);
+  info.keepcost = fit(totals.retained_bytes);
+  return info;
+}
+
+}  // namespace
+
+// NOLINTBEGIN(bugprone-reserved-identifier,readability-identifier-naming)
+extern "C" {
+
+#if __GLIBC_PREREQ(2, 33)
+LFALLOC_API struct mallinfo2 mallinfo2() noexcept {
+  return describe_as_mallinfo<struct mallinfo2>(SIZE_MAX);
+}
+#endif
+
+LFALLOC_API struct mallinfo mallinfo() noexcept {
+  return describe_as_mallinfo<struct mallinfo>(INT_MAX);
+}
+
+LFALLOC_API struct mallinfo __libc_mallinfo() noexcept {
+  return describe_as_mallinfo<struct mallinfo>(INT_MAX);
+}
+
+LFALLOC_API void malloc_stats() noexcept { lfalloc_stats_write(STDERR_FILENO, LFALLOC_STATS_TEXT); }
+
+// The only function of the library that uses stdio, and so may wait for the stream's lock.
+LFALLOC_API int malloc_info(int options, FILE* stream) noexcept {
+  if (options != 0 || stream == nullptr) {
+    errno = EINVAL;
+    return -1;
+  }
+  lfalloc::inspect::ReportBuffer buffer;
+  lfalloc::inspect::Writer out(buffer);
+  describe_as_xml(lfalloc::inspect::Census(), out);
+  return std::fwrite(buffer.data(), out.text().size(), 1, stream) == 1 ? 0 : -1;
+}
+
+}  // extern "C"
+// NOLINTEND(bugprone-reserved-identifier,readability-identifier-naming)

@@ -1,0 +1,82 @@
+#include "inspect/census.hpp"
+
+#include "heap/cache_records.hpp"
+#include "heap/large.hpp"
+#include "pages/usage.hpp"
+#include "slabs/slab.hpp"
+
+namespace lfalloc::inspect {
+
+using pages::kUnitBytes;
+using slabs::kClassCount;
+using slabs::SizeClass;
+
+Census::Census() {
+  count_units();
+  count_caches();
+  add_up();
+}
+
+// Every chunk of every zone, since a huge block may start in one that never had a free unit.
+void Census::count_units() {
+  pages::any_zone([this](pages::Zone& zone) {
+    for (std::size_t index = 0; index < pages::kZoneChunks; ++index) {
+      const pages::Chunk chunk{&zone, index};
+      for (std::size_t unit = 0; unit < pages::kChunkUnits; ++unit) {
+        const pages::Descriptor& descriptor = chunk.units().descriptors[unit];
+        const pages::Use use = descriptor.use.load(kRelaxed);
+        if (use == pages::Use::kSlab) {
+          // Only a live slab's first unit has a class.
+          const slabs::SlabState state = slabs::Slab(chunk, unit).stack().state();
+          ++slabs_[state.size_class];
+          outstanding_blocks_[state.size_class] += state.outstanding();
+        } else if (use != pages::Use::kNone) {
+          ++totals_.large_blocks;
+          totals_.large_bytes += heap::large_bytes(descriptor);
+        }
+      }
+    }
+    return false;
+  });
+}
+
+void Census::count_caches() {
+  for (const auto* record = heap::first_record(); record != nullptr; record = record->next_of_all) {
+    record->cache.peek([this](SizeClass size_class, std::size_t blocks) {
+      if (size_class < kClassCount)
+        cached_blocks_[size_class] += static_cast<std::uint32_t>(blocks);
+    });
+  }
+}
+
+lfalloc_class_stats Census::of_class(SizeClass size_class) const {
+  const slabs::Shape shape = slabs::kShapes[size_class];
+  const std::size_t outstanding = outstanding_blocks_[size_class];
+  const std::size_t live = excess(outstanding, cached_blocks_[size_class]);
+  return {.block_bytes = shape.block_bytes,
+          .slabs = slabs_[size_class],
+          .capacity = std::size_t{slabs_[size_class]} * shape.capacity,
+          .live_blocks = live,
+          .cached_blocks = outstanding - live};
+}
+
+void Census::add_up() {
+  std::size_t used = totals_.live_bytes = totals_.large_bytes;
+  for (SizeClass size_class = 1; size_class < kClassCount; ++size_class) {
+    const lfalloc_class_stats row = of_class(size_class);
+    totals_.live_bytes += row.live_blocks * row.block_bytes;
+    totals_.cached_bytes += row.cached_blocks * row.block_bytes;
+    free_blocks_.cached += row.cached_blocks;
+    free_blocks_.in_slabs += row.capacity - row.live_blocks - row.cached_blocks;
+    used += row.slabs * slabs::kShapes[size_class].units * kUnitBytes;
+  }
+  totals_.slack_bytes = used - totals_.live_bytes - totals_.cached_bytes;
+  totals_.retained_bytes = pages::g_usage.totals().dirty * kUnitBytes;
+  const std::size_t held = used + totals_.retained_bytes;
+  totals_.returned_bytes = excess(pages::g_usage.mapped_units.load(kRelaxed) * kUnitBytes, held);
+  totals_.mapped_bytes = held + totals_.returned_bytes;
+  totals_.peak_bytes = pages::g_usage.peak_units.load(kRelaxed) * kUnitBytes;
+  totals_.bookkeeping_bytes = pages::g_usage.bookkeeping_bytes.load(kRelaxed);
+}
+
+}  // namespace lfalloc::inspect

@@ -1,0 +1,40 @@
+// Statistics, gathered by reading the allocator's own records. Nothing is counted for their sake.
+#pragma once
+
+#include <lfalloc/lfalloc.h>
+
+#include <array>
+
+#include "slabs/size_classes.hpp"
+
+namespace lfalloc::inspect {
+
+struct FreeBlocks {
+  std::size_t cached = 0;
+  std::size_t in_slabs = 0;
+};
+
+// One pass over every descriptor and thread cache. It writes nothing and retries nothing, so each
+// record is seen at its own moment. The sums are clamped so that the identities in lfalloc.h hold.
+class Census {
+ public:
+  Census();
+
+  [[nodiscard]] const lfalloc_stats& totals() const { return totals_; }
+  [[nodiscard]] lfalloc_class_stats of_class(slabs::SizeClass size_class) const;
+  [[nodiscard]] FreeBlocks free_blocks() const { return free_blocks_; }
+
+ private:
+  void count_units();
+  void count_caches();
+  void add_up();
+
+  // Kept small, for the stack of a signal handler.
+  std::array<std::uint32_t, slabs::kClassCount> slabs_{};
+  std::array<std::uint32_t, slabs::kClassCount> cached_blocks_{};
+  std::array<std::size_t, slabs::kClassCount> outstanding_blocks_{};
+  lfalloc_stats totals_{};
+  FreeBlocks free_blocks_;
+};
+
+}  // namespace lfalloc::inspect

@@ -1,0 +1,115 @@
+#include "inspect/census_text.hpp"
+
+#include "inspect/kernel.hpp"
+
+namespace lfalloc::inspect {
+namespace {
+
+struct Total {
+  std::string_view name;
+  std::size_t lfalloc_stats::*bytes;
+  std::string_view meaning;
+};
+
+constexpr std::array kTotals = {
+    Total{"live", &lfalloc_stats::live_bytes, "in blocks that the program holds"},
+    Total{"cached", &lfalloc_stats::cached_bytes, "free, in thread caches"},
+    Total{"slack", &lfalloc_stats::slack_bytes, "free, in slabs that are in use"},
+    Total{"retained", &lfalloc_stats::retained_bytes, "free, and kept resident for reuse"},
+    Total{"returned", &lfalloc_stats::returned_bytes, "given back to the kernel, or never touched"},
+    Total{"mapped", &lfalloc_stats::mapped_bytes, "the sum of the above"},
+    Total{"peak", &lfalloc_stats::peak_bytes, "the highest live + cached + slack"},
+    Total{"bookkeeping", &lfalloc_stats::bookkeeping_bytes, "mapped besides, and mostly untouched"},
+    Total{"large", &lfalloc_stats::large_bytes, "the part of live that is not in slabs"},
+};
+
+struct Column {
+  std::string_view name;
+  std::size_t lfalloc_class_stats::*value;
+};
+
+constexpr std::array kColumns = {
+    Column{"block_bytes", &lfalloc_class_stats::block_bytes},
+    Column{"slabs", &lfalloc_class_stats::slabs},
+    Column{"capacity", &lfalloc_class_stats::capacity},
+    Column{"live_blocks", &lfalloc_class_stats::live_blocks},
+    Column{"cached_blocks", &lfalloc_class_stats::cached_blocks},
+};
+
+// Visits the classes that have a slab.
+template <class Visit>
+void each_class(const Census& census, Visit visit) {
+  for (slabs::SizeClass size_class = 1; size_class < slabs::kClassCount; ++size_class) {
+    const lfalloc_class_stats row = census.of_class(size_class);
+    if (row.slabs != 0) visit(row);
+  }
+}
+
+std::size_t process_id() { return static_cast<std::size_t>(system_call(SYS_getpid)); }
+
+void describe_as_text(const Census& census, Writer& out) {
+  out << "lfalloc: statistics of process " << process_id() << "\n";
+  for (const Total& total : kTotals) {
+    const std::size_t bytes = census.totals().*total.bytes;
+    const std::size_t tenths = (bytes * 10 + kMiB / 2) / kMiB;
+    out << "  " << total.name << RightAligned{bytes, 26 - total.name.size()} << " bytes"
+        << RightAligned{tenths / 10, 8} << "." << tenths % 10 << " MiB  " << total.meaning << "\n";
+  }
+  out << "  block size       slabs    capacity        live      cached   occupancy\n";
+  each_class(census, [&out](const lfalloc_class_stats& row) {
+    for (const Column& column : kColumns) out << RightAligned{row.*column.value, 12};
+    out << RightAligned{(row.live_blocks * 100 + row.capacity / 2) / row.capacity, 11} << "%\n";
+  });
+}
+
+void describe_as_json(const Census& census, Writer& out) {
+  out << "{\"pid\":" << process_id();
+  for (const Total& total : kTotals) {
+    out << ",\"" << total.name << "_bytes\":" << census.totals().*total.bytes;
+  }
+  out << ",\"large_blocks\":" << census.totals().large_blocks << ",\"classes\":[";
+  std::string_view opening = "{";
+  each_class(census, [&](const lfalloc_class_stats& row) {
+    for (const Column& column : kColumns) {
+      out << opening << "\"" << column.name << "\":" << row.*column.value;
+      opening = ",";
+    }
+    out << "}";
+    opening = ",{";
+  });
+  out << "]}\n";
+}
+
+}  // namespace
+
+bool describe_statistics(int format, Writer& out) {
+  if (format != LFALLOC_STATS_TEXT && format != LFALLOC_STATS_JSON) return false;
+  (format == LFALLOC_STATS_TEXT ? describe_as_text : describe_as_json)(Census(), out);
+  return true;
+}
+
+// The elements that glibc's own summary has come last, so that its readers find them.
+void describe_as_xml(const Census& census, Writer& out) {
+  const lfalloc_stats& totals = census.totals();
+  out << "<malloc version=\"1\">\n<lfalloc";
+  for (const Total& total : kTotals) {
+    out << " " << total.name << "_bytes=\"" << totals.*total.bytes << "\"";
+  }
+  out << " large_blocks=\"" << totals.large_blocks << "\">\n";
+  each_class(census, [&](const lfalloc_class_stats& row) {
+    out << "<class";
+    for (const Column& column : kColumns) {
+      out << " " << column.name << "=\"" << row.*column.value << "\"";
+    }
+    out << "/>\n";
+  });
+  const FreeBlocks free = census.free_blocks();
+  out << "</lfalloc>\n<total type=\"fast\" count=\"" << free.cached << "\" size=\""
+      << totals.cached_bytes << "\"/>\n<total type=\"rest\" count=\"" << free.in_slabs
+      << "\" size=\"" << totals.mapped_bytes - totals.live_bytes - totals.cached_bytes
+      << "\"/>\n<total type=\"mmap\" count=\"0\" size=\"0\"/>\n<system type=\"current\" size=\""
+      << totals.mapped_bytes << "\"/>\n<system type=\"max\" size=\""
+      << std::max(totals.mapped_bytes, totals.peak_bytes) << "\"/>\n</malloc>\n";
+}
+
+}  // namespace lfalloc::inspect

@@ -1,0 +1,17 @@
+// The statistics for people, for scripts, and for malloc_info.
+#pragma once
+
+#include "inspect/census.hpp"
+#include "inspect/writer.hpp"
+
+namespace lfalloc::inspect {
+
+// Holds the statistics in any format. Programs have fewer than 2^48 bytes, which is 15 digits.
+using ReportBuffer = std::array<char, kKiB + slabs::kClassCount * 140>;
+
+// Takes a census and writes it in an LFALLOC_STATS_* format. False if there is no such format.
+bool describe_statistics(int format, Writer& out);
+
+void describe_as_xml(const Census& census, Writer& out);
+
+}  // namespace lfalloc::inspect

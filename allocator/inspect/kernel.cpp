@@ -1,0 +1,44 @@
+#include "inspect/kernel.hpp"
+
+#include <csignal>
+#include <cstring>
+#include <ctime>
+
+#include "platform/bits.hpp"
+
+namespace lfalloc::inspect {
+
+int write_all(int descriptor, std::string_view text) {
+  const Bits raised_by_write = bit(SIGPIPE - 1) | bit(SIGXFSZ - 1);
+  Bits blocked = 0;
+  system_call(SYS_rt_sigprocmask, SIG_BLOCK, &raised_by_write, &blocked, sizeof(Bits));
+  long result = 0;
+  while (!text.empty() && (result >= 0 || result == -EINTR)) {
+    result = system_call(SYS_write, descriptor, text.data(), text.size());
+    if (result > 0) text.remove_prefix(static_cast<std::size_t>(result));
+  }
+  if (result == -EPIPE || result == -EFBIG) {
+    const Bits raised = bit(result == -EPIPE ? SIGPIPE - 1 : SIGXFSZ - 1);
+    const timespec no_wait{};
+    system_call(SYS_rt_sigtimedwait, &raised, nullptr, &no_wait, sizeof(Bits));
+  }
+  system_call(SYS_rt_sigprocmask, SIG_SETMASK, &blocked, nullptr, sizeof(Bits));
+  return result < 0 ? static_cast<int>(-result) : 0;
+}
+
+// The kernel copies the signal set in before it rejects the operation, so this changes nothing.
+bool is_readable(std::uintptr_t address) {
+  constexpr int kNoSuchOperation = -1;
+  return address != 0 && system_call(SYS_rt_sigprocmask, kNoSuchOperation, address, nullptr,
+                                     sizeof(Bits)) == -EINVAL;
+}
+
+// strerror may allocate and take locks to translate its answer.
+const char* describe_error([[maybe_unused]] int error) {
+#if __GLIBC_PREREQ(2, 32)
+  if (const char* description = strerrordesc_np(error)) return description;
+#endif
+  return "system error";
+}
+
+}  // namespace lfalloc::inspect

@@ -1,0 +1,139 @@
+#include "inspect/profile_file.hpp"
+
+#include <fcntl.h>
+
+#include <algorithm>
+#include <array>
+#include <climits>
+
+#include "inspect/kernel.hpp"
+#include "inspect/lazy_mapping.hpp"
+#include "inspect/profile_text.hpp"
+#include "platform/message.hpp"
+#include "platform/option_values.hpp"
+#include "platform/options.hpp"
+
+namespace lfalloc::inspect {
+namespace {
+
+using Path = std::array<char, PATH_MAX>;
+
+// Too large for the stack of a signal handler.
+struct Workspace {
+  Path path;
+  Path temporary;
+  std::array<char, 32 * kKiB> text;
+};
+
+// One workspace is mapped at start-up, so that a process out of memory can still write its profile.
+// A writer that finds it taken maps another.
+struct Destination {
+  Path prefix;
+  Atomic<std::size_t> prefix_length;
+  Atomic<std::size_t> writes;
+  Atomic<bool> workspace_taken;
+  Workspace workspace;
+};
+constinit LazyMapping<Destination> g_destination;
+
+bool is_directory(const char* path) {
+  const long file = system_call(SYS_openat, AT_FDCWD, path, O_PATH | O_DIRECTORY | O_CLOEXEC);
+  return file >= 0 && system_call(SYS_close, file) == 0;
+}
+
+// `spare` is overwritten.
+void describe_prefix(Writer& out, Path& spare) {
+  const std::string_view typed = trimmed(options().profile.load(kRelaxed));
+  if (!typed.starts_with('/') && system_call(SYS_getcwd, spare.data(), spare.size()) > 0) {
+    out << spare.data() << "/";
+  }
+  if (parse_switch(typed) != true) out << typed;
+  if (out.terminate() && !out.text().ends_with('/') && is_directory(out.text().data())) out << "/";
+  if (out.text().empty() || out.text().ends_with('/')) out << "lfalloc";
+}
+
+int report_failure(std::string_view path, int error) {
+  if (error != 0) {
+    (Message() << "cannot write the heap profile (" << describe_error(error) << "): " << path)
+        .print();
+  }
+  return error;
+}
+
+int write_file(const char* path, int flags, Workspace& workspace) {
+  // Opening a FIFO that has no reader would otherwise wait for one.
+  const long file =
+      system_call(SYS_openat, AT_FDCWD, path,
+                  flags | O_WRONLY | O_CREAT | O_CLOEXEC | O_NOCTTY | O_NONBLOCK, 0666);
+  if (file < 0) return static_cast<int>(-file);
+  system_call(SYS_fcntl, file, F_SETFL, 0);
+  Writer out(workspace.text, static_cast<int>(file));
+  describe_profile(out);
+  const int error = out.flush();
+  const long closed = system_call(SYS_close, file);
+  return error != 0 ? error : static_cast<int>(-closed);
+}
+
+// By way of a temporary file, so that a reader never sees half a profile, and a failure leaves the
+// previous one.
+int replace_own_file(Destination& destination, Workspace& workspace) {
+  Writer path(workspace.path);
+  path << std::string_view(destination.prefix.data(), destination.prefix_length.load(kAcquire));
+  if (path.length() == 0) describe_prefix(path, workspace.temporary);
+  path << "." << static_cast<std::size_t>(system_call(SYS_getpid)) << ".heap";
+  Writer temporary(workspace.temporary);
+  temporary << path.text() << "." << destination.writes.fetch_add(1, kRelaxed) << ".tmp";
+  if (!path.terminate() || !temporary.terminate()) return report_failure(path.text(), ENAMETOOLONG);
+
+  const char* name = workspace.temporary.data();
+  system_call(SYS_unlinkat, AT_FDCWD, name, 0);
+  int error = write_file(name, O_EXCL, workspace);
+  if (error == 0) {
+    error = static_cast<int>(
+        -system_call(SYS_renameat, AT_FDCWD, name, AT_FDCWD, workspace.path.data()));
+  }
+  if (error != 0) system_call(SYS_unlinkat, AT_FDCWD, name, 0);
+  return report_failure(path.text(), error);
+}
+
+}  // namespace
+
+void fix_profile_prefix(std::string_view suffix) {
+  Destination* destination = g_destination.get();
+  if (destination == nullptr || destination->workspace_taken.exchange(true, kAcquire)) return;
+  Path& spare = destination->workspace.path;
+  Writer prefix(destination->prefix);
+  describe_prefix(prefix, spare);
+  const std::string_view whole = (prefix << suffix).text();
+  destination->prefix_length.store(whole.size(), kRelease);
+
+  Writer folder(spare);
+  folder << std::string_view(whole.begin(), std::find(whole.rbegin(), whole.rend(), '/').base());
+  folder.terminate();
+  const long result = system_call(SYS_faccessat, AT_FDCWD, spare.data(), W_OK | X_OK);
+  if (result < 0) {
+    (Message() << "LFALLOC_PROFILE: the directory cannot be written ("
+               << describe_error(static_cast<int>(-result)) << "): " << folder.text())
+        .print();
+  }
+  destination->workspace_taken.store(false, kRelease);
+}
+
+int write_profile(const char* path) {
+  Destination* destination = g_destination.get();
+  if (destination == nullptr) return report_failure("no memory for it", ENOMEM);
+  const bool taken = destination->workspace_taken.exchange(true, kAcquire);
+  std::byte* mapping = taken ? pages::map_bookkeeping(sizeof(Workspace)) : nullptr;
+  if (taken && mapping == nullptr) return report_failure("no memory for it", ENOMEM);
+  Workspace& workspace = taken ? *reinterpret_cast<Workspace*>(mapping) : destination->workspace;
+  const int error = path == nullptr ? replace_own_file(*destination, workspace)
+                                    : report_failure(path, write_file(path, O_TRUNC, workspace));
+  if (taken) {
+    pages::unmap_bookkeeping(mapping, sizeof(Workspace));
+  } else {
+    destination->workspace_taken.store(false, kRelease);
+  }
+  return error;
+}
+
+}  // namespace lfalloc::inspect

@@ -1,0 +1,16 @@
+// Where profiles go.
+#pragma once
+
+#include <string_view>
+
+namespace lfalloc::inspect {
+
+// Called once, at start-up, so that a later chdir or a rewritten environment does not move the
+// file. `suffix` is added to the prefix. Warns at once if the directory cannot be written.
+void fix_profile_prefix(std::string_view suffix);
+
+// Writes to `path`, or if that is null replaces PREFIX.PID.heap. Gives 0, or prints a message and
+// gives an error number.
+int write_profile(const char* path);
+
+}  // namespace lfalloc::inspect

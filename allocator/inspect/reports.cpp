@@ -1,0 +1,97 @@
+#include "inspect/reports.hpp"
+
+#include <fcntl.h>
+#include <sys/stat.h>
+
+#include <csignal>
+
+#include "heap/heap.hpp"
+#include "inspect/census_text.hpp"
+#include "inspect/kernel.hpp"
+#include "inspect/profile_file.hpp"
+#include "pages/usage.hpp"
+#include "platform/options.hpp"
+
+namespace lfalloc::inspect {
+namespace {
+
+// Many programs, all of coreutils among them, close stderr before the library's destructor runs.
+class SpareStderr {
+ public:
+  void open() {
+    // High, where a program is unlikely to want the number for itself.
+    for (long lowest = 512; lowest > STDERR_FILENO && descriptor_ < 0; lowest /= 2) {
+      descriptor_ = system_call(SYS_fcntl, STDERR_FILENO, F_DUPFD_CLOEXEC, lowest);
+    }
+    identity_ = identity_of(descriptor_);
+  }
+
+  // The real one while it is open. The spare is used only if its number has not been reused.
+  [[nodiscard]] int choose() const {
+    const bool closed = system_call(SYS_fcntl, STDERR_FILENO, F_GETFD) < 0;
+    return closed && identity_of(descriptor_) == identity_ ? static_cast<int>(descriptor_)
+                                                           : STDERR_FILENO;
+  }
+
+ private:
+  static std::pair<dev_t, ino_t> identity_of(long descriptor) {
+    struct stat file {};
+    system_call(SYS_fstat, descriptor, &file);
+    return {file.st_dev, file.st_ino};
+  }
+
+  long descriptor_ = -1;
+  std::pair<dev_t, ino_t> identity_{};
+};
+
+constinit SpareStderr g_spare_stderr;
+
+void on_profile_signal(int /*signal*/) { write_profile(nullptr); }
+
+void catch_profile_signal(int signal, bool replace) {
+  struct sigaction action {};
+  if (sigaction(signal, nullptr, &action) != 0 || (!replace && action.sa_handler != SIG_DFL))
+    return;
+  action = {};
+  action.sa_handler = on_profile_signal;
+  action.sa_flags = SA_RESTART | SA_ONSTACK;
+  sigaction(signal, &action, nullptr);
+}
+
+// In one write, so that the reports of several processes do not mix.
+[[gnu::noinline]] void print_statistics(StatsFormat format) {
+  static constinit ReportBuffer buffer{};
+  Writer out(buffer, g_spare_stderr.choose());
+  describe_statistics(format == StatsFormat::kJson ? LFALLOC_STATS_JSON : LFALLOC_STATS_TEXT, out);
+  out.flush();
+}
+
+// A destructor, because atexit takes a lock and may allocate. A copy of lfalloc that was never used
+// has nothing to say; the process's malloc has been used at least by the test for being so.
+[[gnu::destructor(101)]] void report_at_exit() {
+  const StatsFormat format = g_options.stats.load(kRelaxed);
+  const bool profile = g_options.profile.load(kRelaxed) != nullptr;
+  if ((format == StatsFormat::kOff && !profile) || pages::g_usage.peak_units.load(kRelaxed) == 0)
+    return;
+  if (format != StatsFormat::kOff) print_statistics(format);
+  if (profile) write_profile(nullptr);
+}
+
+}  // namespace
+
+void prepare_reports() {
+  const Options& settings = options();
+  const bool stats = settings.stats.load(kRelaxed) != StatsFormat::kOff;
+  const bool profile = settings.profile.load(kRelaxed) != nullptr;
+  const bool is_process_malloc = (stats || profile) && heap::is_process_malloc();
+  if (stats) g_spare_stderr.open();
+  const int signal = settings.profile_signal.load(kRelaxed);
+  if (profile) {
+    fix_profile_prefix(is_process_malloc ? "" : "-private");
+    if (signal != 0) catch_profile_signal(signal, is_process_malloc);
+  } else if (signal != 0) {
+    (Message() << "LFALLOC_PROFILE_SIGNAL has no effect without LFALLOC_PROFILE").print();
+  }
+}
+
+}  // namespace lfalloc::inspect
