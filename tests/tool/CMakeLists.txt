@@ -1,0 +1,29 @@
+if(NOT TARGET lfalloc_command OR NOT lfalloc_can_preload)
+  return()
+endif()
+
+# One small program, linked in each of the ways that decide whether a preload works.
+foreach(kind dynamic static own_malloc other_malloc)
+  add_executable(subject_${kind} programs/subject.c)
+  target_compile_options(subject_${kind} PRIVATE -fno-builtin)
+endforeach()
+target_link_options(subject_static PRIVATE -static)
+target_sources(subject_own_malloc PRIVATE programs/forwarding_malloc.c)
+add_library(forwarding_malloc SHARED programs/forwarding_malloc.c)
+target_link_libraries(subject_other_malloc PRIVATE forwarding_malloc)
+# At a fixed address, taking the address of malloc gives the program a stub of that name.
+target_compile_options(subject_dynamic PRIVATE -fno-pie)
+target_link_options(subject_dynamic PRIVATE -no-pie)
+
+lfalloc_test_executable(tool_tests
+  compare_test.cpp installation_test.cpp run_test.cpp runner_test.cpp usage_test.cpp)
+target_compile_options(tool_tests PRIVATE -O0)
+target_link_libraries(tool_tests PRIVATE lfalloc_runner)
+target_compile_definitions(tool_tests PRIVATE
+  TOOL="$<TARGET_FILE:lfalloc_command>" LIBRARY="$<TARGET_FILE:lfalloc>"
+  PROGRAMS="$<TARGET_FILE_DIR:subject_dynamic>" BUILD="${PROJECT_BINARY_DIR}"
+  SOURCE="${PROJECT_SOURCE_DIR}" CMAKE="${CMAKE_COMMAND}" BINDIR="${CMAKE_INSTALL_BINDIR}"
+  LIBDIR="${CMAKE_INSTALL_LIBDIR}" MANDIR="${CMAKE_INSTALL_MANDIR}")
+add_dependencies(tool_tests
+  lfalloc_command subject_dynamic subject_static subject_own_malloc subject_other_malloc)
+lfalloc_add_test(tool COMMAND tool_tests LABELS tool)

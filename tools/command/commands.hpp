@@ -1,0 +1,42 @@
+// The subcommands. Each returns the exit status, and throws if it cannot do its own work.
+#pragma once
+
+#include <string>
+#include <vector>
+
+namespace lfalloc::command {
+
+using Words = std::vector<std::string>;
+
+// As for env and timeout, these keep clear of the statuses that programs use.
+inline constexpr int kOwnFailure = 125;
+inline constexpr int kCannotExecute = 126;
+inline constexpr int kNotFound = 127;
+
+struct RunOptions {
+  std::string library;  // empty for the one that came with the command
+  std::string stats;    // empty, "text" or "json"
+  bool verbose = false;
+};
+int run(const RunOptions& options, const Words& command);
+
+struct CompareOptions {
+  unsigned rounds = 10;
+  unsigned warmups = 1;
+  unsigned timeout_seconds = 0;
+  Words only;
+  Words with;
+  std::string input = "/dev/null";
+  bool json = false;
+};
+int compare(const CompareOptions& options, const Words& command);
+
+struct ProfileOptions {
+  std::string output;
+  std::string interval;
+  std::string signal;
+  unsigned top = 10;
+};
+int profile(const ProfileOptions& options, const Words& command);
+
+}  // namespace lfalloc::command

@@ -1,0 +1,83 @@
+#include "command/launch.hpp"
+
+#include <fmt/core.h>
+#include <sys/prctl.h>
+#include <sys/resource.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include <csignal>
+#include <cstring>
+#include <system_error>
+
+#include "command/preload_obstacle.hpp"
+
+namespace lfalloc::command {
+
+bool prepare_preload(runner::Environment& environment, const std::filesystem::path& library,
+                     const Words& command) {
+  runner::add_preload(environment, library);
+  const std::string obstacle = preload_obstacle(command.front());
+  if (obstacle.empty()) return true;
+  fmt::print(stderr, "lfalloc: {}, so the preload cannot take effect: it runs without lfalloc\n",
+             obstacle);
+  return false;
+}
+
+void become(const Words& command, const runner::Environment& environment) {
+  for (const auto& [name, value] : environment) setenv(name.c_str(), value.c_str(), 1);
+  std::vector<char*> argv;
+  for (const std::string& word : command) argv.push_back(const_cast<char*>(word.c_str()));
+  argv.push_back(nullptr);
+  execvp(argv[0], argv.data());
+  const int error = errno;
+  fmt::print(stderr, "lfalloc: cannot run {}: {}\n", command.front(), std::strerror(error));
+  _exit(error == ENOENT ? kNotFound : kCannotExecute);
+}
+
+int supervise(const Words& command, const runner::Environment& environment) {
+  sigset_t handled;
+  sigset_t original;
+  sigfillset(&handled);
+  // Job control must stop this process too, or the shell would not get the terminal back.
+  for (const int stop : {SIGTSTP, SIGTTIN, SIGTTOU}) sigdelset(&handled, stop);
+  sigprocmask(SIG_BLOCK, &handled, &original);
+  // An inherited SIG_IGN would discard the child's status.
+  const auto on_child = std::signal(SIGCHLD, SIG_DFL);
+
+  const pid_t child = fork();
+  if (child < 0) throw std::system_error(errno, std::generic_category(), "fork");
+  if (child == 0) {
+    prctl(PR_SET_PDEATHSIG, SIGKILL);  // the one signal that cannot be passed on by hand
+    std::signal(SIGCHLD, on_child);
+    sigprocmask(SIG_SETMASK, &original, nullptr);
+    become(command, environment);
+  }
+
+  int status = 0;
+  while (waitpid(child, &status, WNOHANG) == 0) {
+    siginfo_t info;
+    const int signal = sigwaitinfo(&handled, &info);
+    // What the terminal sends, such as Ctrl-C, has reached the child already.
+    if (signal > 0 && info.si_code <= 0 && info.si_pid != child) kill(child, signal);
+  }
+  // A signal to the whole group may have ended the child before this process took its own copy.
+  const timespec no_wait{};
+  while (sigtimedwait(&handled, nullptr, &no_wait) > 0) {
+  }
+  sigprocmask(SIG_SETMASK, &original, nullptr);
+  return status;
+}
+
+void end_like(int wait_status) {
+  std::fflush(nullptr);
+  if (WIFEXITED(wait_status)) std::exit(WEXITSTATUS(wait_status));
+  const int signal = WTERMSIG(wait_status);
+  const rlimit no_core{};  // it would overwrite the child's
+  setrlimit(RLIMIT_CORE, &no_core);
+  std::signal(signal, SIG_DFL);
+  std::raise(signal);
+  std::exit(128 + signal);
+}
+
+}  // namespace lfalloc::command

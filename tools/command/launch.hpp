@@ -1,0 +1,25 @@
+// Starts the user's command with the library preloaded, and stays out of its way.
+#pragma once
+
+#include <filesystem>
+
+#include "command/commands.hpp"
+#include "runner/preload.hpp"
+
+namespace lfalloc::command {
+
+// Adds the preload to `environment`. If it cannot take effect, says so and returns false.
+bool prepare_preload(runner::Environment& environment, const std::filesystem::path& library,
+                     const Words& command);
+
+// Replaces this process. If that fails, says why and exits as a shell would.
+[[noreturn]] void become(const Words& command, const runner::Environment& environment);
+
+// Runs the command as a child and returns its wait status. Meanwhile, signals that other processes
+// send to this one go on to the child.
+int supervise(const Words& command, const runner::Environment& environment);
+
+// Ends this process in the way that a wait status describes.
+[[noreturn]] void end_like(int wait_status);
+
+}  // namespace lfalloc::command

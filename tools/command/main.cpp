@@ -1,0 +1,131 @@
+// The command line of `lfalloc`.
+#include <CLI/CLI.hpp>
+#include <algorithm>
+#include <iostream>
+
+#include "command/commands.hpp"
+
+namespace lfalloc::command {
+namespace {
+
+class Help : public CLI::Formatter {
+ public:
+  std::string make_usage(const CLI::App* app, std::string name) const override {
+    if (app->get_parent() == nullptr) name += " SUBCOMMAND";
+    return "Usage: " + name + " [OPTIONS] -- COMMAND [ARGUMENT...]\n";
+  }
+};
+
+CLI::Validator between(unsigned low, unsigned high) {
+  return CLI::Range(low, high).description("");
+}
+
+CLI::App* add_run(CLI::App& app, RunOptions& options) {
+  CLI::App* sub = app.add_subcommand("run", "Run a program on lfalloc");
+  sub->add_flag("--stats{text}", options.stats, "Print statistics at exit; --stats=json for JSON")
+      ->check(CLI::IsMember({"text", "json"}))
+      ->option_text(" ");
+  sub->add_flag("-v,--verbose", options.verbose,
+                "Have each process confirm that lfalloc is active");
+  sub->add_option("--library", options.library, "Preload this build of lfalloc instead")
+      ->type_name("FILE")
+      ->check(CLI::Validator(CLI::ExistingFile).description(""));
+  return sub;
+}
+
+CLI::App* add_compare(CLI::App& app, CompareOptions& options) {
+  constexpr unsigned kMost = 1'000'000;
+  CLI::App* sub = app.add_subcommand("compare", "Time a program under each installed allocator");
+  sub->add_option("-r,--rounds", options.rounds, "Timed runs under each allocator")
+      ->type_name("N")
+      ->check(between(1, kMost))
+      ->capture_default_str();
+  sub->add_option("--warmup", options.warmups, "Untimed runs before them")
+      ->type_name("N")
+      ->check(between(1, kMost))
+      ->capture_default_str();
+  sub->add_option("--with", options.with, "Add this library to the comparison; may be repeated")
+      ->type_name("FILE")
+      ->allow_extra_args(false);
+  sub->add_option("--only", options.only, "Compare just these, as in lfalloc,glibc,./libmine.so")
+      ->type_name("LIST")
+      ->delimiter(',')
+      ->allow_extra_args(false);
+  sub->add_option("--input", options.input, "Each run's standard input")
+      ->type_name("FILE")
+      ->capture_default_str();
+  sub->add_option("--timeout", options.timeout_seconds, "Count a longer run as a failure")
+      ->type_name("SECONDS")
+      ->check(between(1, kMost));
+  sub->add_flag("--json", options.json, "Print JSON instead of the table");
+  return sub;
+}
+
+CLI::App* add_profile(CLI::App& app, ProfileOptions& options) {
+  CLI::App* sub = app.add_subcommand("profile", "Run a program and show where it allocates");
+  sub->add_option("-o,--output", options.output, "Write each process's profile to PREFIX.PID.heap")
+      ->type_name("PREFIX");
+  sub->add_option("--interval", options.interval, "Mean bytes between samples, as in 64K")
+      ->type_name("SIZE");
+  sub->add_option("--signal", options.signal, "Also write the profile on this signal, as in USR2")
+      ->type_name("SIGNAL");
+  sub->add_option("--top", options.top, "Sites to show")
+      ->type_name("N")
+      ->check(between(1, 10'000))
+      ->capture_default_str();
+  return sub;
+}
+
+// Parses lfalloc's own words and returns the rest. Those come straight from argv, so that nothing
+// in them is interpreted.
+Words parse(CLI::App& app, int argc, char** argv) {
+  char** const end = argv + argc;
+  char** const dashes = std::find(argv + 1, end, std::string("--"));
+  app.parse(static_cast<int>(dashes - argv), argv);
+  if (app.get_subcommands().empty()) throw CLI::RequiredError("One of run, compare and profile");
+  const auto undashed = static_cast<std::ptrdiff_t>(app.remaining(true).size());
+  Words command(undashed > 0 || dashes == end ? dashes - undashed : dashes + 1, end);
+  if (undashed > 0 && command.front().starts_with('-')) {
+    throw CLI::ExtrasError(Words{command.front()});
+  }
+  if (command.empty()) throw CLI::RequiredError("A COMMAND to run");
+  return command;
+}
+
+int dispatch(int argc, char** argv) {
+  CLI::App app("Try lfalloc, the lock-free malloc, on any program.", "lfalloc");
+  app.formatter(std::make_shared<Help>());
+  app.set_version_flag("--version", "lfalloc " LFALLOC_VERSION);
+  app.require_subcommand(0, 1);
+  app.footer("See `lfalloc SUBCOMMAND --help` or `man lfalloc` for more.");
+  RunOptions run_options;
+  CompareOptions compare_options;
+  ProfileOptions profile_options;
+  for (CLI::App* sub : {add_run(app, run_options), add_compare(app, compare_options),
+                        add_profile(app, profile_options)}) {
+    sub->prefix_command()->footer("");
+  }
+
+  Words command;
+  try {
+    command = parse(app, argc, argv);
+  } catch (const CLI::ParseError& error) {
+    if (error.get_exit_code() != 0) std::cerr << "lfalloc: ";
+    return app.exit(error) == 0 ? 0 : kOwnFailure;
+  }
+  if (app.got_subcommand("run")) return run(run_options, command);
+  if (app.got_subcommand("compare")) return compare(compare_options, command);
+  return profile(profile_options, command);
+}
+
+}  // namespace
+}  // namespace lfalloc::command
+
+int main(int argc, char** argv) {
+  try {
+    return lfalloc::command::dispatch(argc, argv);
+  } catch (const std::exception& error) {
+    std::cerr << "lfalloc: " << error.what() << '\n';
+    return lfalloc::command::kOwnFailure;
+  }
+}
