@@ -31,6 +31,16 @@ TEST_CASE("a switch is turned off by any usual word") {
   CHECK(run_with("LFALLOC_" + name + "=" + value).err.empty());
 }
 
+TEST_CASE("the verbose line tells whether the thread cache is on, as it is by default") {
+  const auto line_with = [](const std::string& setting) {
+    return run_program({PLAIN_C_PATH}, {"LFALLOC_VERBOSE=1", setting});
+  };
+  CHECK(line_with("LFALLOC_THREAD_CACHE").err_contains("cache on"));
+  CHECK(line_with("LFALLOC_THREAD_CACHE=").err_contains("cache on"));
+  CHECK(line_with("LFALLOC_THREAD_CACHE=never?").err_contains("cache on"));
+  CHECK(line_with("LFALLOC_THREAD_CACHE=Off").err_contains("cache off"));
+}
+
 TEST_CASE("a size may be written in any usual way") {
   const std::string value = GENERATE("536870912", "524288k", "524288KB", "512M", "512m", "512MB",
                                      "512MiB", "512 MiB", " 512mib ", "0.5G");

@@ -102,6 +102,7 @@ TEST_CASE("every path fits in 2 KiB of a signal stack, the first call included")
     action.sa_flags = SA_ONSTACK;
     action.sa_handler = [](int) {
       handler_frame = static_cast<const char*>(__builtin_frame_address(0));
+      EXPECT(!Chain().add(size_t{1} << 60));
       use_every_path();
     };
     EXPECT(sigaltstack(&alternate, nullptr) == 0 && sigaction(SIGUSR1, &action, nullptr) == 0);

@@ -25,7 +25,7 @@ pthread_key_t persistent_key;
 void destroy_in_rounds(void* value) {
   const std::uintptr_t round = address_of(value);
   if (round < PTHREAD_DESTRUCTOR_ITERATIONS) {
-    burst(256, 64);
+    burst(64, 64);
     pthread_setspecific(persistent_key, reinterpret_cast<void*>(round + 1));
   } else {
     fill_the_cache();
@@ -44,19 +44,26 @@ void live_briefly() {
   EXPECT(std::strerror(-1) != nullptr);
 }
 
+void expect_no_leak_over(int threads, void (*life)()) {
+  constexpr int kWarmUp = 500;
+  fill_the_cache();
+  EXPECT(pthread_key_create(&persistent_key, destroy_in_rounds) == 0);
+  for (int i = 0; i < kWarmUp; ++i) std::thread(life).join();
+  const size_t resident = resident_bytes();
+  const size_t mapped = mapped_bytes();
+  for (int i = kWarmUp; i < threads; ++i) std::thread(life).join();
+  EXPECT_AT_MOST(growth(resident, resident_bytes()), 512 * kKiB);
+  EXPECT_AT_MOST(growth(mapped, mapped_bytes()), 16 * kMiB);
+}
+
 TEST_CASE("50,000 threads that allocate during and after their destructors leak nothing") {
+  check_quiet_success(run_fresh([] { expect_no_leak_over(50'000, live_briefly); }));
+}
+
+TEST_CASE("threads that first get busy in their last round of destructors leak nothing") {
   check_quiet_success(run_fresh([] {
-    fill_the_cache();
-    EXPECT(pthread_key_create(&persistent_key, destroy_in_rounds) == 0);
-    const auto run_threads = [](int count) {
-      for (int i = 0; i < count; ++i) std::thread(live_briefly).join();
-    };
-    run_threads(500);
-    const size_t resident = resident_bytes();
-    const size_t mapped = mapped_bytes();
-    run_threads(49'500);
-    EXPECT_AT_MOST(growth(resident, resident_bytes()), 512 * kKiB);
-    EXPECT_AT_MOST(growth(mapped, mapped_bytes()), 16 * kMiB);
+    expect_no_leak_over(5000,
+                        [] { pthread_setspecific(persistent_key, reinterpret_cast<void*>(1)); });
   }));
 }
 

@@ -8,3 +8,8 @@ lfalloc_preloaded_suite(limits
 
 find_library(SECCOMP_LIBRARY seccomp REQUIRED)
 target_link_libraries(limits_tests PRIVATE ${SECCOMP_LIBRARY})
+
+add_executable(leaves_main fixtures/leaves_main.c)
+target_link_libraries(leaves_main PRIVATE Threads::Threads)
+target_compile_definitions(limits_tests PRIVATE LEAVES_MAIN_PATH="$<TARGET_FILE:leaves_main>")
+add_dependencies(limits_tests leaves_main)

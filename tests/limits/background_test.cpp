@@ -41,6 +41,10 @@ TEST_CASE("the purger takes none of the program's signals") {
   });
 }
 
+TEST_CASE("the purger does not keep alive a program whose own threads have ended") {
+  check_quiet_success(run_program({LEAVES_MAIN_PATH}, {"LFALLOC_BACKGROUND_PURGE=on"}));
+}
+
 TEST_CASE("a forked child has no purger, and works") {
   check_with_purger([] {
     Chain inherited;

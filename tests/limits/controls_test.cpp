@@ -1,6 +1,6 @@
 // malloc_trim, mallopt, and the options for a limit, a reserve and huge pages.
-#include <filesystem>
-#include <fstream>
+#include <sys/mman.h>
+
 #include <thread>
 
 #include "limits/system_calls.hpp"
@@ -113,33 +113,38 @@ TEST_CASE("a reserve that cannot be had gets one line, and the program runs") {
   CHECK(result.err_contains("LFALLOC_RESERVE"));
 }
 
-// The request shows in smaps whether or not the kernel has huge pages to spare.
-bool asks_for_huge_pages() {
-  std::ifstream smaps("/proc/self/smaps");
-  for (std::string line; std::getline(smaps, line);) {
-    if (line.starts_with("VmFlags:") && line.find(" hg") != std::string::npos) return true;
-  }
-  return false;
+size_t huge_page_bytes() { return proc_field("/proc/self/smaps_rollup", "AnonHugePages:") * kKiB; }
+
+bool kernel_grants_huge_pages() {
+  const auto body = [] {
+    constexpr size_t kSize = 64 * kMiB;
+    void* pages = mmap(nullptr, kSize, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    EXPECT(madvise(pages, kSize, MADV_HUGEPAGE) == 0);
+    touch_pages(pages, kSize);
+    EXPECT_AT_MOST(kSize / 2, huge_page_bytes());
+  };
+  // The sizes in the test suit huge pages of 2 MiB, which go with pages of 4 KiB.
+  return page_size() == 4 * kKiB && run_fresh(body).succeeded();
 }
 
-TEST_CASE("LFALLOC_HUGE_PAGES asks for them always, never, or once the heap is large and dense") {
-  if (!std::filesystem::exists("/sys/kernel/mm/transparent_hugepage")) {
-    WARN("not run: this kernel has no transparent huge pages");
-    return;
-  }
+TEST_CASE("LFALLOC_HUGE_PAGES uses them always, never, or once the heap is large and dense") {
   const auto report = [](const std::string& setting) {
     const auto body = [] {
       Chain chain;
-      for (const size_t total : {kMiB, 160 * kMiB}) {
+      for (const size_t total : {kMiB, 64 * kMiB}) {
         chain.add_resident(total, 1024);
-        std::fputs(asks_for_huge_pages() ? "yes " : "no ", stdout);
+        std::fputs(huge_page_bytes() != 0 ? "yes " : "no ", stdout);
       }
     };
     return run_fresh(body, {.environment = {"LFALLOC_HUGE_PAGES=" + setting}}).out;
   };
+  CHECK(report("off") == "no no ");
+  if (!kernel_grants_huge_pages()) {
+    WARN("not run: this kernel grants no transparent huge pages");
+    return;
+  }
   CHECK(report("on") == "yes yes ");
   CHECK(report("auto") == "no yes ");
-  CHECK(report("off") == "no no ");
 }
 
 }  // namespace

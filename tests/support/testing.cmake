@@ -45,7 +45,7 @@ function(lfalloc_add_test name)
 endfunction()
 
 # A sanitizer brings its own malloc, and an emulator does not follow a child's exec.
-if(LFALLOC_SANITIZE OR CMAKE_CROSSCOMPILING OR NOT TARGET lfalloc)
+if(LFALLOC_SANITIZE OR CMAKE_CROSSCOMPILING)
   set(lfalloc_can_preload OFF)
 else()
   set(lfalloc_can_preload ON)
