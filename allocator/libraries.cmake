@@ -1,0 +1,77 @@
+# The libraries that users link or preload.
+set(public_headers
+  $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+
+# lfalloc_add_shared(<name> [CHECKED] [REPLACE_MALLOC]): lib<name>.so in the top of the build tree.
+function(lfalloc_add_shared name)
+  lfalloc_add_objects(${name}_objects ${ARGN})
+  add_library(${name} SHARED $<TARGET_OBJECTS:${name}_objects>)
+  target_include_directories(${name} INTERFACE ${public_headers})
+  # Lazy binding takes a lock and a lot of stack. Threads run our exit hook after a dlclose.
+  target_link_options(${name} PRIVATE
+    -nodefaultlibs LINKER:-z,now LINKER:-z,nodelete LINKER:-z,defs LINKER:--gc-sections
+    LINKER:--version-script=${LFALLOC_ALLOCATOR_DIR}/api/exports.map)
+  target_link_libraries(${name} PRIVATE c ${CMAKE_DL_LIBS} pthread gcc)
+  set_target_properties(${name} PROPERTIES
+    VERSION ${PROJECT_VERSION} SOVERSION 1 LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}
+    LINKER_LANGUAGE C LINK_DEPENDS ${LFALLOC_ALLOCATOR_DIR}/api/exports.map)
+endfunction()
+
+set(CMAKE_CXX_IMPLICIT_LINK_LIBRARIES "")
+lfalloc_add_shared(lfalloc REPLACE_MALLOC)
+lfalloc_add_shared(lfalloc_checked REPLACE_MALLOC CHECKED)
+lfalloc_add_shared(lfalloc_cxx)
+
+# lfalloc_add_static(<name> <object library>...): lib<name>.a, with a member for each object
+# library, and the target <name>_static. That links the archive by its path, since CMake would
+# otherwise see C++ sources in it and give a C program the C++ runtime.
+function(lfalloc_add_static name)
+  list(TRANSFORM ARGN REPLACE "(.+)" "$<TARGET_OBJECTS:\\1>" OUTPUT_VARIABLE members)
+  add_library(${name}_archive STATIC ${members})
+  set_target_properties(${name}_archive PROPERTIES
+    OUTPUT_NAME ${name} ARCHIVE_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+  set(folder $<INSTALL_PREFIX>)
+  cmake_path(APPEND folder ${CMAKE_INSTALL_LIBDIR})
+  add_library(${name}_static INTERFACE)
+  add_dependencies(${name}_static ${name}_archive)
+  target_link_libraries(${name}_static INTERFACE
+    $<BUILD_INTERFACE:$<TARGET_FILE:${name}_archive>> $<INSTALL_INTERFACE:${folder}/lib${name}.a>
+    ${CMAKE_DL_LIBS} pthread)
+  target_include_directories(${name}_static INTERFACE ${public_headers})
+endfunction()
+
+# Both archives have the same first member, so a program that links both has one heap. It holds the
+# constructors too, which is how they get linked.
+target_sources(lfalloc_cxx_objects PRIVATE api/static/stay_loaded.cpp)
+file(GLOB c_names CONFIGURE_DEPENDS api/replace/*.cpp)
+list(FILTER c_names EXCLUDE REGEX "/(operators|cxx_runtime)\\.cpp$")
+lfalloc_compile(lfalloc_static_c_names OFF ${c_names})
+lfalloc_compile(lfalloc_static_operators OFF api/replace/operators.cpp api/static/cxx_runtime.cpp)
+target_compile_options(lfalloc_static_operators PRIVATE -fexceptions)
+lfalloc_add_static(lfalloc lfalloc_cxx_objects lfalloc_static_c_names lfalloc_static_operators)
+lfalloc_add_static(lfalloc_cxx lfalloc_cxx_objects)
+
+# A program may allocate only through other libraries, and then nothing asks for ours. Naming the
+# shared one among the options also puts it ahead of every other allocator, lfalloc_cxx included.
+target_link_options(lfalloc INTERFACE
+  "SHELL:-Wl,--push-state,--no-as-needed \"$<TARGET_LINKER_FILE:lfalloc::lfalloc>\" -Wl,--pop-state")
+target_link_options(lfalloc_static INTERFACE LINKER:--undefined=malloc)
+
+# The containers need C++20, but a change of malloc should not change a project's standard. A
+# project without C++ would refuse the feature.
+set(cxx_20 $<$<BOOL:$<CXX_COMPILER_ID>>:cxx_std_20>)
+target_compile_features(lfalloc_cxx INTERFACE ${cxx_20})
+target_compile_features(lfalloc_cxx_static INTERFACE ${cxx_20})
+
+set(targets lfalloc lfalloc_static lfalloc_cxx lfalloc_cxx_static)
+set(public_names lfalloc lfalloc_static cxx cxx_static)
+foreach(target public_name IN ZIP_LISTS targets public_names)
+  add_library(lfalloc::${public_name} ALIAS ${target})
+  set_target_properties(${target} PROPERTIES EXPORT_NAME ${public_name})
+endforeach()
+
+# Inside another project, only what that links is built.
+if(NOT PROJECT_IS_TOP_LEVEL AND NOT LFALLOC_INSTALL)
+  set_target_properties(lfalloc lfalloc_checked lfalloc_cxx lfalloc_archive lfalloc_cxx_archive
+    PROPERTIES EXCLUDE_FROM_ALL ON)
+endif()

@@ -1,0 +1,20 @@
+# What `cmake --install` gives. Paths are relative to each other, so the tree can be moved.
+include(CMakePackageConfigHelpers)
+
+install(TARGETS lfalloc lfalloc_static lfalloc_cxx lfalloc_cxx_static EXPORT lfalloc)
+install(TARGETS lfalloc_checked lfalloc_archive lfalloc_cxx_archive)
+install(DIRECTORY include/lfalloc TYPE INCLUDE)
+install(DIRECTORY docs/ TYPE DOC)
+install(FILES README.md TYPE DOC OPTIONAL)
+
+set(cmake_folder ${CMAKE_INSTALL_LIBDIR}/cmake/lfalloc)
+install(EXPORT lfalloc NAMESPACE lfalloc:: FILE lfalloc-targets.cmake DESTINATION ${cmake_folder})
+write_basic_package_version_file(lfalloc-config-version.cmake COMPATIBILITY SameMajorVersion)
+install(FILES cmake/lfalloc-config.cmake ${PROJECT_BINARY_DIR}/lfalloc-config-version.cmake
+  DESTINATION ${cmake_folder})
+
+file(RELATIVE_PATH lib_to_include ${CMAKE_INSTALL_FULL_LIBDIR} ${CMAKE_INSTALL_FULL_INCLUDEDIR})
+foreach(module lfalloc lfalloc-cxx)
+  configure_file(cmake/${module}.pc.in ${module}.pc @ONLY)
+  install(FILES ${PROJECT_BINARY_DIR}/${module}.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
+endforeach()

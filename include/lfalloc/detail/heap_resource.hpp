@@ -1,0 +1,45 @@
+// The object behind heap_resource(). Not part of the stable interface.
+#pragma once
+
+#include <memory_resource>
+
+#include <lfalloc/detail/heap_calls.hpp>
+
+// Each program and shared library has its own. A shared one would stop dlclose from unloading a
+// plugin, and would tie together modules that are linked to different copies of lfalloc.
+#pragma GCC visibility push(hidden)
+namespace lfalloc::detail {
+
+class HeapResource final : public std::pmr::memory_resource {
+  void* do_allocate(std::size_t bytes, std::size_t alignment) override {
+    return heap_allocate(bytes, alignment);
+  }
+
+  void do_deallocate(void* block, std::size_t /*bytes*/, std::size_t /*alignment*/) override {
+    heap_deallocate(block);
+  }
+
+  [[nodiscard]] bool do_is_equal(const memory_resource& other) const noexcept override {
+#ifdef __cpp_rtti
+    const auto* twin = dynamic_cast<const HeapResource*>(&other);
+    return twin != nullptr && twin->heap_ == heap_;
+#else
+    return &other == this;
+#endif
+  }
+
+  // Tells one copy of lfalloc from another.
+  [[maybe_unused]] decltype(&lfalloc_free) heap_ = &lfalloc_free;
+};
+
+// Initialised at compile time and never destroyed.
+union ImmortalHeapResource {
+  constexpr ImmortalHeapResource() : resource() {}
+  ~ImmortalHeapResource() {}
+
+  HeapResource resource;
+};
+inline ImmortalHeapResource g_heap_resource;
+
+}  // namespace lfalloc::detail
+#pragma GCC visibility pop
