@@ -29,6 +29,7 @@ slabs::Taken take_block(SizeClass size_class) {
 [[gnu::noinline]] void* allocate_in_class(SizeClass size_class, std::size_t bytes_to_zero) {
   return with_reclaim([=] {
     const slabs::Taken taken = take_block(size_class);
+    hand_out(taken.first);
     if (taken && !taken.zeroed && bytes_to_zero != 0) std::memset(taken.first, 0, bytes_to_zero);
     // A new slab is a moment at which retained memory has been used, or passed over.
     if (taken.fresh && taken.left == 0) purge_if_due();
@@ -54,7 +55,8 @@ slabs::Taken take_block(SizeClass size_class) {
     Bin& bin = cache.bin(size_class);
     void* block = bin.top != nullptr ? bin.pop() : nullptr;
     cache.leave();
-    if (block != nullptr) return fill == Fill::kZero ? std::memset(block, 0, size) : block;
+    if (hand_out(block) != nullptr)
+      return fill == Fill::kZero ? std::memset(block, 0, size) : block;
   }
   return allocate_in_class(size_class, fill == Fill::kZero ? size : 0);
 }

@@ -2,6 +2,7 @@
 // left alone. A pointer that is not a live block of ours is reported, and the process aborts.
 #pragma once
 
+#include "heap/checks.hpp"
 #include "heap/thread_state.hpp"
 
 namespace lfalloc::heap {
@@ -45,7 +46,7 @@ inline constexpr std::array<std::uint8_t, kMostInlineBytes + 1> kBinWordForSize 
   }
   void* block = bin.pop();
   cache.leave();
-  return block;
+  return hand_out(block);
 }
 
 [[gnu::always_inline]] inline void* try_allocate(std::size_t size) {
@@ -75,6 +76,7 @@ inline constexpr std::array<std::uint8_t, kMostInlineBytes + 1> kBinWordForSize 
 }
 
 [[gnu::always_inline]] inline void deallocate(void* block) {
+  if constexpr (kChecked) check_free(block);
   ThreadCache& cache = *t_thread.cache;
   const std::size_t key = slabs::g_class_map.key_at(block);
   if (!cache.try_enter(key)) [[unlikely]] {

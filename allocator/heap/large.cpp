@@ -76,7 +76,9 @@ pages::Descriptor* find_large(const void* block) {
 
 void free_large(pages::Descriptor& descriptor) {
   const Run run = run_of(descriptor);
-  const Use use = descriptor.use.load(kRelaxed);
+  // The exchange tells apart two threads that free the block at once.
+  const Use use = kChecked ? descriptor.use.exchange(Use::kNone) : descriptor.use.load(kRelaxed);
+  if (kChecked && use == Use::kNone) report_double_free(run.start);
   descriptor.use.store(Use::kNone, kRelease);
   if (use == Use::kHuge) {
     release_huge(run);

@@ -70,6 +70,7 @@ std::byte* resize_observed(pages::Descriptor& descriptor, std::size_t size) {
 }  // namespace
 
 void* reallocate(void* block, std::size_t size) {
+  if constexpr (kChecked) check_live(block);
   const SizeClass size_class = slabs::class_at(block);
   if (size_class == 0) return reallocate_large(block, size);
   const std::size_t old_size = slabs::block_bytes(size_class);
@@ -84,6 +85,7 @@ void* reallocate(void* block, std::size_t size) {
 }
 
 std::size_t usable_size(const void* block) {
+  if constexpr (kChecked) check_live(block);
   if (block == nullptr) return 0;
   const SizeClass size_class = slabs::class_at(block);
   return size_class != 0 ? slabs::block_bytes(size_class) : large_bytes(large_descriptor(block));

@@ -7,6 +7,7 @@
 #include "heap/cache_records.hpp"
 #include "pages/free_runs.hpp"
 #include "pages/usage.hpp"
+#include "slabs/block_checks.hpp"
 
 namespace lfalloc::heap {
 namespace {
@@ -130,7 +131,10 @@ class Verifier {
     require_at_rest(state.available() == 0 || slabs::is_findable(slab, size_class),
                     "no hint leads to a slab with free blocks", slab.base());
     used_units_ += slabs::kShapes[size_class].units;
-    outstanding_[size_class] += state.outstanding();
+    const std::size_t live = slabs::count_live_blocks(slab);
+    require(live <= state.outstanding(), "a slab has fewer blocks out than the program holds",
+            slab.base());
+    unclaimed_[size_class] += state.outstanding() - live;
   }
 
   // Exactly `count` blocks and then null, which also rules out a cycle. Returns the last block.
@@ -139,6 +143,9 @@ class Verifier {
     const void* last = nullptr;
     for (; count != 0; --count) {
       if (!require(block != nullptr && belongs(block), what, last != nullptr ? last : block)) break;
+      require(slabs::target_of(block, slabs::class_at(block)) != slabs::Target::kLiveBlock,
+              "a block that the program holds is on a free list", block);
+      require(slabs::is_sealed(block), "a free block's link was overwritten", block);
       last = block;
       block = link_in(block);
     }
@@ -195,9 +202,6 @@ class Verifier {
           return slab && slab->stack().state().size_class == size_class &&
                  is_carved_from(*slab, block);
         });
-    cached_[size_class] += count;
-    require(cached_[size_class] <= outstanding_[size_class],
-            "the caches hold more blocks than the slabs have given out", first);
     if (last == nullptr) return;
     // Two lists that share a block share their last one.
     const slabs::SlabStack stack = slab_around(last)->stack();
@@ -205,9 +209,15 @@ class Verifier {
          block = link_in(block)) {
       require(block != last, "a block is both cached and on its slab's stack", block);
     }
+    require(count <= unclaimed_[size_class],
+            "the caches hold more blocks than the slabs have given out", first);
+    unclaimed_[size_class] -= count;
   }
 
   void check_totals() {
+    for (const std::size_t blocks : unclaimed_) {
+      require_at_rest(blocks == 0, "a block is neither live, cached nor in its slab", nullptr);
+    }
     const pages::Totals totals = pages::g_usage.totals();
     require_at_rest(totals.used == used_units_, "the count of used units is wrong", nullptr);
     require_at_rest(totals.dirty == dirty_units_, "the count of dirty units is wrong", nullptr);
@@ -220,9 +230,8 @@ class Verifier {
   std::size_t used_units_ = 0;
   std::size_t free_units_ = 0;
   std::size_t dirty_units_ = 0;
-  // Blocks, by class.
-  std::array<std::size_t, slabs::kClassCount> outstanding_{};
-  std::array<std::size_t, slabs::kClassCount> cached_{};
+  // By class: the blocks that are out of their slabs, and whose holder has not been found yet.
+  std::array<std::size_t, slabs::kClassCount> unclaimed_{};
 };
 
 }  // namespace

@@ -4,6 +4,7 @@
 #include <cstring>
 
 #include "pages/chunk_set.hpp"
+#include "pages/unit_checks.hpp"
 #include "pages/usage.hpp"
 #include "platform/message.hpp"
 
@@ -43,6 +44,7 @@ void zero_units(Chunk chunk, Bits units) {
 Claim take_in_chunk(Chunk chunk, std::size_t first, std::size_t units, Want want, Fill fill) {
   const std::optional<Bits> dirty = chunk.bitmap().claim(bit_run(first, units), want);
   if (!dirty) return {};
+  if constexpr (kChecked) check_units(chunk, bit_run(first, units));
   if (fill == Fill::kZero) zero_units(chunk, *dirty);
   return {chunk.unit(first), count_bits(*dirty)};
 }
@@ -145,6 +147,7 @@ void put_run(Run run, Contents contents) {
     const std::size_t here = units_in_first_chunk(run);
     const Bits units = bit_run(unit_in_chunk(run.start), here);
     LFALLOC_ASSERT((chunk.bitmap().load().free & units) == 0);
+    if constexpr (kChecked) watch_units(chunk, units, contents);
     chunk.zone->mapped_chunks.set(chunk.index);
     const FreeUnits now = chunk.bitmap().release(units, contents);
     if (contents == Contents::kDirty) file_chunk(chunk, now, Want::kDirty);

@@ -7,6 +7,7 @@
 #include "pages/descriptor.hpp"
 #include "pages/geometry.hpp"
 #include "pages/hint_word.hpp"
+#include "pages/ledger.hpp"
 
 namespace lfalloc::pages {
 
@@ -34,6 +35,7 @@ struct Zone {
   alignas(kCacheLine) std::array<HintWord, kChunkSets> chunk_hints;
   std::array<ChunkState, kZoneChunks> states;
   std::array<ChunkUnits, kZoneChunks> units;
+  [[no_unique_address]] ZoneLedger<kChecked> ledger;
 };
 
 // The lists only grow, at the front. The publishing CAS pairs with the load in first_zone().

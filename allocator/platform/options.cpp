@@ -66,6 +66,7 @@ constexpr std::array kOptionRows = {
     OptionRow{"LFALLOC_VERBOSE", store_option<&Options::verbose, parse_switch>, kSwitchHelp},
     OptionRow{"LFALLOC_BACKGROUND_PURGE", store_option<&Options::background_purge, parse_switch>,
               kSwitchHelp},
+    OptionRow{"LFALLOC_POISON", store_option<&Options::poison, parse_switch>, kSwitchHelp},
     OptionRow{"LFALLOC_HUGE_PAGES", store_option<&Options::huge_pages, parse_huge_pages>,
               "auto, on or off"},
     OptionRow{"LFALLOC_LIMIT", store_option<&Options::limit, parse_size_or_off>, kSizeHelp},

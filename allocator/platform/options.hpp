@@ -14,6 +14,8 @@ struct alignas(kCacheLine) Options {
   Atomic<bool> thread_cache{true};
   Atomic<bool> verbose{false};
   Atomic<bool> background_purge{false};
+  // Only the checked build reads it.
+  Atomic<bool> poison{true};
   Atomic<HugePages> huge_pages{HugePages::kAuto};
   // In bytes; 0 is none.
   Atomic<std::size_t> limit{0};

@@ -4,17 +4,22 @@
 #include <cstring>
 
 #include "platform/base.hpp"
+#include "slabs/seal.hpp"
 
 namespace lfalloc::slabs {
 
 // For a block that the caller holds.
 inline void* next_of(const void* block) {
+  if constexpr (kChecked) check_seal(block);
   void* next = nullptr;
   __builtin_memcpy(&next, block, sizeof next);
   return next;
 }
 
-inline void set_next(void* block, void* next) { __builtin_memcpy(block, &next, sizeof next); }
+inline void set_next(void* block, void* next) {
+  __builtin_memcpy(block, &next, sizeof next);
+  if constexpr (kChecked) seal(block);
+}
 
 // The one deliberate race. A pop reads the link of a block that it does not hold yet, and another
 // thread may have taken the block and be writing to it, or purged it. The value is then rubbish,

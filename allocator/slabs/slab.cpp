@@ -1,6 +1,7 @@
 #include "slabs/slab.hpp"
 
 #include "pages/pages.hpp"
+#include "slabs/block_checks.hpp"
 #include "slabs/class_map.hpp"
 #include "slabs/partial_slabs.hpp"
 
@@ -22,6 +23,7 @@ Taken open_slab(SizeClass size_class, std::size_t wanted, bool dense) {
 
 void release_slab(Slab slab, SizeClass size_class) {
   const std::size_t units = kShapes[size_class].units;
+  if constexpr (kChecked) check_retired_slab(slab, size_class);
   PartialSlabs(size_class).forget(slab);
   for (std::size_t lead = 0; lead < units; ++lead) {
     slab.chunk().units().descriptors[slab.unit() + lead].use.store(pages::Use::kNone, kRelaxed);

@@ -35,6 +35,7 @@ class Slab {
     descriptor().readers.fetch_add(1, kSeqCst);
     const Taken taken = stack().pop(size_class);
     descriptor().readers.fetch_sub(1, kRelease);
+    if (kChecked && taken && !taken.fresh) check_seal(taken.first);
     return taken;
   }
 

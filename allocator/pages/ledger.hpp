@@ -1,0 +1,36 @@
+// What the checked build remembers about a chunk, out of the reach of stray writes.
+#pragma once
+
+#include <array>
+
+#include "pages/geometry.hpp"
+#include "platform/message.hpp"
+
+namespace lfalloc::pages {
+
+// Relaxed throughout: an entry travels with its unit or block, whose hand-over orders it.
+struct ChunkLedger {
+  struct Unit {
+    // It has been given back at least once, so a dangling pointer may lead here.
+    Atomic<bool> released;
+    // While it is free: the pieces that hold poison. The others are zero.
+    Atomic<std::uint16_t> poisoned;
+    // In a slab's first unit: 1 + the last block that the program has ever been given.
+    Atomic<std::uint16_t> reached;
+  };
+  static constexpr std::size_t kMostBlocks = kUnitBytes / 16;
+
+  std::array<Unit, kChunkUnits> units;
+  // A bit for each block that the program holds, as [block / 64][slab's unit]. In this order, slabs
+  // with few blocks leave most of the table untouched.
+  std::array<std::array<Atomic<Bits>, kChunkUnits>, kMostBlocks / kWordBits> live;
+};
+
+template <bool kPresent>
+struct ZoneLedger {
+  std::array<ChunkLedger, kZoneChunks> chunks;
+};
+template <>
+struct ZoneLedger<false> {};
+
+}  // namespace lfalloc::pages

@@ -1,0 +1,144 @@
+#include "slabs/block_checks.hpp"
+
+#ifdef LFALLOC_CHECKED
+
+#include "pages/unit_checks.hpp"
+#include "platform/poison.hpp"
+#include "slabs/supply.hpp"
+
+namespace lfalloc::slabs {
+namespace {
+
+constexpr std::uint32_t kFreedMark = 0xDFDF'DEAD;
+
+// A small block is poisoned in full. A medium one may be mostly untouched, so it says which pieces.
+struct [[gnu::may_alias]] MediumHeader {
+  FreeHeader header;
+  Bits poisoned;
+  Bits inverted;
+};
+
+void poison_block(void* block, SizeClass size_class) {
+  auto* start = static_cast<std::byte*>(block);
+  std::byte* end = start + block_bytes(size_class);
+  static_cast<FreeHeader*>(block)->mark = kFreedMark;
+  seal(block);
+  if (!poison::enabled()) return;
+  if (is_small(size_class)) return poison::fill(start + sizeof(FreeHeader), end);
+  auto* medium = static_cast<MediumHeader*>(block);
+  medium->poisoned = poison::fill_used_pieces(start + sizeof(MediumHeader), end);
+  medium->inverted = ~medium->poisoned;
+}
+
+void check_poison(void* block, SizeClass size_class) {
+  if (!poison::enabled() || static_cast<FreeHeader*>(block)->mark != kFreedMark) return;
+  auto* start = static_cast<std::byte*>(block);
+  std::byte* end = start + block_bytes(size_class);
+  if (is_small(size_class)) return poison::expect(start + sizeof(FreeHeader), end);
+  const auto* medium = static_cast<MediumHeader*>(block);
+  if (medium->inverted != ~medium->poisoned) report_write_after_free(block);
+  poison::expect_pieces(start + sizeof(MediumHeader), end, medium->poisoned);
+}
+
+Atomic<std::uint16_t>& reached_in(Slab slab) {
+  return pages::ledger_of(slab.chunk()).units[slab.unit()].reached;
+}
+
+// The place of an address in its slab.
+struct Place {
+  Place(const void* address, SizeClass size_class)
+      : slab(Slab::of_block(const_cast<void*>(address), size_class)) {
+    const auto offset = static_cast<std::uint32_t>(address_of(address) - address_of(slab.base()));
+    index = offset / kShapes[size_class].block_bytes;
+    inside = offset % kShapes[size_class].block_bytes != 0;
+  }
+
+  [[nodiscard]] Atomic<Bits>& word() const {
+    return pages::ledger_of(slab.chunk()).live[index / kWordBits][slab.unit()];
+  }
+  [[nodiscard]] Bits mask() const { return bit(index % kWordBits); }
+
+  [[nodiscard]] Target target(Bits live) const {
+    if (index >= reached_in(slab).load(kRelaxed)) return Target::kNeverAllocated;
+    if (inside) return Target::kInsideBlock;
+    return (live & mask()) != 0 ? Target::kLiveBlock : Target::kFreedBlock;
+  }
+
+  Slab slab;
+  std::uint32_t index;
+  bool inside;
+};
+
+void check_stack(Slab slab) {
+  const SlabState state = slab.stack().state();
+  if (state.stacked == 0) return;
+  const Taken taken = slab.stack().take(state.size_class, 0);
+  if (taken.count == 0) return;
+  void* last = nullptr;
+  for (void* block = taken.first; block != nullptr; block = next_of(block)) {
+    check_poison(block, state.size_class);
+    last = block;
+  }
+  push_blocks(slab, state.size_class, {taken.first, last, taken.count}, 0);
+}
+
+}  // namespace
+
+Target target_of(const void* address, SizeClass size_class) {
+  const Place place(address, size_class);
+  return place.target(place.word().load(kRelaxed));
+}
+
+void mark_live(void* block) {
+  const SizeClass size_class = class_at(block);
+  const Place place(block, size_class);
+  check_poison(block, size_class);
+  Atomic<std::uint16_t>& reached = reached_in(place.slab);
+  const auto after = static_cast<std::uint16_t>(place.index + 1);
+  for (std::uint16_t seen = reached.load(kRelaxed);
+       seen < after && !reached.compare_exchange_weak(seen, after, kRelaxed);) {
+  }
+  const Bits before = place.word().fetch_or(place.mask(), kRelaxed);
+  LFALLOC_ASSERT(!place.inside && (before & place.mask()) == 0);
+}
+
+Target mark_freed(void* address, SizeClass size_class) {
+  const Place place(address, size_class);
+  const Target target =
+      place.target(place.inside ? 0 : place.word().fetch_and(~place.mask(), kRelaxed));
+  if (target == Target::kLiveBlock) poison_block(address, size_class);
+  return target;
+}
+
+std::size_t count_live_blocks(Slab slab) {
+  std::size_t count = 0;
+  for (std::size_t row = 0; row * kWordBits < reached_in(slab).load(kRelaxed); ++row) {
+    count += count_bits(pages::ledger_of(slab.chunk()).live[row][slab.unit()].load(kRelaxed));
+  }
+  return count;
+}
+
+void check_retired_slab(Slab slab, SizeClass size_class) {
+  LFALLOC_ASSERT(count_live_blocks(slab) == 0);
+  const std::size_t reached = reached_in(slab).exchange(0, kRelaxed);
+  for (std::size_t index = 0; index < reached && poison::enabled(); ++index) {
+    std::byte* block = slab.base() + index * block_bytes(size_class);
+    check_seal(block);
+    check_poison(block, size_class);
+  }
+}
+
+void check_stacked_blocks() {
+  pages::any_zone([](pages::Zone& zone) {
+    for (std::size_t index = 0; index < pages::kZoneChunks; ++index) {
+      for (std::size_t unit = 0; unit < pages::kChunkUnits; ++unit) {
+        check_stack(Slab({&zone, index}, unit));
+      }
+    }
+    return false;
+  });
+}
+
+}  // namespace lfalloc::slabs
+
+#endif
