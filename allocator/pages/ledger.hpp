@@ -13,8 +13,9 @@ struct ChunkLedger {
   struct Unit {
     // It has been given back at least once, so a dangling pointer may lead here.
     Atomic<bool> released;
-    // While it is free: the pieces that hold poison. The others are zero.
-    Atomic<std::uint16_t> poisoned;
+    // While it is free: its poison::Pieces.
+    Atomic<std::uint8_t> watched;
+    Atomic<std::uint16_t> filled;
     // In a slab's first unit: 1 + the last block that the program has ever been given.
     Atomic<std::uint16_t> reached;
   };

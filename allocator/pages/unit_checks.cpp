@@ -7,32 +7,37 @@
 
 namespace lfalloc::pages {
 
-static_assert(kUnitBytes / poison::kPieceBytes <= 16);
+constexpr std::size_t kUnitPieces = kUnitBytes / poison::kPieceBytes;
+static_assert(kUnitPieces <= 16);
 
 ChunkLedger& ledger_of(Chunk chunk) { return chunk.zone->ledger.chunks[chunk.index]; }
 
 void watch_units(Chunk chunk, Bits units, Contents contents) {
+  // It ends for the rest of the run where the credit for zero pieces does.
+  bool watching = poison::enabled();
   for (; units != 0; units &= units - 1) {
     const std::size_t unit = lowest_bit(units);
     ChunkLedger::Unit& entry = ledger_of(chunk).units[unit];
-    Bits poisoned = 0;
+    poison::Pieces pieces;
     if (contents == Contents::kDirty) {
       entry.released.store(true, kRelaxed);
-      if (poison::enabled()) {
-        poisoned = poison::fill_used_pieces(chunk.unit(unit), chunk.unit(unit + 1));
-      }
+      if (watching) pieces = poison::fill_used_pieces(chunk.unit(unit), chunk.unit(unit + 1));
+      watching = pieces.watched == kUnitPieces;
+    } else if (watching && entry.released.load(kRelaxed) &&
+               poison::pay_for_zero_pieces(kUnitPieces)) {
+      pieces.watched = kUnitPieces;
     }
-    entry.poisoned.store(static_cast<std::uint16_t>(poisoned), kRelaxed);
+    entry.filled.store(static_cast<std::uint16_t>(pieces.filled), kRelaxed);
+    entry.watched.store(static_cast<std::uint8_t>(pieces.watched), kRelaxed);
   }
 }
 
 void check_units(Chunk chunk, Bits units) {
-  for (; units != 0 && poison::enabled(); units &= units - 1) {
+  for (; units != 0; units &= units - 1) {
     const std::size_t unit = lowest_bit(units);
     const ChunkLedger::Unit& entry = ledger_of(chunk).units[unit];
-    if (entry.released.load(kRelaxed)) {
-      poison::expect_pieces(chunk.unit(unit), chunk.unit(unit + 1), entry.poisoned.load(kRelaxed));
-    }
+    poison::expect_pieces(chunk.unit(unit), chunk.unit(unit + 1),
+                          {entry.filled.load(kRelaxed), entry.watched.load(kRelaxed)});
   }
 }
 
@@ -40,6 +45,7 @@ void check_free_units() {
   any_chunk([](Chunk chunk) {
     for (Bits rest = chunk.bitmap().load().free; rest != 0; rest &= rest - 1) {
       const Run run{chunk.unit(lowest_bit(rest)), 1};
+      if (ledger_of(chunk).units[lowest_bit(rest)].watched.load(kRelaxed) == 0) continue;
       if (const Claim claim = take_run(run, Want::kAny, Fill::kAnything)) {
         put_run(run, claim.dirty_units != 0 ? Contents::kDirty : Contents::kClean);
       }

@@ -34,24 +34,48 @@ inline void expect(const std::byte* start, const std::byte* end, std::byte value
       std::find_if(start, end, [value](std::byte found) { return found != value; }));
 }
 
-// Fills the pieces that are not all zero and says which, so an untouched page stays unresident.
-inline Bits fill_used_pieces(std::byte* start, std::byte* end) {
+// Reading a page that was never touched costs a fault, and some programs free gigabytes of them. So
+// zero pieces are watched on credit: 64 MiB at first, and then a quarter of what is filled.
+inline constexpr std::int64_t kZeroPieceCost = 4;
+inline constexpr std::int64_t kMostCredit = kZeroPieceCost * (64 * kMiB / kPieceBytes);
+// A lost update only changes how much is watched.
+inline constinit Atomic<std::int64_t> g_credit{kMostCredit};
+
+inline bool pay_for_zero_pieces(std::int64_t pieces) {
+  const std::int64_t left = g_credit.load(kRelaxed) - pieces * kZeroPieceCost;
+  if (left >= 0) g_credit.store(left, kRelaxed);
+  return left >= 0;
+}
+
+// What a stretch of freed memory should hold.
+struct Pieces {
   Bits filled = 0;
-  for (std::size_t piece = 0; start != end; ++piece) {
+  // How many are watched, from the front. Those that are not filled are zero.
+  std::size_t watched = 0;
+};
+
+// A piece that is all zero is left so, and an untouched page therefore stays unresident.
+inline Pieces fill_used_pieces(std::byte* start, std::byte* end) {
+  Pieces pieces;
+  for (; start != end; ++pieces.watched) {
     std::byte* next = std::min(align_up(start + 1, kPieceBytes), end);
     if (!is_all(start, next, std::byte{0})) {
       fill(start, next);
-      filled |= bit(piece);
+      pieces.filled |= bit(pieces.watched);
+      const std::int64_t credit = g_credit.load(kRelaxed);
+      if (credit < kMostCredit) g_credit.store(credit + 1, kRelaxed);
+    } else if (!pay_for_zero_pieces(1)) {
+      break;
     }
     start = next;
   }
-  return filled;
+  return pieces;
 }
 
-inline void expect_pieces(std::byte* start, std::byte* end, Bits filled) {
-  for (; start != end; filled >>= 1) {
+inline void expect_pieces(std::byte* start, std::byte* end, Pieces pieces) {
+  for (std::size_t piece = 0; piece < pieces.watched; ++piece) {
     std::byte* next = std::min(align_up(start + 1, kPieceBytes), end);
-    expect(start, next, (filled & 1) != 0 ? kPattern : std::byte{0});
+    expect(start, next, (pieces.filled & bit(piece)) != 0 ? kPattern : std::byte{0});
     start = next;
   }
 }

@@ -9,35 +9,41 @@
 namespace lfalloc::slabs {
 namespace {
 
-constexpr std::uint32_t kFreedMark = 0xDFDF'DEAD;
+// It depends on the address, so that a copy of uninitialised memory does not pass for it. It is
+// neither zero nor poison.
+std::uint32_t freed_mark(const void* block) {
+  return static_cast<std::uint32_t>(address_of(block) * 0x9e37'79b1) | 1;
+}
 
 // A small block is poisoned in full. A medium one may be mostly untouched, so it says which pieces.
 struct [[gnu::may_alias]] MediumHeader {
   FreeHeader header;
-  Bits poisoned;
-  Bits inverted;
+  poison::Pieces pieces;
+  Bits sum;
+
+  [[nodiscard]] Bits checksum() const { return ~pieces.filled + (pieces.watched << 8); }
 };
 
 void poison_block(void* block, SizeClass size_class) {
   auto* start = static_cast<std::byte*>(block);
   std::byte* end = start + block_bytes(size_class);
-  static_cast<FreeHeader*>(block)->mark = kFreedMark;
+  static_cast<FreeHeader*>(block)->mark = freed_mark(block);
   seal(block);
   if (!poison::enabled()) return;
   if (is_small(size_class)) return poison::fill(start + sizeof(FreeHeader), end);
   auto* medium = static_cast<MediumHeader*>(block);
-  medium->poisoned = poison::fill_used_pieces(start + sizeof(MediumHeader), end);
-  medium->inverted = ~medium->poisoned;
+  medium->pieces = poison::fill_used_pieces(start + sizeof(MediumHeader), end);
+  medium->sum = medium->checksum();
 }
 
 void check_poison(void* block, SizeClass size_class) {
-  if (!poison::enabled() || static_cast<FreeHeader*>(block)->mark != kFreedMark) return;
+  if (!poison::enabled() || static_cast<FreeHeader*>(block)->mark != freed_mark(block)) return;
   auto* start = static_cast<std::byte*>(block);
   std::byte* end = start + block_bytes(size_class);
   if (is_small(size_class)) return poison::expect(start + sizeof(FreeHeader), end);
   const auto* medium = static_cast<MediumHeader*>(block);
-  if (medium->inverted != ~medium->poisoned) report_write_after_free(block);
-  poison::expect_pieces(start + sizeof(MediumHeader), end, medium->poisoned);
+  if (medium->sum != medium->checksum()) report_write_after_free(block);
+  poison::expect_pieces(start + sizeof(MediumHeader), end, medium->pieces);
 }
 
 Atomic<std::uint16_t>& reached_in(Slab slab) {
@@ -125,6 +131,7 @@ void check_retired_slab(Slab slab, SizeClass size_class) {
     std::byte* block = slab.base() + index * block_bytes(size_class);
     check_seal(block);
     check_poison(block, size_class);
+    reinterpret_cast<FreeHeader*>(block)->mark = 0;
   }
 }
 
