@@ -9,6 +9,8 @@
 namespace bench {
 namespace {
 
+std::string input(const std::string& name) { return PROGRAM_INPUTS "/" + name; }
+
 Row program_row(const std::string& name, const runner::Command& command,
                 std::vector<std::string> probe) {
   const auto expected = std::make_shared<std::optional<std::string>>();
@@ -28,18 +30,18 @@ std::vector<Row> program_rows() {
   const std::string python = "/usr/bin/python3";
   return {
       program_row("python",
-                  {.arguments = {python, PROGRAM_INPUTS "/documents.py"},
+                  {.arguments = {python, input("documents.py")},
                    .environment = {{"PYTHONMALLOC", "malloc"}, {"PYTHONHASHSEED", "0"}}},
                   {python, "--version"}),
-      program_row("g++", {{"g++", "-O1", "-S", "-o", "-", PROGRAM_INPUTS "/word_index.cpp"}},
+      program_row("g++", {{"g++", "-O1", "-S", "-o", "-", input("word_index.cpp")}},
                   {"g++", "-fsyntax-only", "-xc++", "/dev/null"}),
       program_row("sqlite3",
                   {.arguments = {"sqlite3", "-bail", "-init", "/dev/null", ":memory:"},
-                   .input = PROGRAM_INPUTS "/orders.sql"},
+                   .input = input("orders.sql")},
                   {"sqlite3", "--version"}),
-      program_row("lua", {{"lua5.4", PROGRAM_INPUTS "/expressions.lua"}}, {"lua5.4", "-v"}),
-      program_row("z3", {{"z3", PROGRAM_INPUTS "/queries.smt2"}}, {"z3", "--version"}),
-      program_row("jq", {{"jq", "-n", "-f", PROGRAM_INPUTS "/events.jq"}}, {"jq", "--version"}),
+      program_row("lua", {{"lua5.4", input("expressions.lua")}}, {"lua5.4", "-v"}),
+      program_row("z3", {{"z3", input("queries.smt2")}}, {"z3", "--version"}),
+      program_row("jq", {{"jq", "-n", "-f", input("events.jq")}}, {"jq", "--version"}),
       redis_row(),
   };
 }
