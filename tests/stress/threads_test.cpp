@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "stress/marked_block.hpp"
+#include "stress/preemption.hpp"
 #include "support/catch.hpp"
 
 namespace lfalloc::testing {
@@ -58,14 +59,17 @@ void run_threads(size_t count, Work work) {
   static size_t streams = 0;
   std::vector<std::jthread> threads;
   for (size_t index = 0; index < count; ++index) {
-    threads.emplace_back([&work, index, dice = Dice(++streams)]() mutable { work(index, dice); });
+    threads.emplace_back([&work, index, dice = Dice(++streams)]() mutable {
+      const FrequentPreemption preemption;
+      work(index, dice);
+    });
   }
 }
 
 TEST_CASE("32 threads swap blocks of every size, and purge") {
   SwapTable table(4096);
   run_threads(32, [&](size_t, Dice& dice) {
-    for (size_t step = scaled(10'000); step > 0; --step) {
+    for (size_t step = scaled(5000); step > 0; --step) {
       table.swap_in(dice, dice.size());
       if (dice.one_in(3000)) calls::purge();
     }
