@@ -1,0 +1,31 @@
+# The allocator's own sources under Relacy. docs/verification.md says what this shows.
+if(CMAKE_CROSSCOMPILING OR LFALLOC_SANITIZE)
+  return()
+endif()
+include(../model/model.cmake)
+
+# <layer>_sources.hpp includes every source of a layer.
+foreach(layer pages slabs)
+  file(GLOB sources CONFIGURE_DEPENDS RELATIVE ${LFALLOC_ALLOCATOR_DIR}
+    ${LFALLOC_ALLOCATOR_DIR}/${layer}/*.cpp)
+  list(TRANSFORM sources REPLACE "(.+)" "#include \"\\1\"")
+  list(JOIN sources "\n" includes)
+  file(CONFIGURE OUTPUT ${layer}_sources.hpp CONTENT "${includes}\n")
+endforeach()
+
+file(GLOB platform CONFIGURE_DEPENDS ${LFALLOC_ALLOCATOR_DIR}/platform/*.cpp)
+list(FILTER platform EXCLUDE REGEX "/os\\.cpp$")
+add_library(interleavings_machine STATIC machine.cpp ${platform})
+set_target_properties(interleavings_machine PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+target_link_libraries(interleavings_machine PRIVATE lfalloc_model)
+
+include_directories(shadow ${CMAKE_CURRENT_BINARY_DIR})
+link_libraries(interleavings_machine)
+target_compile_options(interleavings_machine PRIVATE -O1)
+
+foreach(program slab_head page_layer slab_layer)
+  lfalloc_model_test(model_${program} ${program}.cpp)
+  target_compile_options(model_${program} PRIVATE -O1 -fno-strict-aliasing)
+endforeach()
+
+include(mutants.cmake)

@@ -1,0 +1,45 @@
+# Each of these breaks the allocator in one place, and the named scenario must then fail.
+
+# The slab head.
+lfalloc_model_mutant(model_slab_head no_generation SCENARIO aba
+  FILE slabs/slab_stack.hpp REPLACE "seen.tag + 1" WITH "seen.tag")
+lfalloc_model_mutant(model_slab_head generation_restarts_with_slab SCENARIO reuse
+  FILE slabs/slab_stack.hpp REPLACE "seen.tag + 1" WITH "next.size_class == 0 ? 0 : seen.tag + 1")
+lfalloc_model_mutant(model_slab_head pop_ignores_class SCENARIO reuse
+  FILE slabs/slab_stack.hpp REPLACE "size_class == wanted && " WITH "")
+
+# The page bitmap and the hints.
+lfalloc_model_mutant(model_page_layer claim_takes_any_free_unit SCENARIO bitmap
+  FILE pages/chunk_bitmap.hpp REPLACE "& units) != units" WITH "& units) == 0")
+lfalloc_model_mutant(model_page_layer no_second_look_at_bitmap SCENARIO refile
+  FILE pages/free_runs.cpp REPLACE "file_chunk(chunk, chunk.bitmap().load(), want);" WITH "")
+lfalloc_model_mutant(model_page_layer no_rollback SCENARIO across_chunks
+  FILE pages/free_runs.cpp REPLACE "put_run(run.first(taken), Contents::kDirty);" WITH "")
+lfalloc_model_mutant(model_page_layer zone_published_relaxed SCENARIO zones
+  FILE pages/zone.cpp REPLACE "spare, kSeqCst" WITH "spare, kAcquire")
+
+# The partial lists.
+lfalloc_model_mutant(model_slab_layer no_second_look_at_chunk SCENARIO stale_hints
+  FILE slabs/partial_slabs.hpp REPLACE "if (word.load() != 0)" WITH "if (false)")
+lfalloc_model_mutant(model_slab_layer no_second_look_at_group SCENARIO stale_hints
+  FILE pages/chunk_set.hpp REPLACE "&& has_member_in(group)" WITH "&& false")
+lfalloc_model_mutant(model_slab_layer hint_read_acquire SCENARIO stale_hints
+  FILE pages/hint_word.hpp REPLACE "load(kSeqCst)" WITH "load(kAcquire)")
+lfalloc_model_mutant(model_slab_layer hint_cleared_acq_rel SCENARIO stale_hints
+  FILE pages/hint_word.hpp REPLACE "~bit(index), kSeqCst"
+  WITH "~bit(index), std::memory_order_acq_rel")
+
+# The current slab.
+lfalloc_model_mutant(model_slab_layer no_second_look_at_slot SCENARIO displaced
+  FILE slabs/supply.cpp REPLACE "pushed.emptied && !is_current()" WITH "false")
+lfalloc_model_mutant(model_slab_layer slot_exchanged_acq_rel SCENARIO displaced
+  FILE slabs/supply.cpp REPLACE "exchange(base, kSeqCst)"
+  WITH "exchange(base, std::memory_order_acq_rel)")
+
+# The reader count.
+lfalloc_model_mutant(model_slab_layer reader_arrives_acq_rel SCENARIO unmapped
+  FILE slabs/slab.hpp REPLACE "fetch_add(1, kSeqCst)" WITH "fetch_add(1, std::memory_order_acq_rel)")
+lfalloc_model_mutant(model_slab_layer reader_leaves_relaxed SCENARIO unmapped
+  FILE slabs/slab.hpp REPLACE "fetch_sub(1, kRelease)" WITH "fetch_sub(1, kRelaxed)")
+lfalloc_model_mutant(model_slab_layer readers_of_earlier_units_ignored SCENARIO split_and_unmapped
+  FILE pages/regions.cpp REPLACE "excess(first, kMostSlabUnits - 1)" WITH "first")

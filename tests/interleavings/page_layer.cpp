@@ -1,0 +1,114 @@
+// The page bitmap, the hints above it, purging, and the publication of zones.
+#include "interleavings/page_heap.hpp"
+
+namespace lfalloc::interleavings {
+namespace {
+
+using pages::Contents;
+using pages::Want;
+
+// One bitmap on its own. The three claims overlap in pairs.
+struct Bitmap : Machine {
+  static constexpr Bits kAll = bit_run(0, 4);
+
+  Bitmap() { bitmap.release(kAll, Contents::kClean); }
+  void thread(unsigned index) {
+    const Run run{unit_at(index), 2};
+    const Bits units = bit_run(index, run.units);
+    const std::optional<Bits> dirty = bitmap.claim(units, Want::kAny);
+    if (!dirty) return;
+    check(*dirty == (units & used), "exactly the units that were used before are dirty");
+    used |= units;
+    hold(run.start, run.bytes());
+    let_go(run.start);
+    bitmap.release(units, Contents::kDirty);
+  }
+  void finish() const {
+    check(used != 0, "some claim succeeds");
+    check(bitmap.load().free == kAll && bitmap.load().dirty == used, "every unit is back");
+  }
+
+  pages::ChunkBitmap bitmap;
+  Bits used = 0;
+};
+const model::Explore<Bitmap> bitmap("bitmap", {.threads = 3, .preemptions = 3});
+
+// A search finds a chunk too full and drops its hints, while a release makes room in it.
+struct Refile : PageHeap {
+  Refile() : PageHeap(0, pages::kShortRunUnits), held(claim(pages::kShortRunUnits)) {}
+  void thread(unsigned index) {
+    if (index == 0) release(held);
+    if (index == 1) claim(pages::kShortRunUnits - 1);
+  }
+  Run held;
+};
+const model::Explore<Refile> refile("refile", {.random_runs = 2000});
+
+// Neighbours are released at once, and the hints must then offer their sum.
+struct Coalesce : PageHeap {
+  Coalesce() : PageHeap(0, 3), held{claim(1), claim(2)} {}
+  void thread(unsigned index) { release(held.at(index)); }
+  std::array<Run, 2> held;
+};
+const model::Explore<Coalesce> coalesce("coalesce", {.random_runs = 2000});
+
+// A claim over two chunks loses its second piece to another thread, and gives the first one back.
+struct AcrossChunks : PageHeap {
+  static constexpr std::size_t kLong = pages::kShortRunUnits + 1;
+
+  AcrossChunks() : PageHeap(pages::kChunkUnits - 2, kLong) {
+    release(claim_at(pages::kChunkUnits - 1, 1));
+  }
+  void thread(unsigned index) {
+    const Run run = index == 0 ? claim(kLong) : claim_at(pages::kChunkUnits, 1);
+    winners += run.start != nullptr;
+  }
+  void finish() {
+    check(winners == 1, "one of two overlapping claims succeeds");
+    PageHeap::finish();
+  }
+  int winners = 0;
+};
+const model::Explore<AcrossChunks> across_chunks("across_chunks", {.random_runs = 2000});
+
+// Dirty units go back to the kernel, which may refuse, while a calloc wants them.
+template <bool kUnmap>
+struct GiveBack : PageHeap {
+  GiveBack() : PageHeap(0, pages::kShortRunUnits) {
+    release(claim(2));
+    let_system_calls_fail();
+  }
+  void thread(unsigned index) {
+    if (index == 0) return release(claim(pages::kShortRunUnits - 1, Fill::kZero));
+    if (kUnmap) {
+      pages::unmap_free_units();
+    } else {
+      pages::purge(SIZE_MAX);
+    }
+  }
+};
+const model::Explore<GiveBack<false>> purge("purge", {.random_runs = 2000});
+const model::Explore<GiveBack<true>> unmap("unmap", {.random_runs = 2000});
+
+// Two threads need the same zone, and a third needs another one in the same list.
+struct Zones : EmptyPageHeap {
+  static std::byte* address(unsigned index) { return unit_at(0) + index / 2 * pages::kZoneBytes; }
+
+  void thread(unsigned index) {
+    check(pages::ensure_zones({address(index), 1}), "there is memory for the zone");
+    found.at(index) = pages::find_zone(address(index));
+    check(found[index] != nullptr, "a zone is found once it is ensured");
+    model::reads(found[index]);
+  }
+  void finish() const {
+    check(found[0] == found[1] && found[0] != found[2], "an address has one zone");
+    check(pages::find_zone(address(0)) == found[0] && pages::find_zone(address(2)) == found[2],
+          "no zone drops out of the list");
+    check(zones_mapped() == 2, "the loser's zone is unmapped");
+  }
+  std::array<pages::Zone*, 3> found{};
+};
+const model::Explore<Zones> zones("zones", {.threads = 3, .preemptions = 2, .random_runs = 2000});
+
+}  // namespace
+}  // namespace lfalloc::interleavings
