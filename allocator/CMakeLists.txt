@@ -35,11 +35,12 @@ function(lfalloc_compile name checked)
     $<$<OR:$<BOOL:${checked}>,$<BOOL:${LFALLOC_CHECKED}>>:LFALLOC_CHECKED>)
   # The library must need nothing but libc, whatever a distribution's default flags are. Unwind
   # tables let bad_alloc through. Memory changes type as it is reused, hence no strict aliasing.
+  # Folding identical functions would make free a jump to lfalloc_free.
   target_compile_options(${name} PRIVATE
     -fno-exceptions -fno-rtti -fasynchronous-unwind-tables -fno-strict-aliasing -fno-plt
     -fno-lto -fsized-deallocation -fno-stack-protector -U_GLIBCXX_ASSERTIONS
     -fno-builtin-malloc -fno-builtin-calloc -fno-builtin-free -ffunction-sections -O2
-    -fmacro-prefix-map=${LFALLOC_ALLOCATOR_DIR}/=)
+    $<$<CXX_COMPILER_ID:GNU>:-fno-ipa-icf> -fmacro-prefix-map=${LFALLOC_ALLOCATOR_DIR}/=)
   if(CMAKE_SYSTEM_PROCESSOR MATCHES "aarch64|arm64")
     target_compile_options(${name} PRIVATE -mno-outline-atomics)
   else()

@@ -27,7 +27,7 @@ slabs::Taken take_block(SizeClass size_class) {
 }
 
 [[gnu::noinline]] void* allocate_in_class(SizeClass size_class, std::size_t bytes_to_zero) {
-  return with_reclaim([=] {
+  return with_reclaim(slabs::block_bytes(size_class), [=] {
     const slabs::Taken taken = take_block(size_class);
     hand_out(taken.first);
     if (taken && !taken.zeroed && bytes_to_zero != 0) std::memset(taken.first, 0, bytes_to_zero);
@@ -39,7 +39,7 @@ slabs::Taken take_block(SizeClass size_class) {
 
 [[gnu::noinline]] void* allocate_whole_units(std::size_t size, std::size_t alignment, Fill fill) {
   if (size > PTRDIFF_MAX) return out_of_memory();
-  return with_reclaim([=] { return allocate_large(size, alignment, fill); });
+  return with_reclaim(size, [=] { return allocate_large(size, alignment, fill); });
 }
 
 // A slab is aligned to the unit, and a size that is a multiple of the alignment has such a class.

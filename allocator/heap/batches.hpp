@@ -12,24 +12,24 @@ using slabs::SizeClass;
 
 // Private to one thread, and for small classes only. All zero is a valid empty table.
 //
-// A batch is published when it would empty its slab, so a thread that frees all of a slab's blocks
-// never keeps that slab from being released.
+// A batch is published when it empties its slab, which is then reused from the start, in address
+// order, with no link to follow. Otherwise it waits until the table is full.
 class Batches {
  public:
   // A slab has one possible slot, by its address.
-  static constexpr std::size_t kSlots = 256;
-  static constexpr std::size_t kMostBytes = kMiB;
-  // While a thread only frees it has fewer batches, since each can keep a slab from being released.
-  static constexpr std::size_t kMostWhileDraining = 48;
+  static constexpr std::size_t kSlots = 1024;
+  static constexpr std::size_t kMostBytes = 2 * kMiB;
+  // A batch can keep its slab from being released, so there are fewer while a thread only frees.
+  static constexpr std::size_t kMostBatches = 384;
+  static constexpr std::size_t kMostWhileDraining = 96;
 
   // The common case, in which the slab has a batch and this block does not complete it.
-  bool try_add(void* block, SizeClass size_class) {
-    const std::uintptr_t unit = address_of(block) >> pages::kUnitShift;
-    Batch& batch = slots_[unit % kSlots];
-    const std::size_t bytes = bytes_ + slabs::block_bytes(size_class);
-    if (batch.unit != unit || batch.missing == 1 || batch.first == block || bytes > kMostBytes) {
+  bool try_add(void* block) {
+    Batch& batch = slots_[slot_for(block)];
+    if (batch.slab_end != slab_end(block) || batch.first == block || batch.missing == 1)
       return false;
-    }
+    const std::size_t bytes = bytes_ + batch.block_bytes;
+    if (bytes > kMostBytes) return false;
     bytes_ = bytes;
     batch.link(block);
     return true;
@@ -50,9 +50,10 @@ class Batches {
   // For statistics: calls `visit(size_class, blocks)`. From another thread it is only an estimate.
   template <class Visit>
   [[gnu::no_sanitize("thread")]] void peek(Visit visit) const {
+    if (static_cast<const volatile std::size_t&>(occupied_) == 0) return;
     for (const volatile Batch& batch : slots_) {
       const std::size_t count = excess(batch.expected, batch.missing);
-      if (batch.unit != 0) visit(SizeClass{batch.size_class}, count);
+      if (batch.slab_end != 0) visit(SizeClass{batch.size_class}, count);
     }
   }
 
@@ -60,21 +61,26 @@ class Batches {
   template <class Visit>
   void for_each_list(Visit visit) const {
     for (const Batch& batch : slots_) {
-      if (batch.unit == 0) continue;
-      visit(SizeClass{batch.size_class}, batch.first, excess(batch.expected, batch.missing));
+      if (batch.slab_end != 0) visit(SizeClass{batch.size_class}, batch.first, batch.count());
     }
   }
 
  private:
-  // blocks in the batch = expected - missing
+  // 1 + a slot's index, or 0 for none.
+  using SlotNumber = std::uint16_t;
+
   struct Batch {
-    std::uintptr_t unit;  // The slab's address in units; 0 for a vacant slot.
+    std::uintptr_t slab_end;  // The address of the slab's last byte; 0 in a vacant slot.
     void* first;
-    void* last;
-    std::uint16_t expected;  // The slab's outstanding blocks when the batch began.
+    std::uint16_t last_offset;
+    std::uint16_t block_bytes;
+    std::uint16_t expected;  // How many blocks would empty the slab, when its head was last read.
     std::uint16_t missing;
+    SlotNumber newer;  // The batches of a class are a list.
+    SlotNumber older;
     std::uint8_t size_class;
 
+    [[nodiscard]] std::size_t count() const { return std::size_t{expected} - missing; }
     void link(void* block) {
       slabs::set_next(block, first);
       first = block;
@@ -82,15 +88,23 @@ class Batches {
     }
   };
 
-  void begin(std::size_t slot, void* block, SizeClass size_class);
-  slabs::Chain vacate(std::size_t slot);
-  void publish(std::size_t slot, std::size_t shard);
+  static std::uintptr_t slab_end(const void* block) {
+    return address_of(block) | (pages::kUnitBytes - 1);
+  }
+  static std::size_t slot_for(const void* block) {
+    return address_of(block) / pages::kUnitBytes % kSlots;
+  }
+  Batch& numbered(SlotNumber number) { return slots_[number - 1U]; }
+
+  void begin(Batch& batch, void* block, SizeClass size_class);
+  static bool empties_slab(Batch& batch);
+  slabs::Chain vacate(Batch& batch);
+  void publish(Batch& batch, std::size_t shard);
 
   std::size_t bytes_;
   std::size_t occupied_;
   Published published_;
-  // Which slots each class occupies.
-  std::array<std::array<Bits, kSlots / kWordBits>, slabs::kLastSmallClass + 1> slots_of_class_;
+  std::array<SlotNumber, slabs::kLastSmallClass + 1> newest_;
   alignas(kCacheLine) std::array<Batch, kSlots> slots_;
 };
 

@@ -16,8 +16,8 @@ struct Bin {
   static constexpr std::int64_t kPop = (kCreditPerPop << kLengthBits) - 1;
   static constexpr std::int64_t kPush = ((kCreditPerPop + 1) << kLengthBits) - 1;
 
-  void* top;
   std::int64_t meter;
+  void* top;
 
   static std::size_t length_in(std::int64_t meter) {
     return static_cast<std::size_t>(meter) & bit_run(0, kLengthBits);
@@ -39,7 +39,16 @@ struct Bin {
   }
 
   // False if the credit has run out. refund_push() must follow then.
-  bool pay_for_push() { return (meter -= kPush) >= 0; }
+  bool pay_for_push() {
+#ifdef __x86_64__
+    // Written out, because GCC spends an instruction on the address otherwise.
+    bool paid = false;
+    asm("subq %2, %0" : "+m"(meter), "=@ccns"(paid) : "i"(kPush));
+    return paid;
+#else
+    return (meter -= kPush) >= 0;
+#endif
+  }
   void refund_push() { meter += kPush; }
 
   void link(void* block) {
@@ -47,6 +56,6 @@ struct Bin {
     top = block;
   }
 };
-static_assert(sizeof(Bin) == slabs::ClassMap::kKeyStep);
+static_assert(sizeof(Bin) == slabs::ClassMap::kKeyStep * sizeof(void*));
 
 }  // namespace lfalloc::heap

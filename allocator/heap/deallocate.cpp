@@ -26,8 +26,8 @@ void deallocate_directly(void* block, SizeClass size_class) {
 }  // namespace
 
 [[gnu::noinline]] void deallocate_past_bin(void* block, ThreadCache& cache, std::size_t key) {
-  const SizeClass size_class = key / sizeof(Bin);
-  cache.bin_at_key(key).refund_push();
+  const SizeClass size_class = key / slabs::ClassMap::kKeyStep;
+  cache.bin_at(key).refund_push();
   if (!cache.try_spill(block, size_class)) return overflow_bin(block, cache, size_class);
   cache.leave();
 }
@@ -41,7 +41,8 @@ void deallocate_directly(void* block, SizeClass size_class) {
   if (block == nullptr) return;
   if (const SizeClass size_class = slabs::class_at(block)) {
     ThreadCache& cache = *t_thread.cache;
-    if (cache.try_enter()) return deallocate_in(cache, block, size_class * sizeof(Bin));
+    if (cache.try_enter())
+      return deallocate_in(cache, block, size_class * slabs::ClassMap::kKeyStep);
     return deallocate_directly(block, size_class);
   }
   pages::Descriptor* descriptor = find_large(block);

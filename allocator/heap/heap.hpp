@@ -25,26 +25,23 @@ void deallocate_slowly(void* block);
 void deallocate_past_bin(void* block, ThreadCache& cache, std::size_t key);
 void deallocate_bin_top(void* block, ThreadCache& cache);
 
-// For each size, its bin's key in words, which is a scale that an address can have.
-inline constexpr std::array<std::uint8_t, kMostInlineBytes + 1> kBinWordForSize = [] {
-  std::array<std::uint8_t, kMostInlineBytes + 1> words{};
-  for (std::size_t size = 0; size < words.size(); ++size) {
-    words[size] = static_cast<std::uint8_t>(slabs::class_for(size) * sizeof(Bin) / sizeof(void*));
-  }
-  return words;
-}();
-
 // Null if the block must come from allocate_slowly().
 [[gnu::always_inline]] inline void* try_allocate_from(ThreadCache& cache, std::size_t size) {
   if (!cache.try_enter(size)) [[unlikely]] {
     return nullptr;
   }
-  Bin& bin = cache.bin_at_key(kBinWordForSize[size] * sizeof(void*));
-  if (bin.top == nullptr) [[unlikely]] {
+  std::size_t key = cache.key_for(size);
+  void* block = cache.bin_at(key).top;
+#ifdef __x86_64__
+  // Straight into the return register.
+  asm("" : "+a"(block));
+#endif
+  if (block == nullptr) [[unlikely]] {
     cache.leave();
     return nullptr;
   }
-  void* block = bin.pop();
+  cache.bin_at(key).top = slabs::next_of(block);
+  cache.bin_at(key).meter += Bin::kPop;
   cache.leave();
   return hand_out(block);
 }
@@ -62,16 +59,15 @@ inline constexpr std::array<std::uint8_t, kMostInlineBytes + 1> kBinWordForSize 
 
 // Null has key 0, whose bin is always empty, and so it is dealt with as that bin's top.
 [[gnu::always_inline]] inline void deallocate_in(ThreadCache& cache, void* block, std::size_t key) {
-  Bin& bin = cache.bin_at_key(key);
-  if (bin.top == block) [[unlikely]] {
+  void* top = cache.bin_at(key).top;
+  if (top == block) [[unlikely]] {
     return deallocate_bin_top(block, cache);
   }
-  void* top = bin.top;
-  if (!bin.pay_for_push()) [[unlikely]] {
+  if (!cache.bin_at(key).pay_for_push()) [[unlikely]] {
     return deallocate_past_bin(block, cache, key);
   }
   slabs::set_next(block, top);
-  bin.top = block;
+  cache.bin_at(key).top = block;
   cache.leave();
 }
 

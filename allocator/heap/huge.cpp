@@ -101,11 +101,13 @@ std::byte* remap_huge(Run run, std::size_t units) {
   if (spare == nullptr) return nullptr;
   const std::size_t growth = excess(units, run.units);
   std::byte* start = nullptr;
-  if (pages::charge(growth, 0)) {
+  // Counted ahead only where it must be: the kernel may refuse, and the peak would not forget.
+  const std::size_t charged = pages::limit_units() == pages::kNoLimit ? 0 : growth;
+  if (pages::charge(charged, 0)) {
     // The moment the old address is unmapped, another thread may describe a block there.
     pages::descriptor_at(run.start).use.store(pages::Use::kNone, kRelease);
     start = os::remap(run.start, run.bytes(), units * pages::kUnitBytes);
-    if (start == nullptr) pages::refund(growth);
+    if (start == nullptr) pages::refund(charged);
   }
   if (start == nullptr) {
     pages::unmap_spare_zone(spare);
@@ -114,6 +116,7 @@ std::byte* remap_huge(Run run, std::size_t units) {
   }
   pages::ensure_zone(start, spare);
   describe_block({start, units}, pages::Use::kHuge);
+  g_usage.note_claimed(growth - charged, 0);
   refund_huge(excess(run.units, units));
   note_mapped(growth, true);
   return start;

@@ -55,8 +55,8 @@ std::byte* resize_observed(pages::Descriptor& descriptor, std::size_t size) {
   if (size > slabs::kMostSlabBytes) {
     if (std::byte* resized = resize_observed(descriptor, size)) return resized;
     if (huge && size > old_size) {
-      reclaim(Reclaim::kSlabs);
-      reclaim(Reclaim::kAddressSpace);
+      reclaim(Reclaim::kSlabs, size - old_size);
+      reclaim(Reclaim::kAddressSpace, size - old_size);
       if (std::byte* resized = resize_observed(descriptor, size)) return resized;
     }
   }

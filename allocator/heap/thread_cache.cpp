@@ -36,14 +36,23 @@ constexpr std::array<BinSizes, slabs::kClassCount> kBinSizes = [] {
       return static_cast<std::uint16_t>(
           std::clamp(bytes / slabs::block_bytes(size_class), least, most));
     };
-    sizes[size_class] = {blocks(kLeastRefillBytes, 1, kMostBinBlocks),
-                         blocks(kMostRefillBytes, 2 * kRefillStep, kMostBinBlocks),
-                         blocks(kHeadroomBytes, 0, kMostHeadroomBlocks),
-                         blocks(kMostBinBytes, 1, kMostBinBlocks)};
+    sizes[size_class] = {
+        blocks(kLeastRefillBytes, 1, kMostBinBlocks),
+        blocks(kMostRefillBytes, 2 * kRefillStep, kMostBinBlocks),
+        blocks(kHeadroomBytes, 0, kMostHeadroomBlocks),
+        blocks(kMostBinBytes, slabs::kShapes[size_class].capacity, kMostBinBlocks)};
   }
   return sizes;
 }();
 static_assert(slabs::kClassCount <= kWordBits && kMostBinBlocks < bit(Bin::kLengthBits));
+
+constexpr std::array<std::uint8_t, kMostInlineBytes + 1> kKeyForSize = [] {
+  std::array<std::uint8_t, kMostInlineBytes + 1> keys{};
+  for (std::size_t size = 0; size < keys.size(); ++size) {
+    keys[size] = static_cast<std::uint8_t>(slabs::class_for(size) * slabs::ClassMap::kKeyStep);
+  }
+  return keys;
+}();
 
 void link_fresh_blocks(void* first, std::size_t count, std::size_t bytes) {
   auto* block = static_cast<std::byte*>(first);
@@ -57,6 +66,7 @@ void link_fresh_blocks(void* first, std::size_t count, std::size_t bytes) {
 
 void ThreadCache::open(std::size_t shard) {
   LFALLOC_ASSERT(gate_ == 0 && limit_bytes_ == 0);
+  key_for_size_ = kKeyForSize;
   shard_ = shard;
   surplus_bytes_ = unflushed_surplus_bytes_ = 0;
   leave();
@@ -69,8 +79,7 @@ slabs::Taken ThreadCache::refill(SizeClass size_class) {
   slabs::Taken taken = small ? batches_.take(size_class) : slabs::Taken{};
   if (!taken) {
     // A medium block is never linked while it is fresh, so calloc can leave it untouched.
-    taken = small ? slabs::take_blocks(size_class, shard_, blocks_wanted(size_class))
-                  : slabs::pop_block(size_class, shard_);
+    taken = slabs::take_blocks(size_class, shard_, small ? blocks_wanted(size_class) : 1);
     if (!taken) return taken;
     // Twice, so that a thread that allocates as much as it frees soon has no surplus.
     const std::size_t bytes = 2 * taken.count * slabs::block_bytes(size_class);
@@ -78,11 +87,11 @@ slabs::Taken ThreadCache::refill(SizeClass size_class) {
     unflushed_surplus_bytes_ = excess(unflushed_surplus_bytes_, bytes);
   }
   raise_limit(size_class, taken.count);
-  if (small) {
-    if (taken.fresh) link_fresh_blocks(taken.first, taken.count, slabs::block_bytes(size_class));
-    bin.top = slabs::next_of(taken.first);
+  if (small && taken.fresh) {
+    link_fresh_blocks(taken.first, taken.count, slabs::block_bytes(size_class));
     taken.zeroed = false;
   }
+  if (taken.count > 1) bin.top = slabs::next_of(taken.first);
   renew_credit(size_class, taken.count - 1);
   return taken;
 }
@@ -151,7 +160,7 @@ bool ThreadCache::send_back(void* block, SizeClass size_class) {
     return slabs::push_blocks(slabs::Slab::of_block(block, size_class), size_class,
                               {block, block, 1}, shard_);
   }
-  if (batches_.try_add(block, size_class)) return false;
+  if (batches_.try_add(block)) return false;
   batches_.add(block, size_class, shard_, surplus_bytes_ >= kDrainingSurplusBytes);
   const Batches::Published published = batches_.collect_published();
   note_surplus(published.bytes);

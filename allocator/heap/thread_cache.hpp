@@ -42,8 +42,13 @@ class ThreadCache {
   void open(std::size_t shard);
 
   Bin& bin(SizeClass size_class) { return bins_[size_class]; }
-  Bin& bin_at_key(std::size_t key) {
-    return *reinterpret_cast<Bin*>(reinterpret_cast<std::byte*>(bins_.data()) + key);
+  // `size` is at most kMostInlineBytes.
+  [[nodiscard]] std::size_t key_for(std::size_t size) const { return key_for_size_[size]; }
+  // The key is hidden from the optimiser, which then folds it into each access rather than spend an
+  // instruction on the bin's address.
+  Bin& bin_at(std::size_t& key) {
+    asm volatile("" : "+r"(key));
+    return *reinterpret_cast<Bin*>(reinterpret_cast<void**>(bins_.data()) + key);
   }
 
   // For an empty bin. Gives one block and stocks the bin with more; nothing if memory has run out.
@@ -51,8 +56,7 @@ class ThreadCache {
 
   // For a block that the bin has no credit for. try_spill() is the common case of overflow().
   bool try_spill(void* block, SizeClass size_class) {
-    return bins_[size_class].length() >= limits_[size_class] && slabs::is_small(size_class) &&
-           batches_.try_add(block, size_class);
+    return bins_[size_class].length() >= limits_[size_class] && batches_.try_add(block);
   }
   // True when the caller should see whether a purge is due.
   bool overflow(void* block, SizeClass size_class);
@@ -90,8 +94,9 @@ class ThreadCache {
   void note_surplus(std::size_t bytes);
   void flush_bins();
 
+  // First, so that a key is an offset from the cache itself.
+  std::array<Bin, slabs::kClassCount> bins_;
   std::size_t gate_;
-  alignas(sizeof(Bin)) std::array<Bin, slabs::kClassCount> bins_;
   // A limit grows by what the thread takes from the slabs, so a thread that only frees keeps
   // nothing.
   std::array<std::uint16_t, slabs::kClassCount> limits_;
@@ -103,6 +108,8 @@ class ThreadCache {
   std::size_t surplus_bytes_;
   std::size_t unflushed_surplus_bytes_;
   std::size_t shard_;
+  // Each cache has a copy, which saves malloc loading the address of a shared one.
+  std::array<std::uint8_t, kMostInlineBytes + 1> key_for_size_;
   Batches batches_;
 };
 

@@ -19,6 +19,8 @@ constinit Atomic<std::size_t> g_exit_key{0};
 // Later calls on this thread, from other destructors, use the slabs directly.
 void detach_cache(void* value) {
   auto* record = static_cast<CacheRecord*>(value);
+  // glibc can hand a thread the value that a dead one set after its last destructor round.
+  if (record->owner.load(kRelaxed) != &t_thread) return;
   t_thread.cache = t_thread.inline_cache = &g_closed_cache;
   std::atomic_signal_fence(kSeqCst);
   retire_record(*record);

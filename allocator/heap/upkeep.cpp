@@ -45,10 +45,10 @@ void set_trim_threshold(std::size_t bytes) {
   pages::g_retention.set_floor(bytes / pages::kUnitBytes);
 }
 
-void reclaim(Reclaim what) {
+void reclaim(Reclaim what, std::size_t wanted_bytes) {
   if (what == Reclaim::kSlabs) {
     gather_free_blocks();
-  } else if (!has_reserve()) {
+  } else if (!has_reserve() && pages::unmapping_could_help(wanted_bytes)) {
     pages::unmap_free_units();
   }
 }

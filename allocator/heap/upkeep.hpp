@@ -16,20 +16,20 @@ std::size_t trim();
 void set_trim_threshold(std::size_t bytes);
 
 enum class Reclaim : unsigned char { kSlabs, kAddressSpace };
-void reclaim(Reclaim what);
+void reclaim(Reclaim what, std::size_t wanted_bytes);
 // Sets errno and returns null.
 void* out_of_memory();
 
 // Calls `attempt` until it gives a block, each time after giving up more of what the heap holds.
 // Null and ENOMEM if nothing helps.
 template <class Attempt>
-auto* with_reclaim(Attempt attempt) {
+auto* with_reclaim(std::size_t bytes, Attempt attempt) {
   auto* block = attempt();
   if (block != nullptr) [[likely]] {
     return block;
   }
   for (const Reclaim what : {Reclaim::kSlabs, Reclaim::kAddressSpace}) {
-    reclaim(what);
+    reclaim(what, bytes);
     block = attempt();
     if (block != nullptr) return block;
   }

@@ -10,10 +10,7 @@
 namespace lfalloc::pages {
 namespace {
 
-bool over_limit(std::size_t units) {
-  const std::size_t limit = options().limit.load(kRelaxed);
-  return limit != 0 && units > limit / kUnitBytes;
-}
+bool would_break_limit(std::size_t units) { return g_usage.totals().used + units > limit_units(); }
 
 Claim take_free(std::size_t units, Want want, Fill fill) {
   if (want == Want::kDirty && g_usage.totals().dirty < units) return {};
@@ -43,7 +40,7 @@ Claim settle(Claim claim, std::size_t units) {
     note_growth(units - claim.dirty_units);
     return claim;
   }
-  g_usage.note_released(0, units);
+  g_usage.note_released(0, units - claim.dirty_units);
   put_run({claim.start, units}, Contents::kDirty);
   return {};
 }
@@ -51,14 +48,10 @@ Claim settle(Claim claim, std::size_t units) {
 }  // namespace
 
 bool charge(std::size_t units, std::size_t of_which_dirty) {
-  const Totals now = g_usage.note_claimed(units, of_which_dirty);
-  if (over_limit(now.used + now.dirty)) [[unlikely]] {
-    if (over_limit(now.used)) {
-      refund(units);
-      return false;
-    }
-    purge(now.used + now.dirty - options().limit.load(kRelaxed) / kUnitBytes);
-  }
+  const std::size_t most = limit_units();
+  const std::optional<Totals> now = g_usage.try_note_claimed(units, of_which_dirty, most);
+  if (!now) return false;
+  if (now->used + now->dirty > most) purge(now->used + now->dirty - most);
   return true;
 }
 
@@ -74,7 +67,7 @@ void note_growth(std::size_t clean_units) {
 void refund(std::size_t units) { g_usage.note_released(units, 0); }
 
 Claim claim(Request request) {
-  if (over_limit(g_usage.totals().used + request.units)) return {};
+  if (would_break_limit(request.units)) return {};
   return settle(take_anywhere(request), request.units);
 }
 
@@ -83,7 +76,7 @@ Claim claim_dirty(std::size_t units, Fill fill) {
 }
 
 Claim claim_at(Run run) {
-  if (over_limit(g_usage.totals().used + run.units)) return {};
+  if (would_break_limit(run.units)) return {};
   return settle(take_run(run, Want::kAny, Fill::kAnything), run.units);
 }
 

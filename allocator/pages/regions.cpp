@@ -17,6 +17,15 @@ namespace {
 constexpr std::size_t kFirstRegionUnits = units_for(kChecked ? kMiB : 2 * kMiB);
 constexpr std::size_t kMostRegionUnits = units_for(64 * kMiB);
 
+// Well below the default vm.max_map_count of 65,530.
+constexpr std::size_t kMostHoles = 8192;
+
+bool kernel_grants(std::size_t bytes) {
+  std::byte* probe = os::map(bytes, os::Commit::kWeighed);
+  if (probe != nullptr) os::unmap(probe, bytes);
+  return probe != nullptr;
+}
+
 std::size_t next_region_units() {
   const std::size_t mapped = g_usage.mapped_units.load(kRelaxed);
   if (mapped == 0) return kFirstRegionUnits;
@@ -87,12 +96,8 @@ std::byte* grow(std::size_t units) {
 }
 
 bool reserve(std::size_t bytes) {
-  if (bytes > PTRDIFF_MAX) return false;
-  // The same test as for a block of this size, so that an absurd reserve is refused, not touched.
-  std::byte* probe = os::map(bytes, os::Commit::kWeighed);
-  if (probe == nullptr) return false;
-  os::unmap(probe, bytes);
-
+  // An absurd reserve is refused, not touched.
+  if (bytes > PTRDIFF_MAX || !kernel_grants(bytes)) return false;
   const Run region = map_aligned_region(units_for(bytes));
   if (region.start == nullptr) return false;
   if (options().huge_pages.load(kRelaxed) != HugePages::kOff) {
@@ -109,17 +114,27 @@ bool reserve(std::size_t bytes) {
 }
 
 bool unmap_free_units() {
+  // Every hole is one more mapping, so the larger the heap, the longer the run that is worth one.
+  const std::size_t shortest =
+      std::min(g_usage.mapped_units.load(kRelaxed) / kMostHoles, kChunkUnits);
   bool unmapped = false;
-  any_chunk([&unmapped](Chunk chunk) {
+  any_chunk([&](Chunk chunk) {
     for (Bits rest = chunk.bitmap().load().free; rest != 0;) {
       const std::size_t first = lowest_bit(rest);
       const std::size_t units = run_length_at(rest, first);
       rest &= ~bit_run(first, units);
-      unmapped |= unmap_run(chunk, first, units);
+      if (units >= shortest) unmapped |= unmap_run(chunk, first, units);
     }
     return false;
   });
   return unmapped;
+}
+
+bool unmapping_could_help(std::size_t bytes) {
+  const std::size_t used = g_usage.totals().used;
+  if (used + units_for(bytes) > limit_units()) return false;
+  const std::size_t free = excess(g_usage.mapped_units.load(kRelaxed), used) * kUnitBytes;
+  return bytes <= free || kernel_grants(bytes - free);
 }
 
 }  // namespace lfalloc::pages

@@ -14,5 +14,7 @@ bool reserve(std::size_t bytes);
 
 // Gives the free units' address space back, for when the kernel refuses more. True if it gave any.
 bool unmap_free_units();
+// Whether that could make room for a block of `bytes`.
+bool unmapping_could_help(std::size_t bytes);
 
 }  // namespace lfalloc::pages

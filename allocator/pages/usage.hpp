@@ -1,7 +1,10 @@
 // How much memory is in each state.
 #pragma once
 
+#include <optional>
+
 #include "pages/geometry.hpp"
+#include "platform/options.hpp"
 
 namespace lfalloc::pages {
 
@@ -10,6 +13,13 @@ struct Totals {
   std::size_t used;   // In slabs, large blocks and huge blocks.
   std::size_t dirty;  // Free, and possibly resident.
 };
+
+inline constexpr std::size_t kNoLimit = SIZE_MAX;
+
+inline std::size_t limit_units() {
+  const std::size_t bytes = options().limit.load(kRelaxed);
+  return bytes == 0 ? kNoLimit : bytes / kUnitBytes;
+}
 
 // The counters steer policy and feed statistics. No block's safety depends on them.
 class alignas(kCacheLine) Usage {
@@ -25,6 +35,18 @@ class alignas(kCacheLine) Usage {
   Totals note_released(std::size_t used, std::size_t dirty) {
     const std::uint64_t change = (used << kUsedShift) - dirty;
     return unpack(packed_.fetch_sub(change, kRelaxed) - change);
+  }
+
+  // As note_claimed(), unless more than `most` units would be used. A total above `most` is never
+  // stored, even for a moment: a thread that stopped then would make everybody else fail.
+  std::optional<Totals> try_note_claimed(std::size_t used, std::size_t dirty, std::size_t most) {
+    if (most == kNoLimit) return note_claimed(used, dirty);
+    const std::uint64_t change = (used << kUsedShift) - dirty;
+    std::uint64_t seen = packed_.load(kRelaxed);
+    do {
+      if (unpack(seen).used + used > most) return std::nullopt;
+    } while (!packed_.compare_exchange_weak(seen, seen + change, kRelaxed));
+    return unpack(seen + change);
   }
 
   void raise_peak(std::size_t used) {

@@ -16,8 +16,8 @@ namespace lfalloc::slabs {
 class ClassMap {
  public:
   static constexpr std::size_t kEntries = std::size_t{1} << 16;
-  // A key is the class times this, which the thread cache uses as a byte offset.
-  static constexpr std::size_t kKeyStep = 16;
+  // A key is the class times this, which the thread cache uses as an offset in words.
+  static constexpr std::size_t kKeyStep = 2;
   static constexpr std::size_t kKeyLimit = kClassCount * kKeyStep;
 
   // Any address is safe. A miss gives kEntries - kKeyLimit or more, or 0 in the lowest 64 KiB.

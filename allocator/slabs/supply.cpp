@@ -63,6 +63,21 @@ Taken obtain(SizeClass size_class, std::size_t shard, std::size_t wanted, Take t
   return taken;
 }
 
+// A block this long can start with a page of its own, which its owner may turn into a guard page.
+// A pop's stale read would fault there, so the stack is taken whole and the rest is pushed back.
+constexpr std::size_t kLeastGuardableBytes = 4 * kKiB;
+
+[[gnu::noinline]] Taken take_one_block(SizeClass size_class, std::size_t shard) {
+  Taken taken = take_blocks(size_class, shard, 1);
+  if (taken.count > 1) {
+    Chain rest{next_of(taken.first), next_of(taken.first), taken.count - 1};
+    while (void* next = next_of(rest.last)) rest.last = next;
+    push_blocks(Slab::of_block(taken.first, size_class), size_class, rest, shard);
+    taken.count = 1;
+  }
+  return taken;
+}
+
 template <class Visit>
 void for_each_current_slot(Visit visit) {
   for (Shard& shard : g_shards) {
@@ -77,6 +92,7 @@ void for_each_current_slot(Visit visit) {
 }  // namespace
 
 Taken pop_block(SizeClass size_class, std::size_t shard) {
+  if (block_bytes(size_class) >= kLeastGuardableBytes) return take_one_block(size_class, shard);
   return obtain(size_class, shard, 1, [size_class](Slab slab) { return slab.pop(size_class); });
 }
 
