@@ -91,7 +91,7 @@ void* Pool::allocate_oversized(Request request, const Upstream& upstream) {
       record->block = block;
       record->bytes = bytes;
       record->alignment = request.alignment;
-      slabs::set_next(static_cast<std::byte*>(block) + trailer, record);
+      __builtin_memcpy(static_cast<std::byte*>(block) + trailer, &record, sizeof(void*));
       return block;
     }
     upstream.deallocate(upstream.resource, block, bytes, request.alignment);
@@ -105,8 +105,8 @@ void* Pool::allocate_oversized(Request request, const Upstream& upstream) {
       (bytes <= kMostArenaBlockBytes && address_of(block) % kMostArenaBlockBytes != 0)) {
     report_not_in_pool(block);
   }
-  auto* record = static_cast<OversizedRecord*>(
-      slabs::next_of(static_cast<std::byte*>(block) + trailer_offset(bytes)));
+  OversizedRecord* record = nullptr;
+  __builtin_memcpy(&record, static_cast<std::byte*>(block) + trailer_offset(bytes), sizeof(void*));
   if (newest_.load(kAcquire)->holder_of(record) == nullptr || record->block != block) {
     report_not_in_pool(block);
   }
