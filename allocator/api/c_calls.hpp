@@ -14,11 +14,16 @@ inline void* calloc(std::size_t count, std::size_t size) {
   return heap::allocate_zeroed(bytes);
 }
 
-inline void* realloc(void* block, std::size_t size) {
-  if (block == nullptr) return heap::allocate(size);
-  if (size != 0) return heap::reallocate(block, size);
+// Out of line, so that realloc needs no stack frame.
+[[gnu::noinline]] inline void* free_and_return_null(void* block) {
   heap::deallocate(block);
   return nullptr;
+}
+
+[[gnu::always_inline]] inline void* realloc(void* block, std::size_t size) {
+  if (block == nullptr) return heap::allocate(size);
+  if (size != 0) return heap::reallocate(block, size);
+  return free_and_return_null(block);
 }
 
 // An alignment that is not a power of two is rounded up to one, as glibc 2.36 does.

@@ -12,12 +12,11 @@ namespace {
 using pages::Fill;
 
 // From the thread's cache if it can be entered, and otherwise straight from a slab.
-slabs::Taken take_block(SizeClass size_class) {
+[[gnu::always_inline]] inline slabs::Taken take_block(SizeClass size_class) {
   ThreadCache& cache = *t_thread.cache;
   if (!cache.try_enter()) {
-    const slabs::Taken taken = slabs::pop_block(size_class, current_shard());
     count_direct_call();
-    return taken;
+    return slabs::pop_block(size_class, current_shard());
   }
   Bin& bin = cache.bin(size_class);
   const slabs::Taken taken =
@@ -26,11 +25,12 @@ slabs::Taken take_block(SizeClass size_class) {
   return taken;
 }
 
-[[gnu::noinline]] void* allocate_in_class(SizeClass size_class, std::size_t bytes_to_zero) {
+[[gnu::noinline, gnu::flatten]] void* allocate_in_class(SizeClass size_class,
+                                                        std::size_t bytes_to_zero) {
   return with_reclaim(slabs::block_bytes(size_class), [=] {
     const slabs::Taken taken = take_block(size_class);
     hand_out(taken.first);
-    if (taken && !taken.zeroed && bytes_to_zero != 0) std::memset(taken.first, 0, bytes_to_zero);
+    if (bytes_to_zero != 0 && taken && !taken.zeroed) std::memset(taken.first, 0, bytes_to_zero);
     // A new slab is a moment at which retained memory has been used, or passed over.
     if (taken.fresh && taken.left == 0) purge_if_due();
     return taken.first;

@@ -66,7 +66,7 @@ slabs::Chain Batches::vacate(Batch& batch) {
   return {first, first - address_of(first) % pages::kUnitBytes + batch.last_offset, batch.count()};
 }
 
-void Batches::publish(Batch& batch, std::size_t shard) {
+[[gnu::noinline, gnu::flatten]] void Batches::publish(Batch& batch, std::size_t shard) {
   const SizeClass size_class = batch.size_class;
   const slabs::Chain chain = vacate(batch);
   published_.bytes += chain.count * batch.block_bytes;

@@ -24,7 +24,7 @@ class Batches {
   static constexpr std::size_t kMostWhileDraining = 96;
 
   // The common case, in which the slab has a batch and this block does not complete it.
-  bool try_add(void* block) {
+  [[gnu::always_inline]] bool try_add(void* block) {
     Batch& batch = slots_[slot_for(block)];
     if (batch.slab_end != slab_end(block) || batch.first == block || batch.missing == 1)
       return false;

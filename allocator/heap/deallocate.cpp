@@ -17,10 +17,18 @@ namespace {
   if (check_purge) purge_if_due();
 }
 
-void deallocate_directly(void* block, SizeClass size_class) {
+[[gnu::noinline, gnu::flatten]] void deallocate_directly(void* block, SizeClass size_class) {
   const slabs::Slab slab = slabs::Slab::of_block(block, size_class);
   if (slabs::push_blocks(slab, size_class, {block, block, 1}, current_shard())) purge_if_due();
   count_direct_call();
+}
+
+[[gnu::noinline]] void deallocate_whole_units(void* block) {
+  if (block == nullptr) return;
+  pages::Descriptor* descriptor = find_large(block);
+  if (descriptor == nullptr) report_invalid_pointer(block);
+  end_sample(*descriptor);
+  free_large(*descriptor);
 }
 
 }  // namespace
@@ -38,17 +46,11 @@ void deallocate_directly(void* block, SizeClass size_class) {
 }
 
 [[gnu::noinline]] void deallocate_slowly(void* block) {
-  if (block == nullptr) return;
-  if (const SizeClass size_class = slabs::class_at(block)) {
-    ThreadCache& cache = *t_thread.cache;
-    if (cache.try_enter())
-      return deallocate_in(cache, block, size_class * slabs::ClassMap::kKeyStep);
-    return deallocate_directly(block, size_class);
-  }
-  pages::Descriptor* descriptor = find_large(block);
-  if (descriptor == nullptr) report_invalid_pointer(block);
-  end_sample(*descriptor);
-  free_large(*descriptor);
+  const SizeClass size_class = slabs::class_at(block);
+  if (size_class == 0) return deallocate_whole_units(block);
+  ThreadCache& cache = *t_thread.cache;
+  if (!cache.try_enter()) return deallocate_directly(block, size_class);
+  deallocate_in(cache, block, size_class * slabs::ClassMap::kKeyStep);
 }
 
 }  // namespace lfalloc::heap

@@ -74,7 +74,7 @@ pages::Descriptor* find_large(const void* block) {
   return found ? descriptor : nullptr;
 }
 
-void free_large(pages::Descriptor& descriptor) {
+[[gnu::noinline]] void free_large(pages::Descriptor& descriptor) {
   const Run run = run_of(descriptor);
   // The exchange tells apart two threads that free the block at once.
   const Use use = kChecked ? descriptor.use.exchange(Use::kNone) : descriptor.use.load(kRelaxed);

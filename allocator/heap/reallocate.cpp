@@ -20,11 +20,13 @@ pages::Descriptor& large_descriptor(const void* block) {
 // A block that is growing will probably grow again, so it gets the headroom that a class would
 // give.
 void* allocate_successor(std::size_t size, std::size_t old_size) {
+  const bool growing = size > old_size;
+  if (growing && (size <= slabs::kMostSlabBytes || size > PTRDIFF_MAX))
+    return allocate_slowly(size);
   const int saved = errno;
-  const bool roomy = size > old_size && size > slabs::kMostSlabBytes && size <= PTRDIFF_MAX;
-  void* block = allocate(roomy ? slabs::rounded_size(size) : size);
-  if (block == nullptr && roomy) block = allocate(size);
-  if (block != nullptr || size <= old_size) errno = saved;
+  void* block = allocate(growing ? slabs::rounded_size(size) : size);
+  if (block == nullptr && growing) block = allocate(size);
+  if (block != nullptr || !growing) errno = saved;
   return block;
 }
 
@@ -67,6 +69,16 @@ std::byte* resize_observed(pages::Descriptor& descriptor, std::size_t size) {
   return moved;
 }
 
+[[gnu::noinline]] void* move_slab_block(void* block, std::size_t size, std::size_t old_size) {
+  void* moved = try_allocate(size);
+  if (moved == nullptr) moved = allocate_successor(size, old_size);
+  // Shrinking cannot fail.
+  if (moved == nullptr) return size <= old_size ? block : nullptr;
+  std::memcpy(moved, block, std::min(size, old_size));
+  deallocate(block);
+  return moved;
+}
+
 }  // namespace
 
 void* reallocate(void* block, std::size_t size) {
@@ -75,13 +87,7 @@ void* reallocate(void* block, std::size_t size) {
   if (size_class == 0) return reallocate_large(block, size);
   const std::size_t old_size = slabs::block_bytes(size_class);
   if (size <= old_size && size > slabs::block_bytes(size_class - 1)) return block;
-  void* moved = try_allocate(size);
-  if (moved == nullptr) moved = allocate_successor(size, old_size);
-  // Shrinking cannot fail.
-  if (moved == nullptr) return size <= old_size ? block : nullptr;
-  std::memcpy(moved, block, std::min(size, old_size));
-  deallocate(block);
-  return moved;
+  return move_slab_block(block, size, old_size);
 }
 
 std::size_t usable_size(const void* block) {

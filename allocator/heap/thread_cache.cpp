@@ -72,7 +72,7 @@ void ThreadCache::open(std::size_t shard) {
   leave();
 }
 
-slabs::Taken ThreadCache::refill(SizeClass size_class) {
+[[gnu::noinline]] slabs::Taken ThreadCache::refill(SizeClass size_class) {
   Bin& bin = bins_[size_class];
   LFALLOC_ASSERT(gate_ == 0 && bin.top == nullptr && bin.length() == 0);
   const bool small = slabs::is_small(size_class);
@@ -126,11 +126,24 @@ void ThreadCache::rebalance_limits() {
     Bin& bin = bins_[size_class];
     const bool active = (active_classes_ & bit(size_class)) != 0;
     const std::size_t limit = active ? limits_[size_class] / 2U : 0;
-    while (bin.length() > limit) send_back(bin.pop(), size_class);
+    shorten_bin(size_class, limit);
     set_limit(size_class, limit);
     renew_credit(size_class, bin.length());
   }
   active_classes_ = 0;
+}
+
+// Leaves the bin without credit.
+void ThreadCache::shorten_bin(SizeClass size_class, std::size_t most) {
+  Bin& bin = bins_[size_class];
+  std::size_t length = bin.length();
+  void* top = bin.top;
+  for (; length > most; --length) {
+    void* block = std::exchange(top, slabs::next_of(top));
+    if (!batches_.try_add(block)) send_back(block, size_class);
+  }
+  bin.top = top;
+  bin.set_meter(length, 0);
 }
 
 void ThreadCache::renew_credit(SizeClass size_class, std::size_t length) {
@@ -160,7 +173,6 @@ bool ThreadCache::send_back(void* block, SizeClass size_class) {
     return slabs::push_blocks(slabs::Slab::of_block(block, size_class), size_class,
                               {block, block, 1}, shard_);
   }
-  if (batches_.try_add(block)) return false;
   batches_.add(block, size_class, shard_, surplus_bytes_ >= kDrainingSurplusBytes);
   const Batches::Published published = batches_.collect_published();
   note_surplus(published.bytes);
@@ -174,9 +186,7 @@ void ThreadCache::note_surplus(std::size_t bytes) {
 
 void ThreadCache::flush_bins() {
   for (SizeClass size_class = 1; limit_bytes_ != 0; ++size_class) {
-    Bin& bin = bins_[size_class];
-    while (bin.top != nullptr) send_back(bin.pop(), size_class);
-    bin.meter = 0;
+    shorten_bin(size_class, 0);
     set_limit(size_class, 0);
   }
   unflushed_surplus_bytes_ = 0;

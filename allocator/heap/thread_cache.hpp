@@ -89,6 +89,7 @@ class ThreadCache {
   void raise_limit(SizeClass size_class, std::size_t refilled);
   void set_limit(SizeClass size_class, std::size_t limit);
   void rebalance_limits();
+  void shorten_bin(SizeClass size_class, std::size_t most);
   void renew_credit(SizeClass size_class, std::size_t length);
   bool send_back(void* block, SizeClass size_class);
   void note_surplus(std::size_t bytes);

@@ -41,7 +41,7 @@ std::optional<pthread_key_t> exit_key() {
 
 }  // namespace
 
-std::size_t assign_shard() {
+[[gnu::noinline]] std::size_t assign_shard() {
   const std::size_t shard = g_threads_seen.fetch_add(1, kRelaxed) % slabs::kShards;
   t_thread.shard_number = static_cast<std::uint8_t>(shard + 1);
   return shard;
@@ -50,7 +50,7 @@ std::size_t assign_shard() {
 void prepare_thread_exit_key() { exit_key(); }
 
 // If any step fails the thread simply stays on the direct path.
-void attach_cache() {
+[[gnu::noinline]] void attach_cache() {
   const Options& settings = options();
   if (!settings.loaded.load(kAcquire)) {
     t_thread.direct_calls = 0;

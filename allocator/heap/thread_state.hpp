@@ -35,7 +35,7 @@ inline std::size_t current_shard() {
   return number != 0 ? number - 1 : assign_shard();
 }
 
-// Called after each use of the direct path.
+// Called at each use of the direct path.
 inline void count_direct_call() {
   const std::uint16_t calls = t_thread.direct_calls;
   if (calls >= kCallsBeforeCache) return;

@@ -25,7 +25,7 @@ void gather_free_blocks() {
 
 }  // namespace
 
-void purge_if_due() {
+[[gnu::noinline]] void purge_if_due() {
   if (has_reserve()) return;
   const std::size_t units = pages::units_due_for_purge();
   if (units == 0) return;
@@ -45,7 +45,7 @@ void set_trim_threshold(std::size_t bytes) {
   pages::g_retention.set_floor(bytes / pages::kUnitBytes);
 }
 
-void reclaim(Reclaim what, std::size_t wanted_bytes) {
+[[gnu::noinline]] void reclaim(Reclaim what, std::size_t wanted_bytes) {
   if (what == Reclaim::kSlabs) {
     gather_free_blocks();
   } else if (!has_reserve() && pages::unmapping_could_help(wanted_bytes)) {

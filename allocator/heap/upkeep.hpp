@@ -2,7 +2,6 @@
 #pragma once
 
 #include <cstddef>
-#include <initializer_list>
 
 namespace lfalloc::heap {
 
@@ -24,17 +23,17 @@ void* out_of_memory();
 // Null and ENOMEM if nothing helps.
 template <class Attempt>
 auto* with_reclaim(std::size_t bytes, Attempt attempt) {
-  auto* block = attempt();
-  if (block != nullptr) [[likely]] {
-    return block;
+  for (unsigned failures = 0;; ++failures) {
+    auto* block = attempt();
+    if (block != nullptr) [[likely]] {
+      return block;
+    }
+    if (failures == 2) {
+      out_of_memory();
+      return block;
+    }
+    reclaim(failures == 0 ? Reclaim::kSlabs : Reclaim::kAddressSpace, bytes);
   }
-  for (const Reclaim what : {Reclaim::kSlabs, Reclaim::kAddressSpace}) {
-    reclaim(what, bytes);
-    block = attempt();
-    if (block != nullptr) return block;
-  }
-  out_of_memory();
-  return block;
 }
 
 }  // namespace lfalloc::heap

@@ -25,13 +25,14 @@ class Message {
 };
 
 // Prints "lfalloc: <cause>: <address>" and aborts.
-[[noreturn, gnu::cold]] void report_misuse(const char* cause, const void* address);
-[[noreturn, gnu::cold]] void report_double_free(const void* block);
+[[noreturn, gnu::cold, gnu::noinline]] void report_misuse(const char* cause, const void* address);
+[[noreturn, gnu::cold, gnu::noinline]] void report_double_free(const void* block);
 [[noreturn]] inline void report_write_after_free(const void* address) {
   report_misuse("write to a freed block", address);
 }
-[[noreturn, gnu::cold]] void report_invalid_pointer(const void* address);
-[[noreturn, gnu::cold]] void report_assertion(const char* condition, const char* file, int line);
+[[noreturn, gnu::cold, gnu::noinline]] void report_invalid_pointer(const void* address);
+[[noreturn, gnu::cold, gnu::noinline]] void report_assertion(const char* condition,
+                                                             const char* file, int line);
 
 #ifdef LFALLOC_CHECKED
 inline constexpr bool kChecked = true;

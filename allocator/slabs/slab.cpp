@@ -21,7 +21,7 @@ Taken open_slab(SizeClass size_class, std::size_t wanted, bool dense) {
   return slab.stack().open(size_class, shape.capacity, wanted, claim.dirty_units == 0);
 }
 
-void release_slab(Slab slab, SizeClass size_class) {
+[[gnu::noinline]] void release_slab(Slab slab, SizeClass size_class) {
   const std::size_t units = kShapes[size_class].units;
   if constexpr (kChecked) check_retired_slab(slab, size_class);
   PartialSlabs(size_class).forget(slab);
@@ -32,9 +32,7 @@ void release_slab(Slab slab, SizeClass size_class) {
   pages::release({slab.base(), units});
 }
 
-SizeClass class_at(const void* address) {
-  const std::size_t key = g_class_map.key_at(address);
-  if (key < ClassMap::kKeyLimit) return key / ClassMap::kKeyStep;
+[[gnu::noinline]] SizeClass class_in_descriptor(const void* address) {
   const pages::Chunk chunk = pages::chunk_at(address);
   if (chunk.zone == nullptr) return 0;
   const std::size_t unit = pages::unit_in_chunk(address);

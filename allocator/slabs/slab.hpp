@@ -2,6 +2,7 @@
 #pragma once
 
 #include "pages/zone.hpp"
+#include "slabs/class_map.hpp"
 #include "slabs/slab_stack.hpp"
 
 namespace lfalloc::slabs {
@@ -52,6 +53,13 @@ Taken open_slab(SizeClass size_class, std::size_t wanted, bool dense);
 void release_slab(Slab slab, SizeClass size_class);
 
 // The class of the slab that `address` is in, or 0. Any address is safe.
-SizeClass class_at(const void* address);
+SizeClass class_in_descriptor(const void* address);
+inline SizeClass class_at(const void* address) {
+  const std::size_t key = g_class_map.key_at(address);
+  if (key >= ClassMap::kKeyLimit) [[unlikely]] {
+    return class_in_descriptor(address);
+  }
+  return key / ClassMap::kKeyStep;
+}
 
 }  // namespace lfalloc::slabs

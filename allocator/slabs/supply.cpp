@@ -14,7 +14,7 @@ struct alignas(kCacheLine) Shard {
 };
 constinit std::array<Shard, kShards> g_shards{};
 
-bool release_if_empty(Slab slab) {
+[[gnu::noinline]] bool release_if_empty(Slab slab) {
   const SizeClass size_class = slab.stack().retire_if_empty();
   if (size_class != 0) release_slab(slab, size_class);
   return size_class != 0;
@@ -44,23 +44,29 @@ void keep_findable(Slab slab, SizeClass size_class, std::size_t shard, std::size
 
 // `take(Slab)` is a pop or a take. The loop repeats only if another thread got the blocks first.
 template <class Take>
-Taken obtain(SizeClass size_class, std::size_t shard, std::size_t wanted, Take take) {
-  std::byte* current =
-      is_small(size_class) ? g_shards[shard].current[size_class].load(kSeqCst) : nullptr;
-  if (current != nullptr) {
-    if (const Taken taken = take(Slab(current))) return taken;
-  }
+[[gnu::noinline]] Taken obtain_elsewhere(SizeClass size_class, std::size_t shard,
+                                         std::size_t wanted, bool dense, Take take) {
   while (const std::optional<Slab> slab = PartialSlabs(size_class).remove_one()) {
     if (const Taken taken = take(*slab)) {
       keep_findable(*slab, size_class, shard, taken.left);
       return taken;
     }
   }
-  // Having used up one slab of this class is the evidence that the next will be used in full.
-  const Taken taken = open_slab(size_class, wanted, current != nullptr);
+  const Taken taken = open_slab(size_class, wanted, dense);
   if (taken)
     keep_findable(Slab(static_cast<std::byte*>(taken.first)), size_class, shard, taken.left);
   return taken;
+}
+
+template <class Take>
+Taken obtain(SizeClass size_class, std::size_t shard, std::size_t wanted, Take take) {
+  std::byte* current =
+      is_small(size_class) ? g_shards[shard].current[size_class].load(kSeqCst) : nullptr;
+  if (current != nullptr) {
+    if (const Taken taken = take(Slab(current))) return taken;
+  }
+  // Having used up one slab of this class is the evidence that the next will be used in full.
+  return obtain_elsewhere(size_class, shard, wanted, current != nullptr, take);
 }
 
 // A block this long can start with a page of its own, which its owner may turn into a guard page.
@@ -96,7 +102,7 @@ Taken pop_block(SizeClass size_class, std::size_t shard) {
   return obtain(size_class, shard, 1, [size_class](Slab slab) { return slab.pop(size_class); });
 }
 
-Taken take_blocks(SizeClass size_class, std::size_t shard, std::size_t wanted) {
+[[gnu::flatten]] Taken take_blocks(SizeClass size_class, std::size_t shard, std::size_t wanted) {
   return obtain(size_class, shard, wanted,
                 [=](Slab slab) { return slab.stack().take(size_class, wanted); });
 }
