@@ -15,6 +15,8 @@ constexpr std::size_t kMostBinBlocks = 16 * kKiB;
 // Headroom above what was refilled, so that a full bin's credit lasts for about a thousand calls.
 constexpr std::size_t kHeadroomBytes = 8 * kKiB;
 constexpr std::size_t kMostHeadroomBlocks = 32;
+constexpr std::size_t kLeastClusteredBlocks = 8;
+constexpr std::size_t kMostScatteredBlocks = 32;
 constexpr std::size_t kMostPushesPerRenewal = 128;
 
 // A thread that has freed this much more than it allocated is dropping a structure. The blocks in
@@ -44,7 +46,7 @@ constexpr std::array<BinSizes, slabs::kClassCount> kBinSizes = [] {
   }
   return sizes;
 }();
-static_assert(slabs::kClassCount <= kWordBits && kMostBinBlocks < bit(Bin::kLengthBits));
+static_assert(kMostBinBlocks < bit(Bin::kLengthBits));
 
 constexpr std::array<std::uint8_t, kMostInlineBytes + 1> kKeyForSize = [] {
   std::array<std::uint8_t, kMostInlineBytes + 1> keys{};
@@ -67,6 +69,7 @@ void link_fresh_blocks(void* first, std::size_t count, std::size_t bytes) {
 void ThreadCache::open(std::size_t shard) {
   LFALLOC_ASSERT(gate_ == 0 && limit_bytes_ == 0);
   key_for_size_ = kKeyForSize;
+  refill_doublings_ = {};
   shard_ = shard;
   surplus_bytes_ = unflushed_surplus_bytes_ = 0;
   leave();
@@ -96,21 +99,36 @@ void ThreadCache::open(std::size_t shard) {
   return taken;
 }
 
-std::size_t ThreadCache::blocks_wanted(SizeClass size_class) const {
+// Twice as many each time.
+std::size_t ThreadCache::blocks_wanted(SizeClass size_class) {
   const BinSizes& sizes = kBinSizes[size_class];
-  const std::size_t wanted = std::clamp<std::size_t>(excess(limits_[size_class], sizes.headroom),
-                                                     sizes.least_refill, sizes.most_refill);
+  std::uint8_t& doublings = refill_doublings_[size_class];
+  std::size_t wanted = std::size_t{sizes.least_refill} << doublings;
+  if (wanted < sizes.most_refill) {
+    ++doublings;
+  } else {
+    wanted = sizes.most_refill;
+  }
   return slabs::block_bytes(size_class) % kCacheLine == 0 ? wanted : round_up(wanted, kRefillStep);
 }
 
+// Every block in a bin can keep a whole slab from being released. So a bin gets more room than one
+// refill only after it has overflowed and run empty again, and not for blocks that lie scattered.
 void ThreadCache::raise_limit(SizeClass size_class, std::size_t refilled) {
   const BinSizes& sizes = kBinSizes[size_class];
-  if (limits_[size_class] == sizes.most) return;
-  if (limit_bytes_ + (refilled + sizes.headroom) * slabs::block_bytes(size_class) > kBinBudget) {
+  const std::size_t limit = limits_[size_class];
+  const bool earned = overflowed_[size_class] &&
+                      (refilled >= kLeastClusteredBlocks || limit < kMostScatteredBlocks);
+  const std::size_t wanted = std::min<std::size_t>(
+      refilled + (earned ? std::max<std::size_t>(limit, sizes.headroom) : sizes.headroom),
+      sizes.most);
+  if (wanted <= limit) return;
+  if (limit_bytes_ + (wanted - limit) * slabs::block_bytes(size_class) <= kBinBudget) {
+    set_limit(size_class, wanted);
+  } else {
     rebalance_limits();
+    set_limit(size_class, std::max<std::size_t>(limits_[size_class], refilled));
   }
-  const std::size_t limit = std::max(limits_[size_class], sizes.headroom) + refilled;
-  set_limit(size_class, std::min<std::size_t>(limit, sizes.most));
 }
 
 void ThreadCache::set_limit(SizeClass size_class, std::size_t limit) {
@@ -123,14 +141,12 @@ void ThreadCache::set_limit(SizeClass size_class, std::size_t limit) {
 void ThreadCache::rebalance_limits() {
   for (SizeClass size_class = 1; size_class < slabs::kClassCount; ++size_class) {
     if (limits_[size_class] == 0) continue;
-    Bin& bin = bins_[size_class];
-    const bool active = (active_classes_ & bit(size_class)) != 0;
-    const std::size_t limit = active ? limits_[size_class] / 2U : 0;
+    const std::size_t limit = active_[size_class] ? limits_[size_class] / 2U : 0;
     shorten_bin(size_class, limit);
     set_limit(size_class, limit);
-    renew_credit(size_class, bin.length());
+    renew_credit(size_class, bins_[size_class].length());
   }
-  active_classes_ = 0;
+  active_ = {};
 }
 
 // Leaves the bin without credit.
@@ -148,7 +164,7 @@ void ThreadCache::shorten_bin(SizeClass size_class, std::size_t most) {
 
 void ThreadCache::renew_credit(SizeClass size_class, std::size_t length) {
   LFALLOC_ASSERT(length <= limits_[size_class]);
-  active_classes_ |= bit(size_class);
+  active_[size_class] = true;
   bins_[size_class].set_meter(length,
                               std::min(limits_[size_class] - length, kMostPushesPerRenewal));
 }
@@ -161,6 +177,7 @@ bool ThreadCache::overflow(void* block, SizeClass size_class) {
     renew_credit(size_class, bin.length() + 1);
     return true;
   }
+  if (limits_[size_class] != 0) overflowed_[size_class] = true;
   // In this order the block is the last to be freed, and so is on top where a second free looks.
   const bool dropping = unflushed_surplus_bytes_ >= kFlushSurplusBytes;
   if (dropping) flush_bins();
@@ -189,6 +206,7 @@ void ThreadCache::flush_bins() {
     shorten_bin(size_class, 0);
     set_limit(size_class, 0);
   }
+  overflowed_ = {};
   unflushed_surplus_bytes_ = 0;
 }
 

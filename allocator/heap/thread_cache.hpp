@@ -85,7 +85,7 @@ class ThreadCache {
   [[nodiscard]] bool is_open() const { return gate_ != 0; }
 
  private:
-  std::size_t blocks_wanted(SizeClass size_class) const;
+  std::size_t blocks_wanted(SizeClass size_class);
   void raise_limit(SizeClass size_class, std::size_t refilled);
   void set_limit(SizeClass size_class, std::size_t limit);
   void rebalance_limits();
@@ -98,12 +98,14 @@ class ThreadCache {
   // First, so that a key is an offset from the cache itself.
   std::array<Bin, slabs::kClassCount> bins_;
   std::size_t gate_;
-  // A limit grows by what the thread takes from the slabs, so a thread that only frees keeps
-  // nothing.
+  // A limit grows only at a refill, so a thread that only frees keeps nothing.
   std::array<std::uint16_t, slabs::kClassCount> limits_;
   std::size_t limit_bytes_;
-  // The classes that have been refilled or have renewed their credit since the last rebalancing.
-  Bits active_classes_;
+  std::array<std::uint8_t, slabs::kClassCount> refill_doublings_;
+  // Whether the bin has overflowed since it was last flushed.
+  std::array<bool, slabs::kClassCount> overflowed_;
+  // Whether the bin has been refilled or has renewed its credit since the last rebalancing.
+  std::array<bool, slabs::kClassCount> active_;
   // Roughly what the thread has freed beyond what it allocated, and how much of that is since the
   // bins were last flushed.
   std::size_t surplus_bytes_;
