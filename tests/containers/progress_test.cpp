@@ -6,6 +6,7 @@
 
 #include <atomic>
 #include <csignal>
+#include <cstdint>
 #include <functional>
 #include <optional>
 #include <thread>
@@ -69,7 +70,7 @@ class Audited {
 };
 
 void passes_in_child(const std::function<void()>& body) {
-  const ChildResult result = run_in_child(body, 60);
+  const ChildResult result = run_in_child(body);
   INFO(result);
   CHECK(result.succeeded());
 }
@@ -120,39 +121,47 @@ TEMPLATE_TEST_CASE("a child of fork uses and destroys a container that was busy"
 }
 
 #ifdef __x86_64__
-constexpr greg_t kTrapFlag = 0x100;
 std::function<void()> interruption;
-std::atomic<long> steps_left;
+std::atomic<bool> stepping;
+std::atomic<bool> is_copy;
+std::atomic<std::uint64_t> copies;
 
-// Single-steps `body`, and runs `interruption` after that many instructions. To the container, that
-// is a thread stopped there while another works. False if the body was too short.
-bool interrupt_after(long steps, const std::function<void()>& body) {
-  struct sigaction action {};
-  action.sa_flags = SA_SIGINFO;
-  action.sa_sigaction = [](int, siginfo_t*, void* context) {
-    greg_t& flags = static_cast<ucontext_t*>(context)->uc_mcontext.gregs[REG_EFL];
-    const long left = steps_left--;
-    flags = left > 0 ? flags | kTrapFlag : flags & ~kTrapFlag;
-    if (left == 0) interruption();
-  };
-  sigaction(SIGTRAP, &action, nullptr);
-  steps_left = steps;
-  raise(SIGTRAP);
-  body();
-  return steps_left.exchange(-1) < 0;
+// At each instruction a copy of the process runs `interruption` and then goes on unhindered. To the
+// container, that is a thread stopped there while another works.
+void on_step(int /*signal*/, siginfo_t* /*info*/, void* context) {
+  constexpr greg_t kTrapFlag = 0x100;
+  greg_t& flags = static_cast<ucontext_t*>(context)->uc_mcontext.gregs[REG_EFL];
+  flags &= ~kTrapFlag;
+  if (!stepping) return;
+  const pid_t copy = fork();
+  if (copy == 0) {
+    is_copy = true;
+    alarm(20);
+    interruption();
+    return;
+  }
+  int status = 0;
+  EXPECT(copy > 0 && waitpid(copy, &status, 0) == copy && status == 0);
+  ++copies;
+  flags |= kTrapFlag;
 }
 
 TEMPLATE_TEST_CASE("a push and a pop may stop at every instruction", "", Bounded, Unbounded, Fifo) {
   passes_in_child([] {
-    long steps = 0;
-    for (bool interrupted = true; interrupted; ++steps) {
-      Audited<TestType, 1500> container;
-      interruption = [&] { container.pop_and_push(150); };
-      container.pop_and_push(TestType::kFifo ? 3 : 2);  // The next pop will scan.
-      interrupted = interrupt_after(steps, [&] { container.pop_and_push(1); });
-      container.pop_and_push(3);
-    }
-    EXPECT_AT_MOST(50, static_cast<std::uint64_t>(steps));
+    struct sigaction action {};
+    action.sa_flags = SA_SIGINFO;
+    action.sa_sigaction = on_step;
+    sigaction(SIGTRAP, &action, nullptr);
+
+    Audited<TestType, 1500> container;
+    interruption = [&] { container.pop_and_push(150); };
+    container.pop_and_push(TestType::kFifo ? 3 : 2);  // The next pop will scan.
+    stepping = true;
+    raise(SIGTRAP);
+    container.pop_and_push(1);
+    stepping = false;
+    container.pop_and_push(3);
+    EXPECT(is_copy || copies > 50);
   });
 }
 #endif
