@@ -25,7 +25,7 @@ class BoundedStack {
   BoundedStack& operator=(const BoundedStack&) = delete;
   ~BoundedStack() {
     while (auto* node = static_cast<Node*>(values_.pop())) node->destroy();
-    lfalloc_free(nodes_);
+    detail::free_nodes(nodes_);
   }
 
   // False if the stack is full, and then the arguments are untouched. A push or pop that is under

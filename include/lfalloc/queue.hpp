@@ -22,7 +22,7 @@ class Queue {
   ~Queue() {
     Link* head = head_.load();
     Node::destroy_chain(head->next.load());
-    if (head != &first_head_) lfalloc_free(head);
+    if (head != &first_head_) detail::free_nodes(head);
   }
 
   // Throws std::bad_alloc or what T's constructor throws, and then the queue is unchanged.

@@ -31,7 +31,7 @@ foreach(source IN LISTS examples)
   lfalloc_add_test(example.${name} COMMAND example_${name})
 endforeach()
 
-# These two choose their own sanitizers, and do not use the allocator.
+# These choose their own sanitizers.
 if(NOT LFALLOC_SANITIZE AND NOT CMAKE_CROSSCOMPILING)
   # The linker wraps only those calls that leave their unit.
   set_source_files_properties(sanitizer_heap.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
@@ -41,6 +41,7 @@ if(NOT LFALLOC_SANITIZE AND NOT CMAKE_CROSSCOMPILING)
     containers_test_executable(${name} sanitizer_heap.cpp)
     target_compile_options(${name} PRIVATE -fsanitize=${sanitizer} -fno-sanitize-recover=all)
     target_link_options(${name} PRIVATE -fsanitize=${sanitizer})
+    target_compile_definitions(${name} PRIVATE LFALLOC_DETAIL_TSAN_SEES_HEAP)
     # Unoptimised, they compile faster and keep every access for the sanitizer to see.
     target_link_libraries(${name} PRIVATE containers_unoptimised)
     set_target_properties(${name} PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
@@ -49,6 +50,12 @@ if(NOT LFALLOC_SANITIZE AND NOT CMAKE_CROSSCOMPILING)
   endforeach()
   add_library(containers_unoptimised INTERFACE)
   target_compile_options(containers_unoptimised INTERFACE -O0 -g1)
+
+  add_executable(containers_tsan_user tsan_user.cpp)
+  target_link_libraries(containers_tsan_user PRIVATE lfalloc_cxx lfalloc_testing)
+  target_compile_options(containers_tsan_user PRIVATE -fsanitize=thread)
+  target_link_options(containers_tsan_user PRIVATE -fsanitize=thread)
+  lfalloc_add_test(containers_tsan_user COMMAND containers_tsan_user LABELS sanitizer)
 endif()
 
 if(TARGET lfalloc_bench_containers)

@@ -44,7 +44,7 @@ class HazardDomain {
       // One that is still borrowed lost its thread in a fork, perhaps in the middle of a scan.
       if (record->first.load() == nullptr) free_retired(record->retired);
       HazardRecord* done = std::exchange(record, record->next.load());
-      if (done != &records_) lfalloc_free(done);
+      if (done != &records_) free_nodes(done);
     }
   }
 
@@ -87,7 +87,7 @@ class HazardDomain {
       if (next == nullptr) {
         auto* fresh = ::new (allocate_nodes<HazardRecord>(1)) HazardRecord{.first{node}};
         if (record->next.compare_exchange_strong(next, fresh)) return *fresh;
-        lfalloc_free(fresh);
+        free_nodes(fresh);
       }
       record = next;
     }
@@ -106,7 +106,7 @@ class HazardDomain {
   }
 
   static void free_retired(HazardNode* node) noexcept {
-    while (node != nullptr) lfalloc_free(std::exchange(node, node->next_retired));
+    while (node != nullptr) free_nodes(std::exchange(node, node->next_retired));
   }
 
   HazardRecord records_;  // The first is built in, so a pop that overlaps no call needs no memory.

@@ -5,14 +5,23 @@
 
 #include <cstddef>
 #include <cstdlib>
+#include <lfalloc/detail/tagged_atomic.hpp>
 #include <new>
-#include <utility>
+
+// ThreadSanitizer cannot see that lfalloc orders a block's release before its reuse, so it is told.
+#if defined(LFALLOC_DETAIL_TSAN) && !defined(LFALLOC_DETAIL_TSAN_SEES_HEAP)
+extern "C" void __tsan_acquire(void* address);
+extern "C" void __tsan_release(void* address);
+#define LFALLOC_DETAIL_TELL_TSAN(event) __tsan_##event(reinterpret_cast<void*>(&lfalloc_free))
+#else
+#define LFALLOC_DETAIL_TELL_TSAN(event) static_cast<void>(0)
+#endif
 
 namespace lfalloc::detail {
 
 inline constexpr std::size_t kContainerLineBytes = 64;
 
-// Uninitialised room for `count` objects, to be released by lfalloc_free.
+// Uninitialised room for `count` objects, to be released by free_nodes.
 template <class T>
 [[nodiscard]] T* allocate_nodes(std::size_t count) {
   constexpr std::size_t kMallocAlignment = 16;
@@ -21,12 +30,18 @@ template <class T>
     block = alignof(T) <= kMallocAlignment ? lfalloc_malloc(bytes)
                                            : lfalloc_aligned_alloc(alignof(T), bytes);
   }
+  LFALLOC_DETAIL_TELL_TSAN(acquire);
   if (block != nullptr) return static_cast<T*>(block);
 #ifdef __cpp_exceptions
   throw std::bad_alloc();
 #else
   std::abort();
 #endif
+}
+
+inline void free_nodes(void* block) noexcept {
+  LFALLOC_DETAIL_TELL_TSAN(release);
+  lfalloc_free(block);
 }
 
 // Runs an action at the end of the scope, unless cancelled.

@@ -25,7 +25,7 @@ class ValueNode : public Links {
   template <class... Args>
   static ValueNode* create(Args&&... args) {
     auto* node = ::new (allocate_nodes<ValueNode>(1)) ValueNode;
-    AtScopeEnd undo([node] { lfalloc_free(node); });
+    AtScopeEnd undo([node] { free_nodes(node); });
     node->construct(std::forward<Args>(args)...);
     undo.cancel();
     return node;
@@ -36,7 +36,7 @@ class ValueNode : public Links {
     while (link != nullptr) {
       auto* node = static_cast<ValueNode*>(std::exchange(link, link->next.load()));
       node->destroy();
-      lfalloc_free(node);
+      free_nodes(node);
     }
   }
 
