@@ -119,9 +119,8 @@ void ThreadCache::raise_limit(SizeClass size_class, std::size_t refilled) {
   const std::size_t limit = limits_[size_class];
   const bool earned = overflowed_[size_class] &&
                       (refilled >= kLeastClusteredBlocks || limit < kMostScatteredBlocks);
-  const std::size_t wanted = std::min<std::size_t>(
-      refilled + (earned ? std::max<std::size_t>(limit, sizes.headroom) : sizes.headroom),
-      sizes.most);
+  const std::size_t wanted =
+      std::min<std::size_t>((earned ? limit : 0) + refilled + sizes.headroom, sizes.most);
   if (wanted <= limit) return;
   if (limit_bytes_ + (wanted - limit) * slabs::block_bytes(size_class) <= kBinBudget) {
     set_limit(size_class, wanted);
