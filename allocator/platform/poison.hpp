@@ -54,7 +54,8 @@ struct Pieces {
   std::size_t watched = 0;
 };
 
-// A piece that is all zero is left so, and an untouched page therefore stays unresident.
+// A piece that is all zero is left so, and an untouched page therefore stays unresident. The
+// first piece, where most stray writes land, is always watched.
 inline Pieces fill_used_pieces(std::byte* start, std::byte* end) {
   Pieces pieces;
   for (; start != end; ++pieces.watched) {
@@ -64,7 +65,7 @@ inline Pieces fill_used_pieces(std::byte* start, std::byte* end) {
       pieces.filled |= bit(pieces.watched);
       const std::int64_t credit = g_credit.load(kRelaxed);
       if (credit < kMostCredit) g_credit.store(credit + 1, kRelaxed);
-    } else if (!pay_for_zero_pieces(1)) {
+    } else if (pieces.watched != 0 && !pay_for_zero_pieces(1)) {
       break;
     }
     start = next;

@@ -75,6 +75,7 @@ constexpr std::size_t kLeastGuardableBytes = 4 * kKiB;
 
 [[gnu::noinline]] Taken take_one_block(SizeClass size_class, std::size_t shard) {
   Taken taken = take_blocks(size_class, shard, 1);
+  if (kChecked && taken && !taken.fresh) check_seal(taken.first);
   if (taken.count > 1) {
     Chain rest{next_of(taken.first), next_of(taken.first), taken.count - 1};
     while (void* next = next_of(rest.last)) rest.last = next;
