@@ -1,0 +1,31 @@
+# The white-box tests: the checked allocator on a fake kernel and clock. The cases are in the folders
+# named after the allocator's layers, and share one program because that compiles fastest.
+# The fake places mappings at fixed addresses, which a sanitizer or an emulator may not allow.
+if(NOT lfalloc_can_preload)
+  return()
+endif()
+
+find_package(Boost REQUIRED CONFIG)
+
+set(layers platform pages slabs heap)
+list(TRANSFORM layers REPLACE "(.+)" "${PROJECT_SOURCE_DIR}/tests/\\1/*_test.cpp" OUTPUT_VARIABLE patterns)
+file(GLOB cases CONFIGURE_DEPENDS ${patterns})
+
+lfalloc_add_objects(whitebox_objects CHECKED NO_OS)
+lfalloc_test_executable(whitebox_tests fake_os.cpp ${cases})
+target_link_libraries(whitebox_tests PRIVATE whitebox_objects Boost::headers ${CMAKE_DL_LIBS})
+target_compile_options(whitebox_tests PRIVATE -fno-strict-aliasing)
+add_dependencies(whitebox_tests lfalloc_checked)
+
+foreach(source IN LISTS cases)
+  string(REGEX MATCH "([a-z]+)/([a-z_]+)_test\\.cpp$" match ${source})
+  set(name ${CMAKE_MATCH_1}.${CMAKE_MATCH_2})
+  set(topic ${CMAKE_MATCH_2})
+  # The debugging aid is tested as it is used.
+  set(preload "")
+  if(topic STREQUAL "checks")
+    set(preload LD_PRELOAD=$<TARGET_FILE:lfalloc_checked>)
+  endif()
+  lfalloc_add_test(${name} COMMAND whitebox_tests --filenames-as-tags "[#${topic}_test]"
+    ENVIRONMENT ${preload} LABELS whitebox)
+endforeach()

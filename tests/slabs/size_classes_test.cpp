@@ -1,0 +1,40 @@
+#include "slabs/size_classes.hpp"
+
+#include "support/catch.hpp"
+
+namespace lfalloc::slabs {
+namespace {
+
+TEST_CASE("every size gets the least class that holds it, and wastes at most a quarter") {
+  for (std::size_t size = 1; size <= kMostSlabBytes; ++size) {
+    const SizeClass size_class = class_for(size);
+    const std::size_t bytes = block_bytes(size_class);
+    if (bytes < size || block_bytes(size_class - 1) >= size || bytes != rounded_size(size) ||
+        (size > 64 && (bytes - size) * 4 > size)) {
+      FAIL("size " << size << " gets " << bytes);
+    }
+  }
+  CHECK(class_for(0) == class_for(1));
+}
+
+TEST_CASE("a size that is a multiple of an alignment has a class that is one too") {
+  for (std::size_t alignment = kAlignment; alignment <= pages::kUnitBytes; alignment *= 2) {
+    for (std::size_t size = alignment; size <= kMostSlabBytes; size += alignment) {
+      if (block_bytes(class_for(size)) % alignment != 0) FAIL(size << " at " << alignment);
+    }
+  }
+}
+
+TEST_CASE("a slab holds its blocks and wastes at most an eighth") {
+  for (SizeClass size_class = 1; size_class < kClassCount; ++size_class) {
+    const Shape shape = kShapes[size_class];
+    const std::size_t room = shape.units * pages::kUnitBytes;
+    const std::size_t used = std::size_t{shape.capacity} * shape.block_bytes;
+    CAPTURE(shape.block_bytes);
+    CHECK((used <= room && room - used <= room / 8));
+    CHECK((!is_small(size_class) || shape.units == 1));
+  }
+}
+
+}  // namespace
+}  // namespace lfalloc::slabs
