@@ -30,6 +30,15 @@ std::byte* to_mapping(long result) {
   return result == -1 ? nullptr : __builtin_bit_cast(std::byte*, result);
 }
 
+// The kernel orders the last use of an address before the mremap that reuses it. ThreadSanitizer
+// does not know that, so it is shown an atomic that does the same.
+void show_order_of_mappings([[maybe_unused]] int order) {
+#ifdef LFALLOC_DETAIL_TSAN
+  static constinit int address_space = 0;
+  __atomic_fetch_or(&address_space, 0, order);
+#endif
+}
+
 bool advise(std::byte* start, std::size_t bytes, long advice) {
   return call_kernel(SYS_madvise, start, bytes, advice) == 0;
 }
@@ -51,11 +60,15 @@ std::byte* map(std::size_t bytes, Commit commit) {
 }
 
 bool unmap(std::byte* start, std::size_t bytes) {
+  show_order_of_mappings(__ATOMIC_RELEASE);
   return call_kernel(SYS_munmap, start, bytes) == 0;
 }
 
 std::byte* remap(std::byte* start, std::size_t bytes, std::size_t new_bytes) {
-  return to_mapping(call_kernel(SYS_mremap, start, bytes, new_bytes, long{MREMAP_MAYMOVE}, 0L));
+  show_order_of_mappings(__ATOMIC_RELEASE);
+  const long result = call_kernel(SYS_mremap, start, bytes, new_bytes, long{MREMAP_MAYMOVE}, 0L);
+  show_order_of_mappings(__ATOMIC_ACQUIRE);
+  return to_mapping(result);
 }
 
 bool discard(std::byte* start, std::size_t bytes) { return advise(start, bytes, MADV_DONTNEED); }
