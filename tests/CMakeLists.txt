@@ -1,3 +1,4 @@
+include(sanitizers/sanitize.cmake)
 include(support/testing.cmake)
 
 # Each folder with a CMakeLists.txt is a suite.
