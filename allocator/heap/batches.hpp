@@ -49,7 +49,7 @@ class Batches {
 
   // For statistics: calls `visit(size_class, blocks)`. From another thread it is only an estimate.
   template <class Visit>
-  [[gnu::no_sanitize("thread")]] void peek(Visit visit) const {
+  __attribute__((no_sanitize("thread"))) void peek(Visit visit) const {
     if (static_cast<const volatile std::size_t&>(occupied_) == 0) return;
     for (const volatile Batch& batch : slots_) {
       const std::size_t count = excess(batch.expected, batch.missing);

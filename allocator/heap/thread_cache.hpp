@@ -66,7 +66,7 @@ class ThreadCache {
 
   // For statistics: calls `visit(size_class, blocks)`. From another thread it is only an estimate.
   template <class Visit>
-  [[gnu::no_sanitize("thread")]] void peek(Visit visit) const {
+  __attribute__((no_sanitize("thread"))) void peek(Visit visit) const {
     for (SizeClass size_class = 1; size_class < slabs::kClassCount; ++size_class) {
       const volatile Bin& bin = bins_[size_class];
       visit(size_class, Bin::length_in(bin.meter));

@@ -25,7 +25,7 @@ inline void set_next(void* block, void* next) {
 // thread may have taken the block and be writing to it, or purged it. The value is then rubbish,
 // but the generation has moved on, so the pop's CAS fails and the value is dropped unused.
 // The read is hidden from ThreadSanitizer and made exactly once.
-[[gnu::no_sanitize("thread")]] inline std::uintptr_t peek_next(const void* block) {
+__attribute__((no_sanitize("thread"))) inline std::uintptr_t peek_next(const void* block) {
   using Word [[gnu::may_alias]] = std::uintptr_t;
   return *static_cast<const volatile Word*>(block);
 }

@@ -75,38 +75,35 @@ class SlabStack {
   Taken open(SizeClass size_class, std::size_t capacity, std::size_t wanted, bool zeroed) {
     LFALLOC_ASSERT(capacity <= kCountMask &&
                    capacity * block_bytes(size_class) < kTopMask * kAlignment);
-    SlabState next{};
-    next.fresh = next.capacity = capacity & kCountMask;
-    next.zeroed = zeroed;
-    next.size_class = size_class & kClassMask;
-    const Taken taken = carve(next, wanted);
+    SlabState unused{};
+    unused.fresh = unused.capacity = capacity & kCountMask;
+    unused.zeroed = zeroed;
+    unused.size_class = size_class & kClassMask;
+    const Removal removal = carve(unused, wanted);
     detail::Tagged seen = head_.load();
     LFALLOC_ASSERT(seen.value == 0);
-    while (!replace(seen, next)) {
+    while (!replace(seen, removal.next)) {
     }
-    return taken;
+    return removal.taken;
   }
 
   // One block. Nothing if the slab is full or is not of this class (any more).
   // The slab's memory must stay mapped during the call, though it may be purged or reused.
   Taken pop(SizeClass size_class) {
-    return remove(size_class, [this](SlabState& next) {
-      if (next.stacked == 0) return carve(next, 1);
-      void* block = top_of(next);
-      next.top = top_for(peek_next(block)) & kTopMask;
-      --next.stacked;
-      return Taken{block, 1, false, false, next.available()};
+    return remove(size_class, [this](SlabState state) {
+      if (state.stacked == 0) return carve(state, 1);
+      void* block = top_of(state);
+      return Removal{{block, 1, false, false, state.available() - 1},
+                     with_top(state, peek_next(block)) - kOneStacked};
     });
   }
 
   // The whole stack, or if that is empty up to `wanted` fresh blocks. It reads no block.
   Taken take(SizeClass size_class, std::size_t wanted) {
-    return remove(size_class, [this, wanted](SlabState& next) {
-      if (next.stacked == 0) return carve(next, wanted);
-      const Taken taken{top_of(next), next.stacked, false, false, next.fresh};
-      next.top = 0;
-      next.stacked = 0;
-      return taken;
+    return remove(size_class, [this, wanted](SlabState state) {
+      if (state.stacked == 0) return carve(state, wanted);
+      return Removal{{top_of(state), state.stacked, false, false, state.fresh},
+                     with_top(state, 0) - state.stacked * kOneStacked};
     });
   }
 
@@ -118,12 +115,10 @@ class SlabStack {
       void* top = top_of(before);
       if (top == chain.first || chain.count > before.outstanding()) report_double_free(chain.first);
       const bool emptied = chain.count == before.outstanding();
-      SlabState next{};
+      Word next = kRetired;
       if (!emptied || keep_if_empty) {
         set_next(chain.last, top);
-        next = before;
-        next.top = top_for(address_of(chain.first)) & kTopMask;
-        next.stacked = (before.stacked + chain.count) & kCountMask;
+        next = with_top(before, address_of(chain.first)) + chain.count * kOneStacked;
       }
       if (replace(seen, next)) return {before, emptied, seen.tag};
     }
@@ -134,41 +129,53 @@ class SlabStack {
     for (detail::Tagged seen = head_.load();;) {
       const SlabState state = state_of(seen);
       if (state.size_class == 0 || state.outstanding() != 0) return 0;
-      if (replace(seen, SlabState{})) return state.size_class;
+      if (replace(seen, kRetired)) return state.size_class;
     }
   }
 
  private:
-  static constexpr std::uint64_t kTopMask = bit_run(0, 16);
-  static constexpr std::uint64_t kCountMask = bit_run(0, 13);
-  static constexpr std::uint64_t kClassMask = bit_run(0, 8);
+  // A SlabState as a number. Changing that is much shorter than changing the bit-fields.
+  using Word = std::uint64_t;
+  static constexpr Word kRetired = 0;
+  static constexpr Word kTopMask = bit_run(0, 16);
+  static constexpr Word kCountMask = bit_run(0, 13);
+  static constexpr Word kClassMask = bit_run(0, 8);
+  static constexpr Word kOneStacked = kTopMask + 1;
+  static constexpr Word kOneFresh = kOneStacked * (kCountMask + 1);
+  static_assert(std::endian::native == std::endian::little);
+
+  struct Removal {
+    Taken taken;
+    Word next;
+  };
 
   static SlabState state_of(detail::Tagged head) { return std::bit_cast<SlabState>(head.value); }
 
-  bool replace(detail::Tagged& seen, SlabState next) {
-    return head_.compare_exchange(seen, {std::bit_cast<std::uint64_t>(next), seen.tag + 1});
+  bool replace(detail::Tagged& seen, Word next) {
+    return head_.compare_exchange(seen, {next, seen.tag + 1});
   }
 
-  [[nodiscard]] std::uint64_t top_for(std::uintptr_t block) const {
-    return block == 0 ? 0 : (block - address_of(base_)) / kAlignment + 1;
+  [[nodiscard]] Word with_top(SlabState state, std::uintptr_t block) const {
+    const Word top = block == 0 ? 0 : (block - address_of(base_)) / kAlignment + 1;
+    return (std::bit_cast<Word>(state) & ~kTopMask) | (top & kTopMask);
   }
 
-  Taken carve(SlabState& state, std::size_t wanted) const {
+  [[nodiscard]] Removal carve(SlabState state, std::size_t wanted) const {
     const std::size_t count = std::min<std::size_t>(wanted, state.fresh);
     const std::size_t carved = std::size_t{state.capacity} - state.fresh;
-    state.fresh = (state.fresh - count) & kCountMask;
-    return {base_ + carved * block_bytes(state.size_class), count, true, state.zeroed != 0,
-            state.available()};
+    return {{base_ + carved * block_bytes(state.size_class), count, true, state.zeroed != 0,
+             state.fresh - count},
+            std::bit_cast<Word>(state) - count * kOneFresh};
   }
 
   template <class Choose>
-  Taken remove(SizeClass size_class, Choose choose) {
+  [[gnu::always_inline]] Taken remove(SizeClass size_class, Choose choose) {
     detail::Tagged seen = head_.load();
     for (detail::Backoff backoff;; backoff.pause(), seen = head_.load()) {
-      SlabState next = state_of(seen);
-      if (!next.can_serve(size_class)) return {};
-      const Taken taken = choose(next);
-      if (replace(seen, next)) return taken;
+      const SlabState state = state_of(seen);
+      if (!state.can_serve(size_class)) return {};
+      const Removal removal = choose(state);
+      if (replace(seen, removal.next)) return removal.taken;
     }
   }
 

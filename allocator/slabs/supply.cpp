@@ -59,7 +59,8 @@ template <class Take>
 }
 
 template <class Take>
-Taken obtain(SizeClass size_class, std::size_t shard, std::size_t wanted, Take take) {
+[[gnu::always_inline]] inline Taken obtain(SizeClass size_class, std::size_t shard,
+                                           std::size_t wanted, Take take) {
   std::byte* current =
       is_small(size_class) ? g_shards[shard].current[size_class].load(kSeqCst) : nullptr;
   if (current != nullptr) {

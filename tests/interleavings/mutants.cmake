@@ -4,7 +4,7 @@
 lfalloc_model_mutant(model_slab_head no_generation SCENARIO aba
   FILE slabs/slab_stack.hpp REPLACE "seen.tag + 1" WITH "seen.tag")
 lfalloc_model_mutant(model_slab_head generation_restarts_with_slab SCENARIO reuse
-  FILE slabs/slab_stack.hpp REPLACE "seen.tag + 1" WITH "next.size_class == 0 ? 0 : seen.tag + 1")
+  FILE slabs/slab_stack.hpp REPLACE "seen.tag + 1" WITH "next == kRetired ? 0 : seen.tag + 1")
 lfalloc_model_mutant(model_slab_head pop_ignores_class SCENARIO reuse
   FILE slabs/slab_stack.hpp REPLACE "size_class == wanted && " WITH "")
 

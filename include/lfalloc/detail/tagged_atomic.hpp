@@ -26,7 +26,7 @@ class alignas(16) TaggedAtomic {
   // succeeds shows that they belong together.
   [[nodiscard]] Tagged load() const noexcept {
 #ifdef LFALLOC_DETAIL_TSAN
-    return __builtin_bit_cast(Tagged, __atomic_load_n(wide(), __ATOMIC_SEQ_CST));
+    return __builtin_bit_cast(Tagged, __sync_val_compare_and_swap(wide(), 0, 0));
 #else
     const std::uint64_t tag = __atomic_load_n(&words_.tag, __ATOMIC_SEQ_CST);
     return {__atomic_load_n(&words_.value, __ATOMIC_SEQ_CST), tag};
@@ -36,12 +36,11 @@ class alignas(16) TaggedAtomic {
   // Fails only if the words differ from `expected`, which then gets what load() would return.
   bool compare_exchange(Tagged& expected, Tagged desired) noexcept {
 #if defined(LFALLOC_DETAIL_TSAN)
-    auto seen = __builtin_bit_cast(Wide, expected);
-    const bool swapped =
-        __atomic_compare_exchange_n(wide(), &seen, __builtin_bit_cast(Wide, desired), false,
-                                    __ATOMIC_SEQ_CST, __ATOMIC_SEQ_CST);
+    const auto wanted = __builtin_bit_cast(Wide, expected);
+    const Wide seen =
+        __sync_val_compare_and_swap(wide(), wanted, __builtin_bit_cast(Wide, desired));
     expected = __builtin_bit_cast(Tagged, seen);
-    return swapped;
+    return seen == wanted;
 #elif defined(__x86_64__)
     bool swapped = false;
     asm volatile("lock cmpxchg16b %1"
