@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <array>
 #include <cstring>
+#include <memory>
 #include <span>
 
 #include "pages/zone.hpp"
@@ -112,7 +113,7 @@ Machine::Machine() {
   calls_may_fail = false;
   zones_given = zones_returned = 0;
   // The defaults, whatever the environment says.
-  g_options.loaded.store(true);
+  std::construct_at(&g_options)->loaded.store(true);
 }
 
 void hold(void* start, std::size_t bytes, Where where) {

@@ -90,6 +90,26 @@ struct GiveBack : PageHeap {
 const model::Explore<GiveBack<false>> purge("purge", {.random_runs = 2000});
 const model::Explore<GiveBack<true>> unmap("unmap", {.random_runs = 2000});
 
+// The memory limit has room for one of two claims. A total above it would refuse everybody for as
+// long as the thread that stored it was stopped.
+struct Limit : PageHeap {
+  static constexpr std::size_t kMost = pages::kShortRunUnits + 1;
+
+  Limit() : PageHeap(0, 2 * pages::kShortRunUnits) {
+    g_options.limit.store(kMost * pages::kUnitBytes);
+  }
+  void thread(unsigned /*index*/) {
+    winners += claim(pages::kShortRunUnits).start != nullptr;
+    check(pages::g_usage.totals().used <= kMost, "the total never exceeds the limit");
+  }
+  void finish() {
+    check(winners == 1, "exactly one claim fits");
+    PageHeap::finish();
+  }
+  int winners = 0;
+};
+const model::Explore<Limit> limit("limit", {.random_runs = 2000});
+
 // Two threads need the same zone, and a third needs another one in the same list.
 struct Zones : EmptyPageHeap {
   static std::byte* address(unsigned index) { return unit_at(0) + index / 2 * pages::kZoneBytes; }

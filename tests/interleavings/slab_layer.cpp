@@ -6,8 +6,10 @@
 namespace lfalloc::interleavings {
 namespace {
 
-// The classes with the fewest blocks to a slab, so that a few calls fill or empty one.
-constexpr SizeClass kSmall = slabs::kLastSmallClass;
+// The largest class that is served by a pop, the largest with a current slab, and one with neither.
+// They have few blocks to a slab, so a few calls fill or empty one.
+constexpr SizeClass kSmall = slabs::class_for(slabs::kLeastGuardableBytes) - 1;
+constexpr SizeClass kPageSized = slabs::kLastSmallClass;
 constexpr SizeClass kMedium = slabs::class_for(slabs::kMostSlabBytes / 2);
 constexpr slabs::Shape kMediumShape = slabs::kShapes[kMedium];
 static_assert(kMediumShape.capacity >= 2 && kMediumShape.block_bytes >= pages::kUnitBytes);
@@ -55,6 +57,20 @@ struct CurrentSlab : SlabHeap {
   void* last;
 };
 
+// Blocks that are too large to pop: each thread takes the whole stack and pushes the rest back.
+struct TakenWhole : SlabHeap {
+  TakenWhole() : SlabHeap(2) {
+    const std::array blocks = {allocate(kPageSized), allocate(kPageSized), allocate(kPageSized)};
+    for (void* block : blocks) deallocate(block, kPageSized);
+  }
+  static void thread(unsigned index) {
+    void* block = allocate(kPageSized);
+    if (index == 0) deallocate(block, kPageSized, 1);
+  }
+};
+const model::Explore<TakenWhole> taken_whole("taken_whole",
+                                             {.preemptions = 3, .random_runs = 2000});
+
 // The slab empties at the moment when it stops being current. One of the two must release it.
 struct Displaced : CurrentSlab {
   void thread(unsigned index) {
@@ -91,7 +107,7 @@ struct PurgedAndReused : CurrentSlab {
     if (index == 0) return static_cast<void>(hold_block(Slab(unit_at(0)).pop(kSmall), kSmall));
     deallocate(last, kSmall, 1);
     pages::purge(SIZE_MAX);
-    allocate(kSmall - 1, 1);
+    allocate(kPageSized, 1);
   }
 };
 const model::Explore<PurgedAndReused> purged_and_reused("purged_and_reused", kUsual);
@@ -117,7 +133,7 @@ const model::Explore<Unmapped<true>> split_and_unmapped("split_and_unmapped", kU
 
 // Random calls by three threads on so few units that slabs keep changing class.
 struct Mixture : SlabHeap {
-  static constexpr std::array kClasses = {kSmall, kSmall - 1, kMedium};
+  static constexpr std::array kClasses = {kSmall, kPageSized, kMedium};
   static constexpr unsigned kCalls = 8;
 
   struct Slot {
