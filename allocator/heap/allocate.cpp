@@ -45,6 +45,11 @@ using pages::Fill;
 // A slab is aligned to the unit, and a size that is a multiple of the alignment has such a class.
 [[gnu::always_inline]] inline void* allocate_unsampled(std::size_t size, std::size_t alignment,
                                                        Fill fill) {
+  // While profiling this is every small malloc, so it goes by the inline path's table.
+  if (fill == Fill::kAnything && alignment == 1 && size <= kMostInlineBytes) {
+    if (void* block = try_allocate_from(*t_thread.cache, size)) return block;
+    return allocate_in_class(slabs::class_for(size), 0);
+  }
   if (size > slabs::kMostSlabBytes || alignment > pages::kUnitBytes) {
     return allocate_whole_units(size, alignment, fill);
   }
