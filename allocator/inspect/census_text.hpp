@@ -6,9 +6,6 @@
 
 namespace lfalloc::inspect {
 
-// Holds the statistics in any format. Programs have fewer than 2^48 bytes, which is 15 digits.
-using ReportBuffer = std::array<char, kKiB + slabs::kClassCount * 140>;
-
 // Takes a census and writes it in an LFALLOC_STATS_* format. False if there is no such format.
 bool describe_statistics(int format, Writer& out);
 

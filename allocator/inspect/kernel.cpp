@@ -8,7 +8,7 @@
 
 namespace lfalloc::inspect {
 
-int write_all(int descriptor, std::string_view text) {
+int write_all(std::intptr_t descriptor, std::string_view text) {
   const Bits raised_by_write = bit(SIGPIPE - 1) | bit(SIGXFSZ - 1);
   Bits blocked = 0;
   system_call(SYS_rt_sigprocmask, SIG_BLOCK, &raised_by_write, &blocked, sizeof(Bits));

@@ -22,7 +22,7 @@ long system_call(long number, Arguments... arguments) {
 }
 
 // 0 or an error number. A closed pipe or a file size limit is an error, not a fatal signal.
-int write_all(int descriptor, std::string_view text);
+int write_all(std::intptr_t descriptor, std::string_view text);
 
 // Whether the word at `address` can be read without a fault.
 bool is_readable(std::uintptr_t address);

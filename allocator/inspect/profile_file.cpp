@@ -67,7 +67,7 @@ int write_file(const char* path, int flags, Workspace& workspace) {
                   flags | O_WRONLY | O_CREAT | O_CLOEXEC | O_NOCTTY | O_NONBLOCK, 0666);
   if (file < 0) return static_cast<int>(-file);
   system_call(SYS_fcntl, file, F_SETFL, 0);
-  Writer out(workspace.text, static_cast<int>(file));
+  Writer out(workspace.text, file);
   describe_profile(out);
   const int error = out.flush();
   const long closed = system_call(SYS_close, file);

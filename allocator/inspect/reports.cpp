@@ -60,7 +60,7 @@ void catch_profile_signal(int signal, bool replace) {
 
 // In one write, so that the reports of several processes do not mix.
 [[gnu::noinline]] void print_statistics(StatsFormat format) {
-  static constinit ReportBuffer buffer{};
+  static constinit std::array<char, 8 * kKiB> buffer{};
   Writer out(buffer, g_spare_stderr.choose());
   describe_statistics(format == StatsFormat::kJson ? LFALLOC_STATS_JSON : LFALLOC_STATS_TEXT, out);
   out.flush();

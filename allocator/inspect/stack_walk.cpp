@@ -55,7 +55,7 @@ class StackReader {
     if (top_of_main - stack_pointer < 8 * kMiB) length_ = top_of_main - start_;
   }
 
-  [[gnu::no_sanitize("address", "thread")]] std::optional<std::uintptr_t> read(
+  __attribute__((no_sanitize("address", "thread"))) std::optional<std::uintptr_t> read(
       std::uintptr_t address) {
     if (address % sizeof address != 0) return std::nullopt;
     if (address - start_ >= length_) {

@@ -3,15 +3,13 @@
 #include <algorithm>
 #include <array>
 
-#include "inspect/kernel.hpp"
-
 namespace lfalloc::inspect {
 
 Writer& Writer::operator<<(std::string_view text) {
   length_ += text.size();
   for (const char letter : text) {
     if (held_ == buffer_.size()) {
-      if (!to_file_) break;
+      if (send_ == nullptr) break;
       flush();
     }
     buffer_[held_++] = letter;
@@ -36,7 +34,7 @@ bool Writer::terminate() {
 }
 
 int Writer::flush() {
-  if (error_ == 0) error_ = write_all(descriptor_, text());
+  if (error_ == 0) error_ = send_(file_, text());
   held_ = 0;
   return error_;
 }

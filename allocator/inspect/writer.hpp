@@ -4,7 +4,7 @@
 #include <span>
 #include <string_view>
 
-#include "platform/base.hpp"
+#include "inspect/kernel.hpp"
 
 namespace lfalloc::inspect {
 
@@ -20,9 +20,10 @@ class Writer {
  public:
   // Keeps what fits in `buffer`.
   explicit Writer(std::span<char> buffer) : buffer_(buffer) {}
-  // Passes everything through `buffer` to a file.
-  Writer(std::span<char> buffer, int descriptor)
-      : buffer_(buffer), descriptor_(descriptor), to_file_(true) {}
+  // Passes everything through `buffer` to `send(file, text)`, which gives 0 or an error number.
+  using Send = int (*)(std::intptr_t file, std::string_view text);
+  Writer(std::span<char> buffer, std::intptr_t file, Send send = write_all)
+      : buffer_(buffer), file_(file), send_(send) {}
 
   Writer& operator<<(std::string_view text);
   Writer& operator<<(std::size_t number) { return put_number(number, 10, 0); }
@@ -44,9 +45,9 @@ class Writer {
   std::span<char> buffer_;
   std::size_t held_ = 0;
   std::size_t length_ = 0;
-  int descriptor_ = -1;
+  std::intptr_t file_ = -1;
+  Send send_ = nullptr;
   int error_ = 0;
-  bool to_file_ = false;
 };
 
 }  // namespace lfalloc::inspect

@@ -32,6 +32,12 @@ Info describe_as_mallinfo(size_t most) {
   return info;
 }
 
+int send_to_stream(std::intptr_t stream, std::string_view text) {
+  return std::fwrite(text.data(), 1, text.size(), std::bit_cast<FILE*>(stream)) == text.size()
+             ? 0
+             : EIO;
+}
+
 }  // namespace
 
 // NOLINTBEGIN(bugprone-reserved-identifier,readability-identifier-naming)
@@ -59,10 +65,10 @@ LFALLOC_API int malloc_info(int options, FILE* stream) noexcept {
     errno = EINVAL;
     return -1;
   }
-  lfalloc::inspect::ReportBuffer buffer;
-  lfalloc::inspect::Writer out(buffer);
+  std::array<char, 512> buffer;
+  lfalloc::inspect::Writer out(buffer, std::bit_cast<std::intptr_t>(stream), send_to_stream);
   describe_as_xml(lfalloc::inspect::Census(), out);
-  return std::fwrite(buffer.data(), out.text().size(), 1, stream) == 1 ? 0 : -1;
+  return out.flush() == 0 ? 0 : -1;
 }
 
 }  // extern "C"
