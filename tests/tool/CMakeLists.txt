@@ -17,7 +17,6 @@ target_link_options(subject_dynamic PRIVATE -no-pie)
 
 lfalloc_test_executable(tool_tests
   compare_test.cpp installation_test.cpp run_test.cpp runner_test.cpp usage_test.cpp)
-target_compile_options(tool_tests PRIVATE -O0)
 target_link_libraries(tool_tests PRIVATE lfalloc_runner)
 target_compile_definitions(tool_tests PRIVATE
   TOOL="$<TARGET_FILE:lfalloc_command>" LIBRARY="$<TARGET_FILE:lfalloc>"
