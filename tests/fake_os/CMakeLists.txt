@@ -29,3 +29,19 @@ foreach(source IN LISTS cases)
   lfalloc_add_test(${name} COMMAND whitebox_tests --filenames-as-tags "[#${topic}_test]"
     ENVIRONMENT ${preload} LABELS whitebox)
 endforeach()
+
+# The checked library must serve correct programs as the release one does. These are the cheap
+# topics; docs/debugging.md has the command for all of them.
+lfalloc_add_test(api.checked COMMAND api_tests --filenames-as-tags
+  "[#alignment_test],[#errno_test],[#exports_test],[#resizing_test],[#too_big_test]"
+  ENVIRONMENT LD_PRELOAD=$<TARGET_FILE:lfalloc_checked> LABELS whitebox)
+lfalloc_add_test(limits.checked COMMAND limits_tests --filenames-as-tags
+  "[#locked_pages_test],[#misuse_test],[#rlimits_test]"
+  ENVIRONMENT LD_PRELOAD=$<TARGET_FILE:lfalloc_checked> LABELS whitebox)
+
+# A direct free is at least one CAS, and a producer shares its slabs' heads with its consumer.
+if(TARGET lfalloc_contention)
+  add_test(NAME bench.contention COMMAND lfalloc_contention 2)
+  set_tests_properties(bench.contention PROPERTIES LABELS bench TIMEOUT 120 PASS_REGULAR_EXPRESSION
+    "producer/consumer \\| off \\| 2 \\| [1-9][0-9][0-9][0-9]\\.[^\n]*\\| descriptor [1-9]")
+endif()
