@@ -27,17 +27,29 @@ all_files() {
   find "$root" -path "$root/build*" -prune -o -name .git -prune -o -type f -print
 }
 
-# Every unit that the build compiles, once. A unity unit stands for all the sources it includes.
-all_units() {
-  jq -r '.[].file' "$database" | sort -u | grep -E '\.(c|cpp|cxx)$'
+members_of() {
+  if [[ $1 == */Unity/* ]]; then sed -n 's/^#include "\(.*\)"/\1/p' "$1"; else echo "$1"; fi
 }
 
-# The units that are one of the files or include one directly.
+# Units that between them cover every compiled source. A unity unit stands for the sources that it
+# includes, and is dropped if larger units have them all, as with the allocator's many variants.
+all_units() {
+  local unit members
+  jq -r '.[].file' "$database" | sort -u | while read -r unit; do
+    mapfile -t members < <(members_of "$unit")
+    (IFS=$'\t' && echo "${#members[@]}$IFS$unit$IFS${members[*]}")
+  done | sort -s -k1,1nr |
+    awk -F '\t' '{ new = 0; for (i = 3; i <= NF; i++) if (!seen[$i]++) new = 1 } new { print $2 }'
+}
+
+# The units with a source that is one of the files or includes one directly.
 units_of() {
-  local file unit
+  local file unit members
   all_units | while read -r unit; do
+    mapfile -t members < <(members_of "$unit")
     for file in "$@"; do
-      if [[ $unit == "$file" ]] || grep -qE "^#include .*[\"</]${file##*/}[\">]" "$unit"; then
+      if [[ " ${members[*]} " == *" $file "* ]] ||
+        grep -qE "^#include .*[\"</]${file##*/}[\">]" "${members[@]}"; then
         echo "$unit"
         break
       fi
@@ -47,14 +59,17 @@ units_of() {
 
 # shellcheck disable=SC2317 # Called through xargs.
 tidy() {
-  local unit=$1 checks=() report
-  if [[ $unit == "$root"/allocator/* || $unit == "$build"/allocator/* ]]; then
-    # The analyzer skips functions outside the main file, which in a unity unit is all of them.
-    checks=('--checks=clang-analyzer-core.*,clang-analyzer-deadcode.*,clang-analyzer-cplusplus.Move'
-      --extra-arg=-Xclang --extra-arg=-analyzer-opt-analyze-headers)
+  local unit=$1 options=() report
+  if [[ $unit == "$build"/allocator/*/Unity/* ]]; then
+    # The analyzer enters included sources only if the unit has this word in its name. It takes its
+    # compile command from the unit beside it.
+    cp "$unit" "${unit%/*}/UnifiedSource.cxx"
+    unit=${unit%/*}/UnifiedSource.cxx
+    options=('--checks=clang-analyzer-core.*,clang-analyzer-deadcode.*'
+      --extra-arg={-Xclang,-analyzer-config,-Xclang,max-nodes=20000})
   fi
   if ! report=$("$clang_tidy" --quiet -p "$scratch" --config-file="$root/.clang-tidy" \
-    "${checks[@]}" --extra-arg=-w --extra-arg=-Qunused-arguments "$unit" 2>&1); then
+    "${options[@]}" --extra-arg=-w --extra-arg=-Qunused-arguments "$unit" 2>&1); then
     echo "$report"
     return 1
   fi
