@@ -29,9 +29,7 @@ Arena* Arena::create(std::span<std::byte> memory, Geometry geometry, Arena* olde
   arena->memory_ = memory;
   arena->geometry_ = geometry;
   arena->older_ = older;
-  arena->slots_per_shard_ = round_up(classes, kCacheLine / sizeof(CurrentSlot));
-  arena->current_ =
-      place<CurrentSlot>(cursor, geometry.shards * arena->slots_per_shard_, kCacheLine);
+  arena->current_ = place<CurrentSlot>(cursor, geometry.shards * kSlotsPerShard, kCacheLine);
   arena->heads_ = place<detail::TaggedAtomic>(cursor, bound);
   arena->partial_ = place<pages::HintWord>(cursor, classes * HintSet::storage_words(bound));
   arena->free_ = place<Atomic<Bits>>(cursor, words_for(bound));
@@ -53,20 +51,36 @@ slabs::Taken Arena::open_slab(SizeClass size_class, Search search) const {
       {.least = geometry_.units_for(block_bytes), .most = geometry_.slab_units_for(block_bytes)},
       search);
   if (!run) return {};
-  extents_[run->first].store(Extent::of(Extent::kSlabStart, run->length), kRelaxed);
-  for (std::size_t lead = 1; lead < run->length; ++lead) {
-    extents_[run->first + lead].store(Extent::of(Extent::kSlabRest, lead), kRelaxed);
+  for (std::size_t lead = 0; lead < run->length; ++lead) {
+    extents_[run->first + lead].store(Extent::of(Extent::kSlab, lead), kRelaxed);
   }
   const std::size_t capacity = (run->length << geometry_.unit_shift) / block_bytes;
   return stack(run->first).open(size_class, capacity, 1, false);
 }
 
-std::size_t Arena::release_slab(std::size_t unit, SizeClass size_class) const {
-  const Run run{unit, extent(unit).units};
-  partial_slabs(size_class).remove(unit);
-  for (; unit < run.end(); ++unit) extents_[unit].store({}, kRelaxed);
-  free_units().release(run);
-  return run.length;
+std::size_t Arena::release_or_list(std::size_t unit) const {
+  const SizeClass retired = stack(unit).retire_if_empty();
+  if (retired == 0) {
+    const slabs::SlabState state = stack(unit).state();
+    if (state.available() != 0) partial_slabs(state.size_class).add(unit);
+    return 0;
+  }
+  partial_slabs(retired).remove(unit);
+  // A neighbour's unit cannot point back to this one, whatever its holder is doing to it.
+  std::size_t length = 0;
+  for (; unit + length < units_; ++length) {
+    const Extent found = extent(unit + length);
+    if (found.use != Extent::kSlab || found.units != length) break;
+    extents_[unit + length].store({}, kRelaxed);
+  }
+  free_units().release({unit, length});
+  return length;
+}
+
+void Arena::check_block_start(std::size_t slab_unit, const void* block) const {
+  const SizeClass size_class = stack(slab_unit).state().size_class;
+  const std::size_t offset = address_of(block) - address_of(start_of(slab_unit));
+  if (size_class == 0 || offset % slabs::block_bytes(size_class) != 0) report_not_in_pool(block);
 }
 
 void* Arena::allocate_large(std::size_t bytes, std::size_t alignment, Search search) const {
@@ -83,7 +97,7 @@ void* Arena::allocate_large(std::size_t bytes, std::size_t alignment, Search sea
   return start_of(run->first);
 }
 
-void Arena::free_large(void* block) const {
+[[gnu::noinline]] void Arena::free_large(void* block) const {
   const std::size_t unit = unit_of(block);
   const Extent found = extent(unit);
   if (found.use != Extent::kLarge || block != start_of(unit)) report_not_in_pool(block);
@@ -93,13 +107,7 @@ void Arena::free_large(void* block) const {
 
 std::size_t Arena::sweep() const {
   std::size_t released = 0;
-  for (std::size_t unit = 0; unit < units_; ++unit) {
-    if (const SizeClass retired = stack(unit).retire_if_empty()) {
-      released += release_slab(unit, retired);
-    } else if (const slabs::SlabState state = stack(unit).state(); state.available() != 0) {
-      partial_slabs(state.size_class).add(unit);
-    }
-  }
+  for (std::size_t unit = 0; unit < units_; ++unit) released += release_or_list(unit);
   return released << geometry_.unit_shift;
 }
 

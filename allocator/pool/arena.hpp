@@ -13,12 +13,12 @@ namespace lfalloc::pool {
 // What a unit is used for. Whoever holds the unit writes this before any block is handed out, and
 // a block's journey to deallocate() orders the rest.
 struct Extent {
-  enum Use : std::uint32_t { kNone, kLarge, kSlabStart, kSlabRest };
+  enum Use : std::uint32_t { kNone, kLarge, kSlab };
   static constexpr std::size_t kMostUnits = bit_run(0, 30);
 
   // kLarge is only in a large block's first unit.
   std::uint32_t use : 2;
-  // In kSlabRest, how far back the slab starts. Otherwise the length.
+  // A large block's length, or how far back the slab starts.
   std::uint32_t units : 30;
 
   static Extent of(Use use, std::size_t units) {
@@ -65,7 +65,7 @@ class Arena {
 
   // The pool uses the slots of its newest arena, for slabs in any arena.
   [[nodiscard]] CurrentSlot& current(std::size_t shard, SizeClass size_class) const {
-    return current_[(shard & (geometry_.shards - 1)) * slots_per_shard_ + size_class];
+    return current_[(shard & (geometry_.shards - 1)) * kSlotsPerShard + size_class];
   }
 
   // The first units of slabs that had free blocks and were nobody's current slab.
@@ -75,8 +75,9 @@ class Arena {
 
   // Free units to a live slab, of which the caller gets the first block.
   [[nodiscard]] slabs::Taken open_slab(SizeClass size_class, Search search) const;
-  // A slab that the caller has just retired, to free units. Returns how many.
-  std::size_t release_slab(std::size_t unit, SizeClass size_class) const;
+  // If a slab starts here: empty to free units, or partial to listed. Returns the units released.
+  std::size_t release_or_list(std::size_t unit) const;
+  void check_block_start(std::size_t slab_unit, const void* block) const;
 
   [[nodiscard]] void* allocate_large(std::size_t bytes, std::size_t alignment, Search search) const;
   void free_large(void* block) const;
@@ -85,6 +86,10 @@ class Arena {
   [[nodiscard]] std::size_t sweep() const;
 
  private:
+  // Whole cache lines.
+  static constexpr std::size_t kSlotsPerShard = 32;
+  static_assert(Geometry::for_growth(0).class_count() <= kSlotsPerShard);
+
   Arena() = default;
 
   [[nodiscard]] UnitMap free_units() const {
@@ -97,7 +102,6 @@ class Arena {
   Geometry geometry_;
   Arena* older_;
   CurrentSlot* current_;
-  std::size_t slots_per_shard_;
   detail::TaggedAtomic* heads_;
   Atomic<Extent>* extents_;
   Atomic<Bits>* free_;

@@ -3,15 +3,13 @@
 namespace lfalloc::pool {
 namespace {
 
-// The slab that loses its place is usually full. Reading its head after the exchange pairs with
-// free_block(), which reads the slot after its CAS: one of the two sees that the slab has free
-// blocks and is not current.
+// Reading the old slab's head after the exchange pairs with free_block(), which reads the slot
+// after its push: one of the two sees that the slab has free blocks and is not current.
 void make_current(const Arena& newest, SizeClass size_class, std::byte* base) {
   std::byte* old = newest.current(heap::current_shard(), size_class).exchange(base, kSeqCst);
   if (old == nullptr || old == base) return;
   const Arena* arena = newest.holder_of(old);
-  const std::size_t unit = arena->unit_of(old);
-  if (arena->stack(unit).state().can_serve(size_class)) arena->partial_slabs(size_class).add(unit);
+  arena->release_or_list(arena->unit_of(old));
 }
 
 void* pop_partial(const Arena& newest, SizeClass size_class) {
@@ -89,29 +87,20 @@ std::size_t sweep(const Arena& newest) {
   return released;
 }
 
-void free_block(const Arena& newest, const Arena& arena, void* block) {
-  std::size_t unit = arena.unit_of(block);
-  const Extent extent = arena.extent(unit);
-  if (extent.use == Extent::kSlabRest) {
-    unit -= extent.units;
-  } else if (extent.use != Extent::kSlabStart) {
-    return arena.free_large(block);
+// The thread that has begun to free into a slab usually goes on. If the slab were listed, another
+// thread would allocate from it meanwhile, and the two would fight over its head.
+[[gnu::noinline]] void adopt_partial_slab(const Arena& newest, std::byte* base,
+                                          SizeClass size_class) {
+  if (newest.current(heap::current_shard(), size_class).load(kSeqCst) != base) {
+    make_current(newest, size_class, base);
   }
-  std::byte* base = arena.start_of(unit);
-  slabs::SlabStack stack = arena.stack(unit);
-  const SizeClass size_class = stack.state().size_class;
-  if (kChecked && (size_class == 0 ||
-                   (address_of(block) - address_of(base)) % slabs::block_bytes(size_class) != 0)) {
-    report_not_in_pool(block);
-  }
-  // A current slab is kept when it empties, for the next allocation, until a sweep wants it.
-  const Arena::CurrentSlot& current = newest.current(heap::current_shard(), size_class);
-  const bool keep = current.load(kSeqCst) == base;
-  const slabs::Pushed pushed = stack.push({block, block, 1}, keep);
-  if (pushed.emptied && !keep) {
-    arena.release_slab(unit, size_class);
-  } else if (pushed.before.available() == 0 && current.load(kSeqCst) != base) {
-    arena.partial_slabs(size_class).add(unit);
+}
+
+// A current slab is kept for the next allocation, until a sweep wants it.
+[[gnu::noinline]] void release_emptied_slab(const Arena& newest, const Arena& arena,
+                                            std::size_t unit, SizeClass size_class) {
+  if (newest.current(heap::current_shard(), size_class).load(kSeqCst) != arena.start_of(unit)) {
+    arena.release_or_list(unit);
   }
 }
 

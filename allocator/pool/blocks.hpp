@@ -27,7 +27,26 @@ void* find_block(const Arena& newest, Request request, Search search);
 // Arena::sweep() for all of them.
 std::size_t sweep(const Arena& newest);
 
+// These follow a push, so the slab may be gone by now, or be another. Its head decides.
+void adopt_partial_slab(const Arena& newest, std::byte* base, SizeClass size_class);
+void release_emptied_slab(const Arena& newest, const Arena& arena, std::size_t unit,
+                          SizeClass size_class);
+
 // `arena` holds the block.
-void free_block(const Arena& newest, const Arena& arena, void* block);
+inline void free_block(const Arena& newest, const Arena& arena, void* block) {
+  std::size_t unit = arena.unit_of(block);
+  const Extent extent = arena.extent(unit);
+  if (extent.use != Extent::kSlab) [[unlikely]] {
+    return arena.free_large(block);
+  }
+  unit -= extent.units;
+  if constexpr (kChecked) arena.check_block_start(unit, block);
+  const slabs::Pushed pushed = arena.stack(unit).push({block, block, 1}, true);
+  if (pushed.before.available() == 0) [[unlikely]] {
+    adopt_partial_slab(newest, arena.start_of(unit), pushed.before.size_class);
+  } else if (pushed.emptied) [[unlikely]] {
+    release_emptied_slab(newest, arena, unit, pushed.before.size_class);
+  }
+}
 
 }  // namespace lfalloc::pool

@@ -15,7 +15,7 @@ struct Geometry {
   // Slabs of this length have their heads on different cache lines.
   static constexpr std::size_t kUnsharedSlabUnits = kCacheLine / sizeof(detail::TaggedAtomic);
   static constexpr std::size_t kLongSlabUnits = 16;
-  // A slab is at most this share of the arena, so that one for each class leaves most of it free.
+  // In a buffer, so many that a current slab for each class leaves most of it free.
   static constexpr std::size_t kSlabsPerShard = 128;
 
   std::size_t unit_shift;
@@ -34,20 +34,24 @@ struct Geometry {
     return {shift, std::clamp<std::size_t>(share / shards, 1, kLongSlabUnits), shards};
   }
 
-  // All arenas of a growing pool have the same unit, and so the same classes.
+  // All arenas of a growing pool have the same unit, and so the same classes. More can be had, so
+  // slabs soon get long: threads meet in the bitmap each time one is opened or released.
   static constexpr Geometry for_growth(std::size_t bytes) {
-    const std::size_t share = bytes / kMostUnitBytes / kSlabsPerShard;
+    constexpr std::size_t kFewestSlabs = 8;
+    const std::size_t share = bytes / kMostUnitBytes / kFewestSlabs;
     return {highest_bit(kMostUnitBytes), std::clamp(share, kUnsharedSlabUnits, kLongSlabUnits),
             slabs::kShards};
   }
 
-  [[nodiscard]] std::size_t unit_bytes() const { return std::size_t{1} << unit_shift; }
+  [[nodiscard]] constexpr std::size_t unit_bytes() const { return std::size_t{1} << unit_shift; }
   [[nodiscard]] std::size_t units_for(std::size_t bytes) const {
     return (bytes + unit_bytes() - 1) >> unit_shift;
   }
   // From here on, rounding to whole units wastes less than a quarter.
-  [[nodiscard]] std::size_t most_slab_bytes() const { return 4 * unit_bytes(); }
-  [[nodiscard]] std::size_t class_count() const { return slabs::class_for(most_slab_bytes()) + 1; }
+  [[nodiscard]] constexpr std::size_t most_slab_bytes() const { return 4 * unit_bytes(); }
+  [[nodiscard]] constexpr std::size_t class_count() const {
+    return slabs::class_for(most_slab_bytes()) + 1;
+  }
 
   // The shortest slab of at least the usual length that wastes no more than an eighth.
   [[nodiscard]] std::size_t slab_units_for(std::size_t block_bytes) const {

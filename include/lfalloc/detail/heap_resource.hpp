@@ -21,11 +21,20 @@ class HeapResource final : public std::pmr::memory_resource {
 
   [[nodiscard]] bool do_is_equal(const memory_resource& other) const noexcept override {
 #ifdef __cpp_rtti
-    const auto* twin = dynamic_cast<const HeapResource*>(&other);
-    return twin != nullptr && twin->heap_ == heap_;
-#else
-    return &other == this;
+    if (has_type_information(other)) {
+      const auto* twin = dynamic_cast<const HeapResource*>(&other);
+      return twin != nullptr && twin->heap_ == heap_;
+    }
 #endif
+    return &other == this;
+  }
+
+  // A module built with -fno-rtti has null in the slot before each vtable, and dynamic_cast would
+  // follow it.
+  static bool has_type_information(const memory_resource& resource) noexcept {
+    const void* const* vtable = nullptr;
+    __builtin_memcpy(&vtable, static_cast<const void*>(&resource), sizeof vtable);
+    return vtable[-1] != nullptr;
   }
 
   // Tells one copy of lfalloc from another.
