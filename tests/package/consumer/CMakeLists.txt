@@ -1,0 +1,42 @@
+# A user's project. The first word of a program's name says whether lfalloc must be its malloc.
+cmake_minimum_required(VERSION 3.21)
+project(consumer LANGUAGES ${LANGUAGES})
+
+if(REPOSITORY)
+  include(FetchContent)
+  FetchContent_Declare(lfalloc GIT_REPOSITORY ${REPOSITORY} GIT_TAG main)
+  FetchContent_MakeAvailable(lfalloc)
+else()
+  find_package(lfalloc ${WANTED_VERSION} REQUIRED)
+endif()
+
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/programs)
+add_link_options(LINKER:--as-needed LINKER:--fatal-warnings)
+
+function(program name source)
+  add_executable(${name} ${source})
+  target_link_libraries(${name} PRIVATE ${ARGN})
+endfunction()
+
+program(active_c_shared indirect.c lfalloc::lfalloc)
+program(active_c_static indirect.c lfalloc::lfalloc_static)
+program(active_c_fully_static all_names.c lfalloc::lfalloc_static -static)
+program(inactive_c_shared prefixed.c lfalloc::cxx)
+program(inactive_c_static prefixed.c lfalloc::cxx_static)
+# A library of the project's may ask for the C++ interface before the program asks for malloc.
+program(active_c_both_shared all_names.c lfalloc::cxx lfalloc::lfalloc)
+program(active_c_both_static all_names.c lfalloc::cxx_static lfalloc::lfalloc_static)
+
+if(CXX IN_LIST LANGUAGES)
+  add_library(operators OBJECT operators.cpp)
+  target_compile_features(operators PRIVATE cxx_std_17)
+  target_link_libraries(operators PRIVATE lfalloc::lfalloc)
+  set(operators $<TARGET_OBJECTS:operators>)
+  program(active_shared ${operators} lfalloc::lfalloc)
+  program(active_static ${operators} lfalloc::lfalloc_static)
+  program(active_fully_static ${operators} lfalloc::lfalloc_static -static)
+  program(active_own_new own_new.cpp lfalloc::lfalloc_static)
+  program(inactive_shared resources.cpp lfalloc::cxx)
+  program(inactive_fully_static resources.cpp lfalloc::cxx_static -static)
+  target_compile_options(inactive_fully_static PRIVATE -fno-exceptions -fno-rtti)
+endif()
