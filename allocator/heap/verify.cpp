@@ -131,7 +131,7 @@ class Verifier {
     require_at_rest(state.available() == 0 || slabs::is_findable(slab, size_class),
                     "no hint leads to a slab with free blocks", slab.base());
     used_units_ += slabs::kShapes[size_class].units;
-    const std::size_t live = slabs::count_live_blocks(slab);
+    const std::size_t live = slabs::count_live_blocks(slab, size_class);
     require(live <= state.outstanding(), "a slab has fewer blocks out than the program holds",
             slab.base());
     unclaimed_[size_class] += state.outstanding() - live;

@@ -19,7 +19,9 @@ struct ChunkLedger {
     // In a slab's first unit: 1 + the last block that the program has ever been given.
     Atomic<std::uint16_t> reached;
   };
-  static constexpr std::size_t kMostBlocks = kUnitBytes / 16;
+  // A slab with more keeps its bits at its own end. Room for them here would take 2 MiB a zone,
+  // which shows under `ulimit -v` and mlockall.
+  static constexpr std::size_t kMostBlocks = 1024;
 
   std::array<Unit, kChunkUnits> units;
   // A bit for each block that the program holds, as [block / 64][slab's unit]. In this order, slabs

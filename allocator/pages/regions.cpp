@@ -12,9 +12,8 @@ namespace lfalloc::pages {
 namespace {
 
 // The first region fits the default RLIMIT_MEMLOCK beside libc. Later ones are half of what is
-// mapped already, up to a size at which the cost of mapping no longer shows. The checked build
-// starts smaller, to make room for its ledger.
-constexpr std::size_t kFirstRegionUnits = units_for(kChecked ? kMiB : 2 * kMiB);
+// mapped already, up to a size at which the cost of mapping no longer shows.
+constexpr std::size_t kFirstRegionUnits = units_for(2 * kMiB);
 constexpr std::size_t kMostRegionUnits = units_for(64 * kMiB);
 
 // Well below the default vm.max_map_count of 65,530.

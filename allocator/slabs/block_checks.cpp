@@ -50,6 +50,12 @@ Atomic<std::uint16_t>& reached_in(Slab slab) {
   return pages::ledger_of(slab.chunk()).units[slab.unit()].reached;
 }
 
+Atomic<Bits>& live_word(Slab slab, SizeClass size_class, std::size_t row) {
+  const std::size_t tail = tail_bytes(block_bytes(size_class));
+  if (tail == 0) return pages::ledger_of(slab.chunk()).live[row][slab.unit()];
+  return reinterpret_cast<Atomic<Bits>*>(slab.base() + pages::kUnitBytes - tail)[row];
+}
+
 // The place of an address in its slab.
 struct Place {
   Place(const void* address, SizeClass size_class)
@@ -57,11 +63,9 @@ struct Place {
     const auto offset = static_cast<std::uint32_t>(address_of(address) - address_of(slab.base()));
     index = offset / kShapes[size_class].block_bytes;
     inside = offset % kShapes[size_class].block_bytes != 0;
+    word = &live_word(slab, size_class, index / kWordBits);
   }
 
-  [[nodiscard]] Atomic<Bits>& word() const {
-    return pages::ledger_of(slab.chunk()).live[index / kWordBits][slab.unit()];
-  }
   [[nodiscard]] Bits mask() const { return bit(index % kWordBits); }
 
   [[nodiscard]] Target target(Bits live) const {
@@ -73,6 +77,7 @@ struct Place {
   Slab slab;
   std::uint32_t index;
   bool inside;
+  Atomic<Bits>* word;
 };
 
 void check_stack(Slab slab) {
@@ -92,7 +97,12 @@ void check_stack(Slab slab) {
 
 Target target_of(const void* address, SizeClass size_class) {
   const Place place(address, size_class);
-  return place.target(place.word().load(kRelaxed));
+  return place.target(place.word->load(kRelaxed));
+}
+
+void prepare_live_bits(Slab slab, SizeClass size_class) {
+  const std::size_t tail = tail_bytes(block_bytes(size_class));
+  std::memset(slab.base() + pages::kUnitBytes - tail, 0, tail);
 }
 
 void mark_live(void* block) {
@@ -104,28 +114,28 @@ void mark_live(void* block) {
   for (std::uint16_t seen = reached.load(kRelaxed);
        seen < after && !reached.compare_exchange_weak(seen, after, kRelaxed);) {
   }
-  const Bits before = place.word().fetch_or(place.mask(), kRelaxed);
+  const Bits before = place.word->fetch_or(place.mask(), kRelaxed);
   LFALLOC_ASSERT(!place.inside && (before & place.mask()) == 0);
 }
 
 Target mark_freed(void* address, SizeClass size_class) {
   const Place place(address, size_class);
   const Target target =
-      place.target(place.inside ? 0 : place.word().fetch_and(~place.mask(), kRelaxed));
+      place.target(place.inside ? 0 : place.word->fetch_and(~place.mask(), kRelaxed));
   if (target == Target::kLiveBlock) poison_block(address, size_class);
   return target;
 }
 
-std::size_t count_live_blocks(Slab slab) {
+std::size_t count_live_blocks(Slab slab, SizeClass size_class) {
   std::size_t count = 0;
   for (std::size_t row = 0; row * kWordBits < reached_in(slab).load(kRelaxed); ++row) {
-    count += count_bits(pages::ledger_of(slab.chunk()).live[row][slab.unit()].load(kRelaxed));
+    count += count_bits(live_word(slab, size_class, row).load(kRelaxed));
   }
   return count;
 }
 
 void check_retired_slab(Slab slab, SizeClass size_class) {
-  LFALLOC_ASSERT(count_live_blocks(slab) == 0);
+  LFALLOC_ASSERT(count_live_blocks(slab, size_class) == 0);
   const std::size_t reached = reached_in(slab).exchange(0, kRelaxed);
   for (std::size_t index = 0; index < reached && poison::enabled(); ++index) {
     std::byte* block = slab.base() + index * block_bytes(size_class);

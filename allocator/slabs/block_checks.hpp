@@ -9,11 +9,13 @@ namespace lfalloc::slabs {
 enum class Target : std::uint8_t { kLiveBlock, kFreedBlock, kInsideBlock, kNeverAllocated };
 Target target_of(const void* address, SizeClass size_class);
 
+// For a slab that is about to be opened.
+void prepare_live_bits(Slab slab, SizeClass size_class);
 // For a block on its way to the program.
 void mark_live(void* block);
 // For a pointer on its way back. Returns what it was; of racing callers, one sees kLiveBlock.
 Target mark_freed(void* address, SizeClass size_class);
-std::size_t count_live_blocks(Slab slab);
+std::size_t count_live_blocks(Slab slab, SizeClass size_class);
 
 // For a slab that the caller has just retired.
 void check_retired_slab(Slab slab, SizeClass size_class);

@@ -4,6 +4,7 @@
 #include <array>
 
 #include "pages/geometry.hpp"
+#include "pages/ledger.hpp"
 
 namespace lfalloc::slabs {
 
@@ -43,6 +44,12 @@ struct Shape {
   std::uint16_t units;
 };
 
+// What the checked build keeps at a slab's end: a bit for each block, if the ledger has no room.
+constexpr std::size_t tail_bytes(std::size_t block_bytes) {
+  const bool many = block_bytes * pages::ChunkLedger::kMostBlocks < pages::kUnitBytes;
+  return kChecked && many ? pages::kUnitBytes / kAlignment / 8 : 0;
+}
+
 // For a medium class: the shortest slab that wastes at most 1/32 and holds a few blocks.
 constexpr Shape shape_for(std::size_t block_bytes) {
   constexpr std::size_t kWantedBlocks = 4;
@@ -55,7 +62,8 @@ constexpr Shape shape_for(std::size_t block_bytes) {
     ++units;
   }
   return {static_cast<std::uint32_t>(block_bytes),
-          static_cast<std::uint16_t>(units * pages::kUnitBytes / block_bytes),
+          static_cast<std::uint16_t>((units * pages::kUnitBytes - tail_bytes(block_bytes)) /
+                                     block_bytes),
           static_cast<std::uint16_t>(units)};
 }
 

@@ -18,6 +18,7 @@ Taken open_slab(SizeClass size_class, std::size_t wanted, bool dense) {
     descriptor.use.store(pages::Use::kSlab, kRelaxed);
     g_class_map.set(slab.base() + lead * pages::kUnitBytes, size_class);
   }
+  if constexpr (kChecked) prepare_live_bits(slab, size_class);
   return slab.stack().open(size_class, shape.capacity, wanted, claim.dirty_units == 0);
 }
 
