@@ -17,7 +17,7 @@ void Retention::set_floor(std::size_t units) {
 
 void Retention::note_purged(std::size_t units, std::uint64_t now) {
   expire_purged(now);
-  purged_.fetch_add(units, kRelaxed);
+  purged_.fetch_add(excess(units, long_unused_.exchange(0, kRelaxed)), kRelaxed);
   purged_at_.store(now, kRelaxed);
 }
 
@@ -74,6 +74,7 @@ std::size_t Retention::decay(std::size_t dirty, std::uint64_t now) {
   bonus_.store(std::min(bonus, needed), kRelaxed);
   if (unneeded != 0 || needed < bonus / 2) decayed_.store(true, kRelaxed);
 
+  if (now - start > (kRefaultWindows + 1) * window) long_unused_.store(unneeded, kRelaxed);
   least_dirty_.store(dirty - unneeded, kRelaxed);
   most_dirty_.store(dirty - unneeded, kRelaxed);
   return unneeded;

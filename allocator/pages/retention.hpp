@@ -60,6 +60,8 @@ class alignas(kCacheLine) Retention {
   Atomic<std::size_t> bonus_{0};
   // Purged lately, and not yet matched by a clean claim.
   Atomic<std::size_t> purged_{0};
+  // What the next purge takes after a long idle spell. Faulting that in again earns nothing.
+  Atomic<std::size_t> long_unused_{0};
   Atomic<std::uint64_t> purged_at_{0};
   Atomic<std::uint64_t> window_start_{0};
   Atomic<std::uint64_t> window_ms_{kShortestWindowMs};
