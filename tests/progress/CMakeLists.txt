@@ -1,0 +1,34 @@
+# The allocator never waits: signal handlers, stopped threads and fork. See docs/guarantees.md.
+if(LFALLOC_SANITIZE)
+  return()
+endif()
+
+include(CheckCXXSymbolExists)
+check_cxx_symbol_exists(_dl_find_object dlfcn.h LFALLOC_HAS_DL_FIND_OBJECT)
+foreach(library lfalloc lfalloc_cxx)
+  add_test(NAME progress.no_hidden_lock.${library}
+    COMMAND ${CMAKE_COMMAND} -DNM=${CMAKE_NM} -DOBJDUMP=${CMAKE_OBJDUMP}
+            -DHAS_DL_FIND_OBJECT=${LFALLOC_HAS_DL_FIND_OBJECT}
+            -DLIBRARY=$<TARGET_FILE:${library}> -P ${CMAKE_CURRENT_SOURCE_DIR}/no_hidden_lock.cmake)
+  set_tests_properties(progress.no_hidden_lock.${library} PROPERTIES LABELS progress)
+endforeach()
+
+if(NOT lfalloc_can_preload)
+  return()
+endif()
+
+lfalloc_preloaded_suite(progress fork sleeper)
+add_dependencies(progress_tests lfalloc_checked)
+lfalloc_add_test(progress.fork.verified COMMAND progress_tests "[fork]" LABELS progress
+  ENVIRONMENT LD_PRELOAD=$<TARGET_FILE:lfalloc_checked>)
+
+add_subdirectory(trials)
+
+# Everything that long.sh runs.
+add_custom_target(progress_suite DEPENDS progress_tests lfalloc_trials lfalloc_cxx)
+
+# Only x86 lets a program single-step itself.
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|amd64|AMD64")
+  add_subdirectory(stepping)
+  add_dependencies(progress_suite stepping_tests)
+endif()

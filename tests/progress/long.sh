@@ -1,0 +1,27 @@
+#!/usr/bin/env bash
+# The long mode: repeats the progress tests with a new seed each round, stepping far more densely
+# than CI does, for MINUTES. It stops at the first failure.
+#
+# Usage: tests/progress/long.sh MINUTES [FIRST_SEED]
+#
+# JOBS sets how many tests run at once.
+set -euo pipefail
+if [[ $# -gt 2 || ! ${1:-} =~ ^[1-9][0-9]*$ || ! ${2:-0} =~ ^(0|[1-9][0-9]{0,17})$ ]]; then
+  echo "usage: tests/progress/long.sh MINUTES [FIRST_SEED]" >&2
+  exit 2
+fi
+# shellcheck source=tests/progress/build.sh
+source "$(dirname "${BASH_SOURCE[0]}")/build.sh"
+
+unset LD_PRELOAD "${!LFALLOC_@}"
+build_targets progress_suite
+
+seed=${2:-$(date +%s)}
+export STEPPING_UNTIL=$(($(date +%s) + $1 * 60))
+SECONDS=0
+for ((rounds = 0; $(date +%s) < STEPPING_UNTIL; ++rounds, ++seed)); do
+  echo "== seed $seed, $((SECONDS / 60)) of $1 minutes done"
+  STEPPING_SEED=$seed ctest --test-dir "$build" --label-regex '^progress$' --no-tests=error \
+    --parallel "${JOBS:-$(nproc)}" --output-on-failure --stop-on-failure
+done
+echo "== passed: $((rounds - 1)) whole rounds and part of another, in $((SECONDS / 60)) minutes"

@@ -1,0 +1,64 @@
+# cmake -DNM=... -DOBJDUMP=... -DLIBRARY=... -DHAS_DL_FIND_OBJECT=... -P no_hidden_lock.cmake
+#
+# A lock can only get into the library through an import or a system call of its own. Each name
+# below is here with the reason why it cannot make an allocation wait.
+cmake_minimum_required(VERSION 3.21)
+
+set(allowed
+  # They take no lock and are safe in a signal handler.
+  __errno_location environ __environ getauxval clock_gettime syscall
+  memchr memcmp bcmp memcpy memmove memset strlen
+  # A CAS on glibc's table of keys, and a store in the calling thread.
+  pthread_key_create pthread_key_delete pthread_setspecific
+  # For heap profiles. Neither takes a lock; sigaction is called at load.
+  _dl_find_object strerrordesc_np sigaction
+  # malloc_info writes to its caller's stream.
+  fwrite
+  # The end of a process that has misused the heap.
+  abort
+  # The opt-in background purger: started at load, never from an allocation.
+  nanosleep pthread_create pthread_detach pthread_sigmask sigfillset
+  # The C++ runtime, for an operator new that has failed or that the program has replaced.
+  dlopen dlsym _ZSt15get_new_handlerv _ZSt17__throw_bad_allocv
+  # lfalloc_is_active() asks the process's malloc, where the library does not replace it.
+  malloc free
+  # A constructor that keeps the library loaded.
+  dladdr
+  # Weak references in the toolchain's start files.
+  _ITM_deregisterTMCloneTable _ITM_registerTMCloneTable __cxa_finalize __gmon_start__)
+
+# Before glibc 2.35 the profiler has to use this, and docs/guarantees.md says what that costs.
+if(NOT HAS_DL_FIND_OBJECT)
+  list(APPEND allowed dl_iterate_phdr)
+endif()
+
+function(output_of variable)
+  execute_process(COMMAND ${ARGN} ${LIBRARY} OUTPUT_VARIABLE text COMMAND_ERROR_IS_FATAL ANY)
+  set(${variable} "${text}" PARENT_SCOPE)
+endfunction()
+
+output_of(imports ${NM} --dynamic --undefined-only --portability)
+string(REGEX REPLACE "[@ ][^\n]*\n" ";" imports "${imports}")
+if(NOT "syscall" IN_LIST imports)
+  message(SEND_ERROR "cannot make sense of the imports: ${imports}")
+endif()
+list(REMOVE_ITEM imports ${allowed} "")
+if(imports)
+  message(SEND_ERROR "imports that are not known to be free of locks: ${imports}")
+endif()
+
+output_of(headers ${OBJDUMP} --private-headers)
+if(NOT headers MATCHES "BIND_NOW|FLAGS +0x0*[0-9a-f]*[89a-f]\n")
+  message(SEND_ERROR "symbols are bound lazily, which runs the dynamic linker inside malloc")
+endif()
+
+output_of(code ${OBJDUMP} --disassemble --no-show-raw-insn)
+if(NOT code MATCHES "lock[^\n]*\n?[^\n]*cmpxchg16b|\tstlxp|\tcaspal")
+  message(SEND_ERROR "there is no inline 16-byte compare-and-swap")
+endif()
+if(code MATCHES "<(__atomic_|__sync_|__aarch64_cas|libat_)[^>]*>")
+  message(SEND_ERROR "an atomic operation is left to a run-time library: ${CMAKE_MATCH_0}")
+endif()
+if(code MATCHES "\t(syscall|svc)[ \t\n]")
+  message(SEND_ERROR "a system call bypasses platform/os.cpp")
+endif()

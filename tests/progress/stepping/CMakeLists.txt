@@ -1,0 +1,44 @@
+# Single-steps the very libraries that are shipped. They are opened with dlopen, so the test program
+# itself runs on glibc's malloc and every scenario starts from an unused heap.
+lfalloc_test_executable(stepping_tests
+  library.cpp listing.cpp scenarios.cpp intruder.cpp stepper.cpp trial.cpp interrupt_test.cpp)
+target_include_directories(stepping_tests PRIVATE ${LFALLOC_ALLOCATOR_DIR})
+target_link_libraries(stepping_tests PRIVATE ${CMAKE_DL_LIBS})
+target_link_options(stepping_tests PRIVATE LINKER:-z,now
+  LINKER:--export-dynamic-symbol=clock_gettime LINKER:--export-dynamic-symbol=pthread_key_create)
+
+# The same objects without their constructors: calls that come before the library has started.
+add_library(lfalloc_unstarted MODULE $<TARGET_OBJECTS:lfalloc_objects>)
+target_link_options(lfalloc_unstarted PRIVATE
+  LINKER:-z,now LINKER:-Bsymbolic LINKER:-T,${CMAKE_CURRENT_SOURCE_DIR}/no_constructors.ld)
+set_target_properties(lfalloc_unstarted PROPERTIES LINKER_LANGUAGE C)
+
+# Debug information changes no instruction, and tells which function each one came from.
+foreach(objects lfalloc_objects lfalloc_checked_objects)
+  target_compile_options(${objects} PRIVATE -gdwarf-4 -g1)
+endforeach()
+
+foreach(library lfalloc lfalloc_checked lfalloc_unstarted)
+  add_custom_command(OUTPUT ${library}.listing
+    COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/list_code.sh $<TARGET_FILE:${library}> ${library}.listing
+    DEPENDS ${library} list_code.sh)
+  target_sources(stepping_tests PRIVATE ${library}.listing)
+endforeach()
+
+function(add_stepping_test name library tags)
+  lfalloc_add_test(progress.${name} COMMAND stepping_tests ${tags} LABELS progress TIMEOUT 1200
+    ENVIRONMENT STEPPED_LISTING=${CMAKE_CURRENT_BINARY_DIR}/${library}.listing ${ARGN})
+endfunction()
+
+foreach(kind every_step nested alone jump stopped)
+  add_stepping_test(${kind} lfalloc "[${kind}]")
+endforeach()
+add_stepping_test(before_constructors lfalloc_unstarted "[every_step],[alone],[stopped]"
+  STEPPED_SCENARIOS=first)
+# Poisoning is a loop over every byte of a block, which is too many steps.
+add_stepping_test(verified lfalloc_checked "~[vanished]" LFALLOC_POISON=off)
+
+# Only a thread cache leaves anything for a new thread to find.
+add_test(NAME progress.vanished COMMAND stepping_tests "[vanished]")
+set_tests_properties(progress.vanished PROPERTIES LABELS progress TIMEOUT 1200
+  ENVIRONMENT STEPPED_LISTING=${CMAKE_CURRENT_BINARY_DIR}/lfalloc.listing)

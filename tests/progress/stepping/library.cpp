@@ -1,0 +1,95 @@
+#include "library.hpp"
+
+#include <dlfcn.h>
+#include <link.h>
+#include <pthread.h>
+#include <sys/syscall.h>
+
+#include <lfalloc/lfalloc.h>
+
+#include "listing.hpp"
+#include "support/expect.hpp"
+
+namespace lfalloc::testing {
+namespace {
+
+template <class Function>
+bool bind_symbol(Function*& function, void* handle, const char* name) {
+  function = reinterpret_cast<Function*>(dlsym(handle, name));
+  return function != nullptr;
+}
+
+decltype(&pthread_key_create) g_real_key_create;
+void (*g_exit_hook)(void*);
+// A handler may race with the call that it interrupts to make the key, so there can be several.
+std::atomic<std::uint64_t> g_exit_keys;
+
+int (*g_verify)(int lenient);
+decltype(&lfalloc_stats_read) g_stats_read;
+
+}  // namespace
+
+void Library::open() {
+  EXPECT(bind_symbol(g_real_key_create, RTLD_NEXT, "pthread_key_create"));
+  clock_seconds = 1000;
+  void* handle = dlopen(listing().library.c_str(), RTLD_NOW | RTLD_LOCAL);
+  link_map* map = nullptr;
+  EXPECT(handle != nullptr && dlinfo(handle, RTLD_DI_LINKMAP, &map) == 0);
+  base = map->l_addr;
+  usage = std::bit_cast<const pages::Usage*>(base + listing().usage);
+  EXPECT(bind_symbol(malloc, handle, "malloc") && bind_symbol(calloc, handle, "calloc") &&
+         bind_symbol(realloc, handle, "realloc") && bind_symbol(memalign, handle, "memalign") &&
+         bind_symbol(free, handle, "free") && bind_symbol(mallopt, handle, "mallopt") &&
+         bind_symbol(purge, handle, "lfalloc_purge") &&
+         bind_symbol(g_stats_read, handle, "lfalloc_stats_read"));
+  EXPECT(listing().code.contains(std::bit_cast<std::uintptr_t>(malloc) - base));
+  EXPECT(bind_symbol(g_verify, handle, "lfalloc_verify") || !listing().is_checked());
+}
+
+void Library::run_thread_exit() const {
+  for (std::uint64_t keys = g_exit_keys; keys != 0; keys &= keys - 1) {
+    const auto key = static_cast<pthread_key_t>(std::countr_zero(keys));
+    if (void* value = pthread_getspecific(key)) {
+      pthread_setspecific(key, nullptr);
+      g_exit_hook(value);
+    }
+  }
+}
+
+void Library::read_statistics() const {
+  lfalloc_stats stats{};
+  g_stats_read(&stats, nullptr, 0);
+  // A figure that went below zero would be huge.
+  EXPECT_AT_MOST(stats.live_bytes | stats.cached_bytes | stats.slack_bytes | stats.retained_bytes |
+                     stats.mapped_bytes,
+                 size_t{1} << 40);
+}
+
+void Library::verify(Calls calls) const {
+  EXPECT(g_verify == nullptr || g_verify(calls == Calls::kOneUnfinished) == 0);
+}
+
+size_t Library::mapped_after_reclaim() const {
+  EXPECT(memalign(kImpossibleAlignment, 1) == nullptr);
+  return usage->mapped_units * pages::kUnitBytes;
+}
+
+}  // namespace lfalloc::testing
+
+// NOLINTBEGIN(readability-inconsistent-declaration-parameter-name)
+extern "C" int pthread_key_create(pthread_key_t* key, void (*destructor)(void*)) noexcept {
+  using namespace lfalloc::testing;
+  EXPECT(g_real_key_create != nullptr && g_real_key_create(key, destructor) == 0 && *key < 64);
+  g_exit_hook = destructor;
+  g_exit_keys |= lfalloc::bit(*key);
+  return 0;
+}
+
+extern "C" int clock_gettime(clockid_t clock, timespec* time) noexcept {
+  if (clock != CLOCK_MONOTONIC_COARSE) {
+    return static_cast<int>(syscall(SYS_clock_gettime, clock, time));
+  }
+  *time = {static_cast<time_t>(lfalloc::testing::g_library.clock_seconds), 0};
+  return 0;
+}
+// NOLINTEND(readability-inconsistent-declaration-parameter-name)

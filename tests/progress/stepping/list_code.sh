@@ -1,0 +1,26 @@
+#!/usr/bin/env bash
+# list_code.sh LIBRARY OUTPUT: writes what listing.cpp reads. Offsets are hexadecimal.
+#
+#   library PATH
+#   usage OFFSET                      where pages::g_usage is
+#   code OFFSET FUNCTION FUNCTION...  an instruction, and what it is inlined from, innermost first
+#   atomic OFFSET                     the instruction is a read-modify-write
+set -euo pipefail
+library=$1
+code=$(objdump --disassemble --section=.text --no-show-raw-insn "$library" | grep -E '^ +[0-9a-f]+:')
+
+{
+  echo "library $library"
+  nm --demangle "$library" | awk '$3 == "lfalloc::pages::g_usage" { print "usage", $1 }'
+  # addr2line prints an address, and then a name and a place for each function.
+  cut -d: -f1 <<<"$code" | addr2line --addresses --inlines --functions --demangle -e "$library" |
+    awk '/^0x/ { printf "%scode %s", (NR > 1 ? "\n" : ""), $1; line = 0; next }
+         ++line % 2 {
+           while (gsub(/<[^<>]*>|\(anonymous namespace\)/, "")) {}
+           sub(/[(<].*/, ""); sub(/.*[: ]/, "")
+           printf " %s", $0
+         }
+         END { print "" }'
+  awk '$2 == "lock" || ($2 == "xchg" && /\(/) { sub(/:/, ""); print "atomic", $1 }' <<<"$code"
+} >"$2.new"
+mv "$2.new" "$2"

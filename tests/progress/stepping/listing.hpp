@@ -1,0 +1,33 @@
+// The instructions of the library under test, from the file that STEPPED_LISTING names.
+#pragma once
+
+#include <cstdint>
+#include <map>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace lfalloc::testing {
+
+struct Instruction {
+  std::vector<std::string> functions;  // unqualified; the innermost, then what it is inlined into
+  bool atomic = false;
+
+  [[nodiscard]] bool is_in(std::string_view function) const;
+};
+
+// Addresses are offsets from where the library is loaded.
+struct Listing {
+  std::string library;
+  std::uintptr_t usage = 0;
+  std::map<std::uintptr_t, Instruction> code;
+
+  [[nodiscard]] bool is_checked() const {
+    return library.find("lfalloc_checked.so") != std::string::npos;
+  }
+  [[nodiscard]] std::string describe(std::uintptr_t offset) const;
+};
+
+const Listing& listing();
+
+}  // namespace lfalloc::testing

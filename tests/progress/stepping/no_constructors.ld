@@ -1,0 +1,1 @@
+SECTIONS { /DISCARD/ : { *(.init_array.*) } } INSERT BEFORE .init_array;

@@ -1,0 +1,302 @@
+#include "trial.hpp"
+
+#include <iostream>
+#include <random>
+
+#include "intruder.hpp"
+#include "listing.hpp"
+#include "support/catch.hpp"
+#include "support/child.hpp"
+
+namespace lfalloc::testing {
+namespace {
+
+constexpr unsigned kSecondsForACopy = 60;
+constexpr unsigned kSecondsForATrial = 1200;
+constexpr size_t kMostCallsToReachPath = 3000;
+// Later rounds of a loop are sampled.
+constexpr size_t kRoundsInLongMode = 16;
+
+// An instruction's place in a table: exact in the library, and by hash in libc.
+constexpr size_t kPlacesInLibrary = size_t{1} << 18;
+constexpr size_t kPlaces = kPlacesInLibrary + (size_t{1} << 14);
+
+size_t place_of(std::uintptr_t address) {
+  const size_t offset = address - g_library.base;
+  return offset < kPlacesInLibrary ? offset
+                                   : kPlacesInLibrary + address % (kPlaces - kPlacesInLibrary);
+}
+
+const Instruction* instruction_at(std::uintptr_t address) {
+  const auto found = listing().code.find(address - g_library.base);
+  return found == listing().code.end() ? nullptr : &found->second;
+}
+
+// An empty name stands for any function.
+bool is_atomic_in(std::string_view function, std::uintptr_t address) {
+  const Instruction* instruction = instruction_at(address);
+  return instruction != nullptr && instruction->atomic &&
+         (function.empty() || instruction->is_in(function));
+}
+
+// The long mode ends at STEPPING_UNTIL, in seconds since 1970.
+bool is_time_up() {
+  const char* until = std::getenv("STEPPING_UNTIL");
+  return until != nullptr && std::time(nullptr) >= std::stoll(until);
+}
+
+// What the processes of one run_trials() share.
+struct Shared {
+  size_t steps;
+  size_t interruptions;
+  size_t calls_before_path;
+  size_t steps_before_path;
+  size_t path_length;
+  std::array<bool, kPlaces> interrupted;
+};
+Shared* g_shared;
+
+void note_interruption(size_t place) {
+  ++g_shared->interruptions;
+  g_shared->interrupted[place] = true;
+}
+
+// The checked build's code is longer and its verifier is slow, so it gets the thinner choice.
+bool is_worth_a_fork(std::uint32_t visit, bool after_atomic, bool wanted_in_ci) {
+  if (listing().is_checked()) return after_atomic || (is_long_mode() && draw() % 16 == 0);
+  if (is_long_mode()) return draw() % visit < kRoundsInLongMode;
+  return visit == 1 && (after_atomic || wanted_in_ci);
+}
+
+// Returns 0 in the copy. In the original it waits, and returns 1 if the copy succeeded, or else -1.
+int fork_and_wait() {
+  const pid_t child = fork();
+  EXPECT(child >= 0);
+  if (child == 0) return alarm(kSecondsForACopy), 0;
+  int status = 0;
+  EXPECT(waitpid(child, &status, 0) == child);
+  if (WIFSIGNALED(status)) {
+    std::cerr << (WTERMSIG(status) == SIGALRM ? "Hung" : strsignal(WTERMSIG(status))) << '\n';
+  }
+  return status == 0 ? 1 : -1;
+}
+
+// Makes the scenario's calls at full speed, with a breakpoint on every instruction of the function.
+void count_calls_before(const Scenario& scenario, std::string_view function) {
+  constexpr unsigned char kBreakpoint = 0xcc;
+  const auto& code = listing().code;
+  const std::uintptr_t first = code.begin()->first / 4096 * 4096;
+  auto* base = std::bit_cast<unsigned char*>(g_library.base);
+  EXPECT(code.rbegin()->first < kPlacesInLibrary);
+  EXPECT(mprotect(base + first, code.rbegin()->first + 1 - first,
+                  PROT_READ | PROT_WRITE | PROT_EXEC) == 0);
+  for (const auto& [offset, instruction] : code) {
+    if (instruction.is_in(function)) base[offset] = kBreakpoint;
+  }
+  std::signal(SIGTRAP, [](int) { _exit(0); });
+  size_t& calls = g_shared->calls_before_path;
+  for (calls = 0; calls < kMostCallsToReachPath; ++calls) scenario.next().make_and_finish();
+  _exit(1);
+}
+
+[[noreturn]] void fail_to_reach(std::string_view function) {
+  std::cerr << "The scenario does not reach " << function << "()\n";
+  _exit(1);
+}
+
+void print_coverage() {
+  size_t instructions = 0;
+  size_t atomics = 0;
+  size_t missed = 0;
+  for (const auto& [offset, instruction] : listing().code) {
+    instructions += g_shared->interrupted[offset];
+    atomics += instruction.atomic;
+    if (!instruction.atomic || g_shared->interrupted[offset]) continue;
+    ++missed;
+    if (std::getenv("STEPPING_LIST_MISSED")) std::cout << listing().describe(offset) << '\n';
+  }
+  std::cout << g_shared->interruptions << " interruptions in " << g_shared->steps << " steps, at "
+            << instructions << " of the library's instructions and " << atomics - missed
+            << " of its " << atomics << " read-modify-writes\n";
+}
+
+}  // namespace
+
+bool is_long_mode() {
+  static const bool long_mode = std::getenv("STEPPING_SEED") != nullptr;
+  return long_mode;
+}
+
+std::uint64_t draw() {
+  static std::mt19937_64 random(is_long_mode() ? std::stoull(std::getenv("STEPPING_SEED")) : 0);
+  return random();
+}
+
+bool passes_in_copy(const std::function<void()>& body) {
+  const int outcome = fork_and_wait();
+  if (outcome != 0) return outcome > 0;
+  body();
+  _exit(0);
+}
+
+Trial::Trial(const Scenario& scenario) : scenario_(scenario), visits_(kPlaces) {
+  for (const auto& [name, value] : scenario.options) setenv(name, value, 1);
+  g_library.open();
+  scenario.prepare();
+  const std::string_view entry = scenario.reaches.front();
+  if (!passes_in_copy([&] { count_calls_before(scenario, entry); })) fail_to_reach(entry);
+  for (size_t i = 0; i < g_shared->calls_before_path; ++i) scenario.next().make_and_finish();
+  call_ = scenario.next();
+}
+
+size_t Trial::call_bytes() const {
+  return call_.size + call_.alignment % kImpossibleAlignment + call_.block.size;
+}
+
+bool Trial::has_entered(std::string_view function) const {
+  return std::ranges::any_of(listing().code, [&](const auto& entry) {
+    return visits_[entry.first] != 0 && entry.second.is_in(function);
+  });
+}
+
+void Trial::expect_path() const {
+  for (const std::string_view function : scenario_.reaches) {
+    if (!has_entered(function)) fail_to_reach(function);
+  }
+}
+
+void Trial::step_call(const OnStep& on_step) {
+  void* result = nullptr;
+  bool raced = scenario_.raced_in.empty();
+  step([&] { result = call_.make(); },
+       [&](std::uintptr_t address) {
+         ++g_shared->steps;
+         ++visits_[place_of(address)];
+         if (!raced && is_atomic_in(scenario_.raced_in, address)) {
+           raced = true;
+           disturb(size());
+         }
+         return on_step(address);
+       });
+  call_.finish(result);
+}
+
+void Trial::step_with_handler(size_t first_step, const std::function<void()>& handler) {
+  // A CAS that is beaten at every try never succeeds, which lock-freedom allows. So after a few
+  // rounds of a loop the handler stays away more and more often.
+  const std::uint64_t rounds = is_long_mode() ? 1 + draw() % 32 : 2;
+  size_t steps = 0;
+  step_call([&](std::uintptr_t address) {
+    const std::uint32_t visit = visits_[place_of(address)];
+    if (steps++ >= first_step && (visit <= rounds || std::has_single_bit(visit))) {
+      note_interruption(place_of(address));
+      handler();
+    }
+    return true;
+  });
+  expect_clean_end();
+}
+
+void Trial::run_with_handler(const std::function<void()>& handler) {
+  g_shared->steps_before_path = g_shared->path_length = 0;
+  const bool on_path = passes_in_copy([&] {
+    step_call([&](std::uintptr_t address) {
+      const Instruction* instruction = instruction_at(address);
+      if (g_shared->steps_before_path == 0 && instruction != nullptr &&
+          instruction->is_in(scenario_.reaches.front())) {
+        g_shared->steps_before_path = g_shared->path_length;
+      }
+      ++g_shared->path_length;
+      return true;
+    });
+    expect_path();
+  });
+  EXPECT(on_path);
+  std::vector<size_t> first_steps{0, g_shared->steps_before_path};
+  while (is_long_mode() && first_steps.size() < 4)
+    first_steps.push_back(draw() % g_shared->path_length);
+  for (const size_t first_step : first_steps) {
+    draw();
+    EXPECT(passes_in_copy([&] { step_with_handler(first_step, handler); }));
+  }
+}
+
+void Trial::run_with_forks(const std::vector<std::function<void()>>& interruptions) {
+  // In the long mode other races are lost too, which may lead the call off the scenario's path.
+  const bool jostled = is_long_mode() && draw() % 2 == 0;
+  bool in_copy = false;
+  bool at_atomic = false;
+  size_t steps = 0;
+  step_call([&](std::uintptr_t address) {
+    ++steps;
+    const size_t place = place_of(address);
+    const bool after_atomic = std::exchange(at_atomic, is_atomic_in({}, address));
+    if (jostled && at_atomic && draw() % 4 == 0) disturb(size());
+    const bool wanted_in_ci = at_atomic || !g_shared->interrupted[place];
+    if (!is_worth_a_fork(visits_[place], after_atomic, wanted_in_ci)) return true;
+    for (const std::function<void()>& interrupt : interruptions) {
+      note_interruption(place);
+      draw();
+      const int outcome = fork_and_wait();
+      if (outcome < 0) {
+        std::cerr << "Interrupted at step " << steps << ", "
+                  << listing().describe(address - g_library.base) << '\n';
+        _exit(1);
+      }
+      if (outcome == 0) {
+        in_copy = true;
+        interrupt();
+        break;
+      }
+    }
+    return !in_copy;
+  });
+  if (in_copy) {
+    // Blocks that the call has made available twice show only once they are handed out.
+    g_live.allocate(3, size());
+    expect_clean_end();
+    _exit(0);
+  }
+  if (!jostled) expect_path();
+}
+
+void run_on_marked_stack(const std::function<void()>& body) {
+  pthread_attr_t attributes;
+  pthread_attr_init(&attributes);
+  pthread_attr_setstacksize(&attributes, 777 * kKiB);
+  pthread_t thread{};
+  const auto start = [](void* function) -> void* {
+    (*static_cast<std::function<void()>*>(function))();
+    return nullptr;
+  };
+  std::function<void()> copy = body;
+  EXPECT(pthread_create(&thread, &attributes, start, &copy) == 0 &&
+         pthread_join(thread, nullptr) == 0);
+}
+
+void run_trials(const std::function<void(Trial&)>& body) {
+  void* memory =
+      mmap(nullptr, sizeof(Shared), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+  REQUIRE(memory != MAP_FAILED);
+  g_shared = static_cast<Shared*>(memory);
+  listing();
+  for (const Scenario& scenario : scenarios()) {
+    if (is_time_up()) break;
+    draw();
+    const ChildResult result = run_in_child(
+        [&] {
+          run_on_marked_stack([&] {
+            Trial trial(scenario);
+            body(trial);
+          });
+        },
+        kSecondsForATrial);
+    INFO(scenario.name << ": " << result);
+    CHECK(result.succeeded());
+  }
+  CHECK((g_shared->interruptions != 0 || is_time_up()));
+  print_coverage();
+  munmap(memory, sizeof(Shared));
+}
+
+}  // namespace lfalloc::testing

@@ -1,0 +1,58 @@
+// Brings a scenario to its call, and steps the call.
+#pragma once
+
+#include <functional>
+
+#include "scenarios.hpp"
+#include "stepper.hpp"
+
+namespace lfalloc::testing {
+
+// STEPPING_SEED is unset in CI. A value selects the long mode, which interrupts far more steps.
+bool is_long_mode();
+// A number that depends on that seed and on how many were drawn before.
+std::uint64_t draw();
+
+// One scenario, in a process that has not loaded the library yet.
+class Trial {
+ public:
+  explicit Trial(const Scenario& scenario);
+
+  [[nodiscard]] bool needs_cache() const { return scenario_.needs_cache; }
+  [[nodiscard]] size_t size() const { return scenario_.size; }
+  // The blocks that the call is given or asked for.
+  [[nodiscard]] size_t call_bytes() const;
+  [[nodiscard]] bool has_entered(std::string_view function) const;
+
+  // Steps the call with `handler` run before each instruction. A handler may do the call's work
+  // for it, so in a second run it holds off until the call is on the scenario's path.
+  void run_with_handler(const std::function<void()>& handler);
+
+  // Steps the call undisturbed, and at each instruction forks a copy of the process for each of the
+  // interruptions. There it runs, the call goes on at full speed, and the heap must end up clean.
+  // CI takes an instruction in the first scenario that reaches it, and read-modify-writes in all.
+  void run_with_forks(const std::vector<std::function<void()>>& interruptions);
+
+ private:
+  void step_call(const OnStep& on_step);
+  void step_with_handler(size_t first_step, const std::function<void()>& handler);
+  void expect_path() const;
+
+  const Scenario& scenario_;
+  Call call_{};
+  // How often each instruction has been reached.
+  std::vector<std::uint32_t> visits_;
+};
+
+// Runs `body` on a new thread whose stack has a size of its own, so that libc gives the next such
+// thread the same stack and thread-local storage.
+void run_on_marked_stack(const std::function<void()>& body);
+
+// Runs `body` for each scenario in a process of its own, on the marked stack, and reports failures
+// to Catch2.
+void run_trials(const std::function<void(Trial&)>& body);
+
+// Whether `body` succeeds in a copy of this process, in time.
+bool passes_in_copy(const std::function<void()>& body);
+
+}  // namespace lfalloc::testing
