@@ -66,6 +66,16 @@ TEST_CASE("a forked child writes its own file, with what it inherited") {
   CHECK(sure_blocks_in(files[0]) * sure_blocks_in(files[1]) == 2);
 }
 
+TEST_CASE("a second copy of lfalloc does not overwrite the profile of the process's malloc") {
+  const TemporaryFolder folder;
+  check_quiet_success(run_program({SECOND_COPY}, {"LFALLOC_PROFILE=" + folder / "p"}));
+  const std::vector<std::string> files = folder.files();
+  REQUIRE(files.size() == 2);
+  CHECK(files[0].starts_with(folder / "p-private."));
+  CHECK(sure_blocks_in(files[0]) == 1);
+  CHECK(sure_blocks_in(files[1]) == 2);
+}
+
 TEST_CASE("the signal and the call each write the profile as it is then") {
   const auto [setting, number] = GENERATE(table<std::string, int>(
       {{"USR2", SIGUSR2}, {" sigusr1 ", SIGUSR1}, {"1", SIGHUP}, {"RTMIN+2", SIGRTMIN + 2}}));

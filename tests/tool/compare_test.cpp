@@ -52,11 +52,10 @@ TEST_CASE("compare reports what it could not time") {
   check({"no-such-program"}, "cannot run no-such-program");
   check({"--timeout=1", "sleep", "100"}, "timed out after 1 s");
   check({kStaticSubject}, "did not load: the command ignores LD_PRELOAD");
-  check({PROGRAMS "/subject_own_malloc"},
-        "did not load: " PROGRAMS "/subject_own_malloc has its own");
+  check({kOwnMallocSubject}, "did not load: " + kOwnMallocSubject + " has its own");
   // A file that is no library, and a library with no malloc.
-  check({"--with", SOURCE "/CMakeLists.txt", kSubject}, "did not load");
-  check({"--with", BUILD "/lfalloc-probe.so", kSubject}, "did not load");
+  check({"--with", std::string(SOURCE "/CMakeLists.txt"), kSubject}, "did not load");
+  check({"--with", std::string(BUILD "/lfalloc-probe.so"), kSubject}, "did not load");
 
   const std::string json = tool({"compare", "--json", "--only=glibc", "false"}).out;
   CHECK(jq(json, "[.baseline, .allocators[0].wall_seconds, .allocators[0].failure]") ==
@@ -65,13 +64,12 @@ TEST_CASE("compare reports what it could not time") {
 
 TEST_CASE("compare notes a program that escapes the allocator inside a script") {
   const std::string out =
-      tool({"compare", "-r1", "--only=lfalloc", "sh", "-c", PROGRAMS "/subject_own_malloc"}).out;
+      tool({"compare", "-r1", "--only=lfalloc", "sh", "-c", kOwnMallocSubject}).out;
   CHECK(contains(out, "subject_own_malloc has its own malloc built in"));
 }
 
 TEST_CASE("glibc is really glibc for a program linked to another allocator") {
-  const ChildResult result =
-      tool({"compare", "-r1", "--only=glibc,lfalloc", PROGRAMS "/subject_other_malloc"});
+  const ChildResult result = tool({"compare", "-r1", "--only=glibc,lfalloc", kOtherMallocSubject});
   CHECK(result.succeeded());
   CHECK(contains(result.out, "glibc: preloaded, because otherwise"));
 }

@@ -4,8 +4,8 @@ using namespace lfalloc::testing;
 
 TEST_CASE("an installed command uses the library installed with it, wherever the tree is moved") {
   const TemporaryFolder folder;
-  REQUIRE(
-      run_program({CMAKE, "--install", BUILD "/tools", "--prefix", folder / "first"}).succeeded());
+  const std::string tools = BUILD "/tools";
+  REQUIRE(run_program({CMAKE, "--install", tools, "--prefix", folder / "first"}).succeeded());
   std::filesystem::copy_file(LIBRARY, folder / "first/" LIBDIR "/liblfalloc.so");
   const std::string prefix = folder / "with space";
   std::filesystem::rename(folder / "first", prefix);

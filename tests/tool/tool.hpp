@@ -11,6 +11,8 @@ namespace lfalloc::testing {
 
 inline const std::string kSubject = PROGRAMS "/subject_dynamic";
 inline const std::string kStaticSubject = PROGRAMS "/subject_static";
+inline const std::string kOwnMallocSubject = PROGRAMS "/subject_own_malloc";
+inline const std::string kOtherMallocSubject = PROGRAMS "/subject_other_malloc";
 inline const std::string kOtherMalloc = PROGRAMS "/libforwarding_malloc.so";
 
 inline ChildResult tool(std::vector<std::string> words, std::vector<std::string> environment = {}) {

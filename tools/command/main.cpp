@@ -14,6 +14,10 @@ class Help : public CLI::Formatter {
     if (app->get_parent() == nullptr) name += " SUBCOMMAND";
     return "Usage: " + name + " [OPTIONS] -- COMMAND [ARGUMENT...]\n";
   }
+  std::string make_option_name(const CLI::Option* option, bool positional) const override {
+    return option->check_lname("stats") ? "--stats[=json]"
+                                        : Formatter::make_option_name(option, positional);
+  }
 };
 
 CLI::Validator between(unsigned low, unsigned high) {
@@ -22,7 +26,7 @@ CLI::Validator between(unsigned low, unsigned high) {
 
 CLI::App* add_run(CLI::App& app, RunOptions& options) {
   CLI::App* sub = app.add_subcommand("run", "Run a program on lfalloc");
-  sub->add_flag("--stats{text}", options.stats, "Print statistics at exit; --stats=json for JSON")
+  sub->add_flag("--stats{text}", options.stats, "Have each process print its statistics at exit")
       ->check(CLI::IsMember({"text", "json"}))
       ->option_text(" ");
   sub->add_flag("-v,--verbose", options.verbose,
