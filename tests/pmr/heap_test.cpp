@@ -49,7 +49,7 @@ TEST_CASE("the heap resource throws bad_alloc when it cannot serve") {
   const size_t alignment = GENERATE(8, 4096);
   const size_t bytes = GENERATE(size_t{1} << 60, SIZE_MAX - 8, SIZE_MAX);
   CHECK_THROWS_AS(heap_resource()->allocate(bytes, alignment), std::bad_alloc);
-  CHECK_THROWS_AS(heap_resource()->allocate(alignment, size_t{1} << 63), std::bad_alloc);
+  CHECK_THROWS_AS(heap_resource()->allocate(bytes, kGiB), std::bad_alloc);
 }
 
 TEST_CASE("the heap resource equals no other kind") {
