@@ -112,6 +112,7 @@ case $route in
     git -C origin add .
     git -C origin -c user.name=test -c user.email=test@localhost commit --quiet -m lfalloc
     build_consumer -DLANGUAGES=C -DREPOSITORY="file://$scratch/origin"
+    build_consumer -DLANGUAGES="C;CXX"
     for folder in tests bench tools; do
       [[ ! -e out/_deps/lfalloc-build/$folder ]] || fail "$folder is part of the user's build"
     done
