@@ -8,6 +8,9 @@
 
 namespace lfalloc::api {
 
+// Its address tells one copy of lfalloc from another.
+inline constexpr char kVersion[] = LFALLOC_VERSION;
+
 inline void* calloc(std::size_t count, std::size_t size) {
   std::size_t bytes = 0;
   if (__builtin_mul_overflow(count, size, &bytes)) return heap::out_of_memory();

@@ -3,7 +3,7 @@
 
 #include "api/c_calls.hpp"
 
-const char* lfalloc_version() noexcept { return LFALLOC_VERSION; }
+const char* lfalloc_version() noexcept { return lfalloc::api::kVersion; }
 
 int lfalloc_is_active() noexcept { return lfalloc::heap::is_process_malloc() ? 1 : 0; }
 

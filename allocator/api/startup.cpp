@@ -3,6 +3,7 @@
 
 #include <lfalloc/lfalloc.h>
 
+#include "api/c_calls.hpp"
 #include "heap/background_purger.hpp"
 #include "heap/thread_state.hpp"
 #include "inspect/reports.hpp"
@@ -25,8 +26,15 @@ void set_up_reserve(std::size_t bytes) {
   pages::prefault(reinterpret_cast<std::byte*>(&slabs::g_class_map), sizeof slabs::g_class_map);
 }
 
+// True if the dynamic linker sends every call to another copy of lfalloc.
+bool is_displaced() {
+  const char* (*volatile version_in_force)() = lfalloc_version;
+  return version_in_force() != api::kVersion && !heap::is_process_malloc();
+}
+
 // glibc passes a constructor the arguments of main.
 [[gnu::constructor(101)]] void start_up(int /*argc*/, char** /*argv*/, char** environment) {
+  if (is_displaced()) return;
   const int saved = errno;
   load_options_from_environ();
   load_options(environment);
@@ -39,8 +47,8 @@ void set_up_reserve(std::size_t bytes) {
   inspect::prepare_reports();
   if (settings.verbose.load(kRelaxed)) {
     (Message() << "version " LFALLOC_VERSION
-               << (lfalloc_is_active() != 0 ? " is active"
-                                            : " is loaded, but is not the process's malloc")
+               << (heap::is_process_malloc() ? " is active"
+                                             : " is loaded, but is not the process's malloc")
                << (kChecked ? ", checked build" : "") << ", thread cache "
                << (settings.thread_cache.load(kRelaxed) ? "on" : "off"))
         .print();
