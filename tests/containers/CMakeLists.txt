@@ -14,7 +14,11 @@ target_link_libraries(containers_plugin PRIVATE lfalloc_cxx)
 target_compile_options(containers_plugin PRIVATE -fno-exceptions -fvisibility=hidden)
 lfalloc_strict_warnings(containers_plugin)
 
-containers_test_executable(containers_test plugin_test.cpp progress_test.cpp)
+containers_test_executable(containers_test plugin_test.cpp)
+# A sanitizer's run time has locks, which a thread that is stopped or lost in fork would keep.
+if(NOT LFALLOC_SANITIZE)
+  target_sources(containers_test PRIVATE progress_test.cpp)
+endif()
 target_link_libraries(containers_test PRIVATE lfalloc_cxx ${CMAKE_DL_LIBS})
 target_compile_definitions(containers_test PRIVATE
   CONTAINERS_PLUGIN="$<TARGET_FILE:containers_plugin>")
