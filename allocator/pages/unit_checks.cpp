@@ -44,10 +44,11 @@ void check_units(Chunk chunk, Bits units) {
 void check_free_units() {
   any_chunk([](Chunk chunk) {
     for (Bits rest = chunk.bitmap().load().free; rest != 0; rest &= rest - 1) {
-      const Run run{chunk.unit(lowest_bit(rest)), 1};
-      if (ledger_of(chunk).units[lowest_bit(rest)].watched.load(kRelaxed) == 0) continue;
-      if (const Claim claim = take_run(run, Want::kAny, Fill::kAnything)) {
-        put_run(run, claim.dirty_units != 0 ? Contents::kDirty : Contents::kClean);
+      const std::size_t unit = lowest_bit(rest);
+      if (ledger_of(chunk).units[unit].watched.load(kRelaxed) == 0) continue;
+      if (const std::optional<Bits> dirty = chunk.bitmap().claim(bit(unit), Want::kAny)) {
+        check_units(chunk, bit(unit));
+        put_run({chunk.unit(unit), 1}, *dirty != 0 ? Contents::kDirty : Contents::kClean);
       }
     }
     return false;

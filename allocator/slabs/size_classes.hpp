@@ -46,8 +46,8 @@ struct Shape {
 
 // What the checked build keeps at a slab's end: a bit for each block, if the ledger has no room.
 constexpr std::size_t tail_bytes(std::size_t block_bytes) {
-  const bool many = block_bytes * pages::ChunkLedger::kMostBlocks < pages::kUnitBytes;
-  return kChecked && many ? pages::kUnitBytes / kAlignment / 8 : 0;
+  if (block_bytes * pages::ChunkLedger::kMostBlocks >= pages::kUnitBytes) return 0;
+  return kChecked ? pages::kUnitBytes / kAlignment / 8 : 0;
 }
 
 // For a medium class: the shortest slab that wastes at most 1/32 and holds a few blocks.
