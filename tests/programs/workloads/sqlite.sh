@@ -12,7 +12,9 @@ CREATE INDEX by_name ON item(name);
 DELETE FROM item WHERE id % 3 = 0;
 UPDATE item SET name = name || name WHERE id % 5 = 0;
 SELECT count(*) FROM item AS a JOIN item AS b ON a.name = b.name;
-SELECT kind, hex(sha3(group_concat(name))) FROM item GROUP BY kind ORDER BY 2 LIMIT 5;
+-- Threads decide the order within a group, so no result may depend on it.
+SELECT kind, length(group_concat(name)), max(hex(sha3(name)))
+  FROM item GROUP BY kind ORDER BY 3, 1 LIMIT 5;
 SELECT hex(sha3(json_group_array(name))) FROM (SELECT name FROM item ORDER BY kind, id);
 VACUUM;
 PRAGMA integrity_check;
