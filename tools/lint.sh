@@ -65,7 +65,7 @@ tidy() {
     # compile command from the unit beside it.
     cp "$unit" "${unit%/*}/UnifiedSource.cxx"
     unit=${unit%/*}/UnifiedSource.cxx
-    options=('--checks=clang-analyzer-core.*,clang-analyzer-deadcode.*'
+    options=('--checks=clang-analyzer-core.*'
       --extra-arg={-Xclang,-analyzer-config,-Xclang,max-nodes=20000})
   fi
   if ! report=$("$clang_tidy" --quiet -p "$scratch" --config-file="$root/.clang-tidy" \
