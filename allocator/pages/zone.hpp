@@ -62,6 +62,7 @@ struct Chunk {
   std::size_t index;
 
   [[nodiscard]] ChunkBitmap& bitmap() const { return zone->states[index].bitmap; }
+  // NOLINTNEXTLINE(clang-analyzer-core.CallAndMessage): every address of ours has a zone.
   [[nodiscard]] ChunkUnits& units() const { return zone->units[index]; }
   [[nodiscard]] std::byte* unit(std::size_t unit_index) const {
     return zone->start + index * kChunkBytes + unit_index * kUnitBytes;

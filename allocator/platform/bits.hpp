@@ -27,6 +27,7 @@ constexpr std::size_t count_bits(Bits bits) {
 
 // `length` is at least 1.
 constexpr Bits bit_run(std::size_t first, std::size_t length) {
+  // NOLINTNEXTLINE(clang-analyzer-core.UndefinedBinaryOperatorResult): see above.
   return ~Bits{0} >> (kWordBits - length) << first;
 }
 

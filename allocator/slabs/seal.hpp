@@ -23,6 +23,7 @@ struct [[gnu::may_alias]] FreeHeader {
 
 inline void seal(void* block) {
   auto* header = static_cast<FreeHeader*>(block);
+  // NOLINTNEXTLINE(clang-analyzer-core.CallAndMessage): null has no size class.
   header->seal = header->hash();
 }
 
