@@ -21,6 +21,7 @@ endforeach()
 foreach(library lfalloc lfalloc_checked lfalloc_unstarted)
   add_custom_command(OUTPUT ${library}.listing
     COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/list_code.sh $<TARGET_FILE:${library}> ${library}.listing
+            ${CMAKE_ADDR2LINE}
     DEPENDS ${library} list_code.sh)
   target_sources(stepping_tests PRIVATE ${library}.listing)
 endforeach()

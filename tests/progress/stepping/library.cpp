@@ -3,6 +3,7 @@
 #include <dlfcn.h>
 #include <link.h>
 #include <pthread.h>
+#include <sys/mman.h>
 #include <sys/syscall.h>
 
 #include <lfalloc/lfalloc.h>
@@ -27,6 +28,25 @@ std::atomic<std::uint64_t> g_exit_keys;
 int (*g_verify)(int lenient);
 decltype(&lfalloc_stats_read) g_stats_read;
 
+// Where zones begin decides which paths a call takes, so address randomisation must not. This fills
+// every gap above a fixed boundary, from which the kernel's next mappings then descend.
+void fix_address_layout() {
+  constexpr size_t kPeriod = pages::kZoneGroups * pages::kZoneBytes;
+  const auto reserve = [](size_t bytes) {
+    void* start = mmap(nullptr, bytes, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    EXPECT(start != MAP_FAILED);
+    return static_cast<std::byte*>(start);
+  };
+  std::byte* lowest = reserve(kPeriod);
+  for (size_t bytes = kPeriod; bytes >= 4 * kKiB;) {
+    std::byte* plug = reserve(bytes);
+    if (plug > lowest) continue;
+    munmap(plug, bytes);
+    bytes /= 2;
+  }
+  munmap(lowest, static_cast<size_t>(align_up(lowest, kPeriod) - lowest));
+}
+
 }  // namespace
 
 void Library::open() {
@@ -35,6 +55,7 @@ void Library::open() {
   void* handle = dlopen(listing().library.c_str(), RTLD_NOW | RTLD_LOCAL);
   link_map* map = nullptr;
   EXPECT(handle != nullptr && dlinfo(handle, RTLD_DI_LINKMAP, &map) == 0);
+  fix_address_layout();
   base = map->l_addr;
   usage = std::bit_cast<const pages::Usage*>(base + listing().usage);
   EXPECT(bind_symbol(malloc, handle, "malloc") && bind_symbol(calloc, handle, "calloc") &&

@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# list_code.sh LIBRARY OUTPUT: writes what listing.cpp reads. Offsets are hexadecimal.
+# list_code.sh LIBRARY OUTPUT ADDR2LINE: writes what listing.cpp reads. Offsets are hexadecimal.
+# The addr2line must be of the compiler's own toolchain, or it loses inlined functions.
 #
 #   library PATH
 #   usage OFFSET                      where pages::g_usage is
@@ -13,7 +14,7 @@ code=$(objdump --disassemble --section=.text --no-show-raw-insn "$library" | gre
   echo "library $library"
   nm --demangle "$library" | awk '$3 == "lfalloc::pages::g_usage" { print "usage", $1 }'
   # addr2line prints an address, and then a name and a place for each function.
-  cut -d: -f1 <<<"$code" | addr2line --addresses --inlines --functions --demangle -e "$library" |
+  cut -d: -f1 <<<"$code" | "$3" --addresses --inlines --functions --demangle -e "$library" |
     awk '/^0x/ { printf "%scode %s", (NR > 1 ? "\n" : ""), $1; line = 0; next }
          ++line % 2 {
            while (gsub(/<[^<>]*>|\(anonymous namespace\)/, "")) {}
