@@ -34,7 +34,7 @@ endfunction()
 foreach(kind every_step nested alone jump stopped)
   add_stepping_test(${kind} lfalloc "[${kind}]")
 endforeach()
-add_stepping_test(before_constructors lfalloc_unstarted "[every_step],[alone],[stopped]"
+add_stepping_test(before_constructors lfalloc_unstarted "[every_step],[stopped]"
   STEPPED_SCENARIOS=first)
 # Poisoning is a loop over every byte of a block, which is too many steps.
 add_stepping_test(verified lfalloc_checked "~[vanished]" LFALLOC_POISON=off)

@@ -203,6 +203,11 @@ const std::vector<Scenario> all_scenarios = {
 };
 // clang-format on
 
+std::string_view setting(const char* name) {
+  const char* value = std::getenv(name);
+  return value == nullptr ? "" : value;
+}
+
 }  // namespace
 
 void* Call::make() const {
@@ -237,14 +242,15 @@ void Call::finish(void* result) const {
   g_live.push(Block::mark(result, size));
 }
 
+bool has_thread_caches() {
+  static const bool has = setting("LFALLOC_THREAD_CACHE") != "off";
+  return has;
+}
+
 std::vector<Scenario> scenarios() {
-  const auto setting = [](const char* name) -> std::string_view {
-    const char* value = std::getenv(name);
-    return value == nullptr ? "" : value;
-  };
   std::vector<Scenario> chosen = all_scenarios;
   std::erase_if(chosen, [&](const Scenario& scenario) {
-    return (scenario.needs_cache && setting("LFALLOC_THREAD_CACHE") == "off") ||
+    return (scenario.needs_cache && !has_thread_caches()) ||
            !std::string_view(scenario.name).starts_with(setting("STEPPED_SCENARIOS"));
   });
   return chosen;

@@ -39,8 +39,10 @@ struct Scenario {
   std::string_view raced_in{};
 };
 
-// Those that exist in the mode that LFALLOC_THREAD_CACHE selects, and whose names start with
-// STEPPED_SCENARIOS.
+// Whether LFALLOC_THREAD_CACHE leaves them on.
+bool has_thread_caches();
+
+// Those that exist in this mode, and whose names start with STEPPED_SCENARIOS.
 std::vector<Scenario> scenarios();
 
 }  // namespace lfalloc::testing

@@ -1,5 +1,7 @@
 #include "trial.hpp"
 
+#include <malloc.h>
+
 #include <iostream>
 #include <random>
 
@@ -65,7 +67,8 @@ void note_interruption(size_t place) {
 bool is_worth_a_fork(std::uint32_t visit, bool after_atomic, bool wanted_in_ci) {
   if (listing().is_checked()) return after_atomic || (is_long_mode() && draw() % 16 == 0);
   if (is_long_mode()) return draw() % visit < kRoundsInLongMode;
-  return visit == 1 && (after_atomic || wanted_in_ci);
+  // The cached mode's scenarios take the direct path too, before their thread has earned a cache.
+  return visit == 1 && (after_atomic || (wanted_in_ci && has_thread_caches()));
 }
 
 // Returns 0 in the copy. In the original it waits, and returns 1 if the copy succeeded, or else -1.
@@ -280,6 +283,7 @@ void run_trials(const std::function<void(Trial&)>& body) {
   REQUIRE(memory != MAP_FAILED);
   g_shared = static_cast<Shared*>(memory);
   listing();
+  mallopt(M_ARENA_MAX, 1);  // Or glibc would map an arena for each thread of each copy.
   for (const Scenario& scenario : scenarios()) {
     if (is_time_up()) break;
     draw();
