@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # The long mode: repeats the progress tests with a new seed each round, stepping far more densely
-# than CI does, for MINUTES. It stops at the first failure.
+# than CI does, for MINUTES. The first round always runs to its end; a later one skips the
+# scenarios that are left when the time is up. It stops at the first failure.
 #
 # Usage: tests/progress/long.sh MINUTES [FIRST_SEED]
 #
@@ -13,15 +14,16 @@ fi
 # shellcheck source=tests/progress/build.sh
 source "$(dirname "${BASH_SOURCE[0]}")/build.sh"
 
-unset LD_PRELOAD "${!LFALLOC_@}"
+unset LD_PRELOAD STEPPING_UNTIL "${!LFALLOC_@}"
 build_targets progress_suite
 
 seed=${2:-$(date +%s)}
-export STEPPING_UNTIL=$(($(date +%s) + $1 * 60))
+end=$(($(date +%s) + $1 * 60))
 SECONDS=0
-for ((rounds = 0; $(date +%s) < STEPPING_UNTIL; ++rounds, ++seed)); do
+for ((rounds = 0; $(date +%s) < end; ++rounds, ++seed)); do
   echo "== seed $seed, $((SECONDS / 60)) of $1 minutes done"
   STEPPING_SEED=$seed ctest --test-dir "$build" --label-regex '^progress$' --no-tests=error \
     --parallel "${JOBS:-$(nproc)}" --output-on-failure --stop-on-failure
+  export STEPPING_UNTIL=$end
 done
-echo "== passed: $((rounds - 1)) whole rounds and part of another, in $((SECONDS / 60)) minutes"
+echo "== passed in $((SECONDS / 60)) minutes; rounds begun: $rounds"

@@ -27,7 +27,7 @@ foreach(library lfalloc lfalloc_checked lfalloc_unstarted)
 endforeach()
 
 function(add_stepping_test name library tags)
-  lfalloc_add_test(progress.${name} COMMAND stepping_tests ${tags} LABELS progress TIMEOUT 1200
+  lfalloc_add_test(progress.${name} COMMAND stepping_tests ${tags} LABELS progress TIMEOUT 3600
     ENVIRONMENT STEPPED_LISTING=${CMAKE_CURRENT_BINARY_DIR}/${library}.listing ${ARGN})
 endfunction()
 
@@ -41,5 +41,5 @@ add_stepping_test(verified lfalloc_checked "~[vanished]" LFALLOC_POISON=off)
 
 # Only a thread cache leaves anything for a new thread to find.
 add_test(NAME progress.vanished COMMAND stepping_tests "[vanished]")
-set_tests_properties(progress.vanished PROPERTIES LABELS progress TIMEOUT 1200
+set_tests_properties(progress.vanished PROPERTIES LABELS progress TIMEOUT 3600
   ENVIRONMENT STEPPED_LISTING=${CMAKE_CURRENT_BINARY_DIR}/lfalloc.listing)
