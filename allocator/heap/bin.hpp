@@ -49,7 +49,7 @@ struct Bin {
     return (meter -= kPush) >= 0;
 #endif
   }
-  void refund_push() { meter += kPush; }
+  std::size_t refund_push() { return length_in(meter += kPush); }
 
   void link(void* block) {
     slabs::set_next(block, top);

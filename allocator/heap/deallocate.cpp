@@ -12,7 +12,16 @@ namespace {
     cache.leave();
     report_invalid_pointer(block);
   }
-  const bool check_purge = cache.overflow(block, size_class);
+  const bool check_purge = cache.keep_or_spill(block, size_class);
+  cache.leave();
+  if (check_purge) purge_if_due();
+}
+
+[[gnu::noinline]] void spill_delayed(void* block, ThreadCache& cache) {
+  const SizeClass size_class = slabs::class_at(block);
+  // Its slab was released while it waited.
+  if (size_class == 0) report_double_free(block);
+  const bool check_purge = cache.spill(block, size_class);
   cache.leave();
   if (check_purge) purge_if_due();
 }
@@ -35,8 +44,10 @@ namespace {
 
 [[gnu::noinline]] void deallocate_past_bin(void* block, ThreadCache& cache, std::size_t key) {
   const SizeClass size_class = key / slabs::ClassMap::kKeyStep;
-  cache.bin_at(key).refund_push();
-  if (!cache.try_spill(block, size_class)) return overflow_bin(block, cache, size_class);
+  const std::size_t length = cache.bin_at(key).refund_push();
+  if (!cache.should_delay(size_class, length)) return overflow_bin(block, cache, size_class);
+  void* earlier = cache.delay(block);
+  if (earlier != nullptr && !cache.try_batch(earlier)) return spill_delayed(earlier, cache);
   cache.leave();
 }
 

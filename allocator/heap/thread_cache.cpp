@@ -168,14 +168,16 @@ void ThreadCache::renew_credit(SizeClass size_class, std::size_t length) {
                               std::min(limits_[size_class] - length, kMostPushesPerRenewal));
 }
 
-bool ThreadCache::overflow(void* block, SizeClass size_class) {
-  LFALLOC_ASSERT(gate_ == 0);
+bool ThreadCache::keep_or_spill(void* block, SizeClass size_class) {
   Bin& bin = bins_[size_class];
-  if (bin.length() < limits_[size_class]) {
-    bin.link(block);
-    renew_credit(size_class, bin.length() + 1);
-    return true;
-  }
+  if (bin.length() >= limits_[size_class]) return spill(block, size_class);
+  bin.link(block);
+  renew_credit(size_class, bin.length() + 1);
+  return true;
+}
+
+bool ThreadCache::spill(void* block, SizeClass size_class) {
+  LFALLOC_ASSERT(gate_ == 0);
   if (limits_[size_class] != 0) overflowed_[size_class] = true;
   // In this order the block is the last to be freed, and so is on top where a second free looks.
   const bool dropping = unflushed_surplus_bytes_ >= kFlushSurplusBytes;
@@ -212,6 +214,7 @@ void ThreadCache::flush_bins() {
 void ThreadCache::flush() {
   LFALLOC_ASSERT(gate_ == 0);
   flush_bins();
+  delayed_.drain([this](void* block) { send_back(block, slabs::class_at(block)); });
   batches_.publish_all(shard_);
   batches_.collect_published();
 }

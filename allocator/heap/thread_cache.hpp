@@ -3,6 +3,7 @@
 
 #include "heap/batches.hpp"
 #include "heap/bin.hpp"
+#include "heap/delay_line.hpp"
 
 namespace lfalloc::heap {
 
@@ -54,12 +55,16 @@ class ThreadCache {
   // For an empty bin. Gives one block and stocks the bin with more; nothing if memory has run out.
   slabs::Taken refill(SizeClass size_class);
 
-  // For a block that the bin has no credit for. try_spill() is the common case of overflow().
-  bool try_spill(void* block, SizeClass size_class) {
-    return bins_[size_class].length() >= limits_[size_class] && batches_.try_add(block);
+  // For a block that the bin has no credit for. A small one that it has no room for either is
+  // delayed, and an earlier one comes out to be batched. try_batch() is the common case of spill().
+  [[nodiscard]] bool should_delay(SizeClass size_class, std::size_t length) const {
+    return length >= limits_[size_class] && size_class - 1 < slabs::kLastSmallClass;
   }
-  // True when the caller should see whether a purge is due.
-  bool overflow(void* block, SizeClass size_class);
+  void* delay(void* block) { return delayed_.exchange(block); }
+  bool try_batch(void* block) { return batches_.try_add(block); }
+  // Both return true when the caller should see whether a purge is due.
+  bool spill(void* block, SizeClass size_class);
+  bool keep_or_spill(void* block, SizeClass size_class);
 
   // Gives every block back to its slab.
   void flush();
@@ -71,6 +76,7 @@ class ThreadCache {
       const volatile Bin& bin = bins_[size_class];
       visit(size_class, Bin::length_in(bin.meter));
     }
+    delayed_.peek([&visit](void* block) { visit(slabs::class_at(block), std::size_t{1}); });
     batches_.peek(visit);
   }
 
@@ -80,6 +86,7 @@ class ThreadCache {
     for (SizeClass size_class = 1; size_class < slabs::kClassCount; ++size_class) {
       visit(size_class, bins_[size_class].top, bins_[size_class].length());
     }
+    delayed_.peek([&visit](void* block) { visit(slabs::class_at(block), block, std::size_t{1}); });
     batches_.for_each_list(visit);
   }
   [[nodiscard]] bool is_open() const { return gate_ != 0; }
@@ -113,6 +120,7 @@ class ThreadCache {
   std::size_t shard_;
   // Each cache has a copy, which saves malloc loading the address of a shared one.
   std::array<std::uint8_t, kMostInlineBytes + 1> key_for_size_;
+  DelayLine delayed_;
   Batches batches_;
 };
 

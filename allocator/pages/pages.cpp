@@ -68,7 +68,11 @@ void refund(std::size_t units) { g_usage.note_released(units, 0); }
 
 Claim claim(Request request) {
   if (would_break_limit(request.units)) return {};
-  return settle(take_anywhere(request), request.units);
+  const Claim claim = settle(take_anywhere(request), request.units);
+  // One system call is cheaper than a fault on each page.
+  if (request.dense && claim && claim.dirty_units == 0)
+    os::populate(claim.start, request.units * kUnitBytes);
+  return claim;
 }
 
 Claim claim_dirty(std::size_t units, Fill fill) {

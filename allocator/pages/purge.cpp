@@ -30,15 +30,21 @@ void purge_run(Run run, PurgeProgress& progress) {
   }
 }
 
-// Purges the runs whose length is in [shortest, longest], until `units` are done.
-void purge_runs(std::size_t shortest, std::size_t longest, std::size_t units,
-                PurgeProgress& progress) {
+// Purges every huge page's worth that has between `fewest` and `most` dirty units, until `units`
+// are done.
+void purge_pass(std::size_t fewest, std::size_t most, std::size_t units, PurgeProgress& progress) {
   any_chunk([&](Chunk chunk) {
-    for (Bits rest = chunk.bitmap().load().dirty; rest != 0 && progress.purged < units;) {
-      const std::size_t first = lowest_bit(rest);
-      const std::size_t length = run_length_at(rest, first);
-      rest &= ~bit_run(first, length);
-      if (length >= shortest && length <= longest) purge_run({chunk.unit(first), length}, progress);
+    const Bits dirty = chunk.bitmap().load().dirty;
+    for (std::size_t page = 0; page < kChunkUnits && progress.purged < units;
+         page += kHugePageUnits) {
+      Bits rest = dirty & bit_run(page, kHugePageUnits);
+      if (count_bits(rest) < fewest || count_bits(rest) > most) continue;
+      while (rest != 0) {
+        const std::size_t first = lowest_bit(rest);
+        const std::size_t length = run_length_at(rest, first);
+        rest &= ~bit_run(first, length);
+        purge_run({chunk.unit(first), length}, progress);
+      }
     }
     return progress.purged >= units;
   });
@@ -46,10 +52,12 @@ void purge_runs(std::size_t shortest, std::size_t longest, std::size_t units,
 
 }  // namespace
 
+// A whole huge page is far cheaper to purge, and to fault in again, than the pieces of a split one.
 std::size_t purge(std::size_t units) {
   PurgeProgress progress;
-  purge_runs(kShortRunUnits, kChunkUnits, units, progress);
-  purge_runs(1, kShortRunUnits - 1, units, progress);
+  purge_pass(kHugePageUnits, kHugePageUnits, units, progress);
+  purge_pass(kHugePageUnits / 2, kHugePageUnits - 1, units, progress);
+  purge_pass(1, kHugePageUnits / 2 - 1, units, progress);
   if (progress.purged < units && progress.refused != 0) {
     g_retention.note_unpurgeable(progress.refused);
   }

@@ -5,7 +5,7 @@
 
 namespace lfalloc::pages {
 
-// Purges about `units` dirty units, long runs first, and returns how many it did.
+// Purges about `units` dirty units, whole huge pages first, and returns how many it did.
 std::size_t purge(std::size_t units);
 
 // How many units the retention policy wants purged now. The caller is to purge them.

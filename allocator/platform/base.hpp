@@ -34,6 +34,15 @@ inline std::byte* align_up(std::byte* pointer, std::size_t alignment) {
   return pointer + (round_up(address_of(pointer), alignment) - address_of(pointer));
 }
 
+inline void prefetch_for_write(const void* address) {
+#ifdef __x86_64__
+  // The compiler would emit it only for a named processor. Those that lack it ignore it.
+  asm("prefetchw (%0)" : : "r"(address));
+#else
+  __builtin_prefetch(address, 1);
+#endif
+}
+
 // a - b, or 0 if b is larger.
 constexpr std::size_t excess(std::size_t a, std::size_t b) { return a > b ? a - b : 0; }
 
