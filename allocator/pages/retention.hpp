@@ -1,6 +1,8 @@
 // How many dirty units to keep. Pure policy: the caller supplies the time and does the purging.
 #pragma once
 
+#include <algorithm>
+
 #include "pages/usage.hpp"
 
 namespace lfalloc::pages {
@@ -16,7 +18,10 @@ class alignas(kCacheLine) Retention {
   static constexpr std::size_t kFloorUnits = units_for(12 * kMiB);
   // What is kept even if it goes unused.
   static constexpr std::size_t kIdleUnits = units_for(4 * kMiB);
-  static constexpr std::size_t kShareOfUsed = 8;
+  // An eighth of what is in use, or in a modest heap a half: there one large block is more than that.
+  static constexpr std::size_t share_of(std::size_t used) {
+    return std::max(used / 8, std::min(used / 2, units_for(32 * kMiB)));
+  }
   // The window doubles whenever decay purges memory that is then needed, and resets when it is not.
   static constexpr std::uint64_t kShortestWindowMs = 3'000;
   static constexpr std::uint64_t kLongestWindowMs = 48'000;
@@ -29,11 +34,11 @@ class alignas(kCacheLine) Retention {
 
   [[nodiscard]] std::size_t floor() const { return floor_.load(kRelaxed); }
   [[nodiscard]] std::size_t allowance(std::size_t used) const {
-    return floor_.load(kRelaxed) + used / kShareOfUsed + bonus_.load(kRelaxed);
+    return floor_.load(kRelaxed) + share_of(used) + bonus_.load(kRelaxed);
   }
   // What a purge leaves. The gap lets neighbours coalesce, so that they go in one system call.
   [[nodiscard]] std::size_t purge_target(std::size_t used) const {
-    return allowance(used) - (floor_.load(kRelaxed) + used / kShareOfUsed) / 2;
+    return allowance(used) - (floor_.load(kRelaxed) + share_of(used)) / 2;
   }
   [[nodiscard]] bool expects_refaults() const { return purged_.load(kRelaxed) != 0; }
 
