@@ -10,8 +10,6 @@ namespace lfalloc::heap {
 // `alignment` is a power of two.
 void* allocate_aligned(std::size_t size, std::size_t alignment);
 void* allocate_zeroed(std::size_t size);
-// `block` is not null. After a failure it is unchanged.
-void* reallocate(void* block, std::size_t size);
 std::size_t usable_size(const void* block);
 // Whether `address` is in one of our slabs, or starts a large block. Any address is safe.
 bool owns(const void* address);
@@ -21,6 +19,7 @@ bool is_process_malloc();
 // What the inline paths below leave undone.
 void* allocate_slowly(std::size_t size);
 void deallocate_slowly(void* block);
+void* reallocate_slowly(void* block, std::size_t size);
 // These two are called inside the cache, and leave it.
 void deallocate_past_bin(void* block, ThreadCache& cache, std::size_t key);
 void deallocate_bin_top(void* block, ThreadCache& cache);
@@ -79,6 +78,19 @@ void deallocate_bin_top(void* block, ThreadCache& cache);
     return deallocate_slowly(block);
   }
   deallocate_in(cache, block, key);
+}
+
+inline bool belongs_in(SizeClass size_class, std::size_t size) {
+  return size <= slabs::block_bytes(size_class) && size > slabs::block_bytes(size_class - 1);
+}
+
+// Neither argument is zero. After a failure the block is unchanged.
+[[gnu::always_inline]] inline void* reallocate(void* block, std::size_t size) {
+  if constexpr (kChecked) check_live(block);
+  const std::size_t key = slabs::g_class_map.key_at(block);
+  if (key - 1 < slabs::ClassMap::kKeyLimit - 1 && belongs_in(key / slabs::ClassMap::kKeyStep, size))
+    return block;
+  return reallocate_slowly(block, size);
 }
 
 }  // namespace lfalloc::heap

@@ -69,7 +69,7 @@ std::byte* resize_observed(pages::Descriptor& descriptor, std::size_t size) {
   return moved;
 }
 
-[[gnu::noinline]] void* move_slab_block(void* block, std::size_t size, std::size_t old_size) {
+void* move_slab_block(void* block, std::size_t size, std::size_t old_size) {
   void* moved = try_allocate(size);
   if (moved == nullptr) moved = allocate_successor(size, old_size);
   // Shrinking cannot fail.
@@ -81,13 +81,12 @@ std::byte* resize_observed(pages::Descriptor& descriptor, std::size_t size) {
 
 }  // namespace
 
-void* reallocate(void* block, std::size_t size) {
-  if constexpr (kChecked) check_live(block);
+[[gnu::noinline]] void* reallocate_slowly(void* block, std::size_t size) {
   const SizeClass size_class = slabs::class_at(block);
   if (size_class == 0) return reallocate_large(block, size);
-  const std::size_t old_size = slabs::block_bytes(size_class);
-  if (size <= old_size && size > slabs::block_bytes(size_class - 1)) return block;
-  return move_slab_block(block, size, old_size);
+  return belongs_in(size_class, size)
+             ? block
+             : move_slab_block(block, size, slabs::block_bytes(size_class));
 }
 
 std::size_t usable_size(const void* block) {
