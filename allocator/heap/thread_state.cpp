@@ -12,7 +12,6 @@
 namespace lfalloc::heap {
 namespace {
 
-constinit Atomic<std::size_t> g_threads_seen{0};
 // 1 + the key, or 0 before there is one.
 constinit Atomic<std::size_t> g_exit_key{0};
 
@@ -40,12 +39,6 @@ std::optional<pthread_key_t> exit_key() {
 }
 
 }  // namespace
-
-[[gnu::noinline]] std::size_t assign_shard() {
-  const std::size_t shard = g_threads_seen.fetch_add(1, kRelaxed) % slabs::kShards;
-  t_thread.shard_number = static_cast<std::uint8_t>(shard + 1);
-  return shard;
-}
 
 void prepare_thread_exit_key() { exit_key(); }
 

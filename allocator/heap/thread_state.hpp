@@ -17,8 +17,6 @@ struct ThreadState {
   // Counts up to kCallsBeforeCache.
   std::uint16_t direct_calls = 0;
   std::atomic<bool> asked_for_cache{false};
-  // 1 + the shard, or 0 before the first call.
-  std::uint8_t shard_number = 0;
 };
 
 // Initial-exec, because the other models may call malloc and take a lock on first use.
@@ -27,13 +25,7 @@ struct ThreadState {
 // Enough that a thread which allocates a little and then sleeps never owns a cache.
 inline constexpr std::uint16_t kCallsBeforeCache = 256;
 
-std::size_t assign_shard();
 void attach_cache();
-
-inline std::size_t current_shard() {
-  const std::size_t number = t_thread.shard_number;
-  return number != 0 ? number - 1 : assign_shard();
-}
 
 // Called at each use of the direct path.
 inline void count_direct_call() {

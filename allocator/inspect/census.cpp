@@ -75,7 +75,7 @@ void Census::add_up() {
   const std::size_t held = used + totals_.retained_bytes;
   totals_.returned_bytes = excess(pages::g_usage.mapped_units.load(kRelaxed) * kUnitBytes, held);
   totals_.mapped_bytes = held + totals_.returned_bytes;
-  totals_.peak_bytes = pages::g_usage.peak_units.load(kRelaxed) * kUnitBytes;
+  totals_.peak_bytes = std::max(pages::g_usage.peak_units.load(kRelaxed) * kUnitBytes, used);
   totals_.bookkeeping_bytes = pages::g_usage.bookkeeping_bytes.load(kRelaxed);
 }
 

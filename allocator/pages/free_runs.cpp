@@ -13,8 +13,8 @@ namespace {
 
 // A chunk is in the set for its longest run, or in one for a longer run that it once had. Short
 // claims therefore fill holes, and leave whole chunks for long ones.
-ChunkSet set_for_run(std::size_t length, Want want) {
-  return ChunkSet((want == Want::kDirty ? 0 : kShortRunUnits) + length - 1);
+ChunkSet set_for_run(std::size_t length, Want want, std::size_t shard = current_shard()) {
+  return ChunkSet((want == Want::kDirty ? 0 : kShortRunUnits) + length - 1, shard);
 }
 
 void file_chunk(Chunk chunk, FreeUnits units, Want want) {
@@ -81,14 +81,17 @@ Claim take_across_chunks(Chunk chunk, std::size_t units, Want want, Fill fill) {
 Claim take_short_run(std::size_t units, Want want, Fill fill) {
   LFALLOC_ASSERT(units >= 1 && units <= kShortRunUnits);
   Claim claim;
-  for (std::size_t length = units; length <= kShortRunUnits && !claim; ++length) {
-    const ChunkSet set = set_for_run(length, want);
-    set.any([&](Chunk chunk) {
-      claim = take_from_chunk(chunk, units, want, fill);
-      if (!claim) refile_chunk(set, chunk, want);
-      return static_cast<bool>(claim);
-    });
-  }
+  any_shard([&](std::size_t shard) {
+    for (std::size_t length = units; length <= kShortRunUnits && !claim; ++length) {
+      const ChunkSet set = set_for_run(length, want, shard);
+      set.any([&](Chunk chunk) {
+        claim = take_from_chunk(chunk, units, want, fill);
+        if (!claim) refile_chunk(set, chunk, want);
+        return static_cast<bool>(claim);
+      });
+    }
+    return static_cast<bool>(claim);
+  });
   return claim;
 }
 
@@ -106,17 +109,19 @@ Claim take_aligned_run(std::size_t units) {
   constexpr std::size_t kMostChunksTried = 32;
   Claim claim;
   std::size_t tried = 0;
-  const ChunkSet set = set_for_run(kShortRunUnits, Want::kAny);
-  set.any([&](Chunk chunk) {
-    for (std::size_t first = 0; first < kChunkUnits && !claim; first += units) {
-      claim = take_in_chunk(chunk, first, units, Want::kAny, Fill::kAnything);
-    }
-    if (claim) return true;
-    if (run_starts(chunk.bitmap().load().free, kShortRunUnits) != 0) {
-      return ++tried == kMostChunksTried;
-    }
-    refile_chunk(set, chunk, Want::kAny);
-    return false;
+  any_shard([&](std::size_t shard) {
+    const ChunkSet set = set_for_run(kShortRunUnits, Want::kAny, shard);
+    return set.any([&](Chunk chunk) {
+      for (std::size_t first = 0; first < kChunkUnits && !claim; first += units) {
+        claim = take_in_chunk(chunk, first, units, Want::kAny, Fill::kAnything);
+      }
+      if (claim) return true;
+      if (run_starts(chunk.bitmap().load().free, kShortRunUnits) != 0) {
+        return ++tried == kMostChunksTried;
+      }
+      refile_chunk(set, chunk, Want::kAny);
+      return false;
+    });
   });
   return claim;
 }

@@ -25,7 +25,7 @@ HintWord& offers_at(const void* address) {
 }  // namespace
 
 bool prefault_huge_page() {
-  const std::size_t used = g_usage.totals().used;
+  const std::size_t used = g_usage.estimate().used;
   // What is prefaulted must fit the allowance, or the next free would purge it.
   if (!huge_pages_are_automatic() || used < kLeastUsedUnits ||
       g_retention.allowance(used) < 2 * kHugePageUnits || options().limit.load(kRelaxed) != 0) {

@@ -10,10 +10,12 @@
 namespace lfalloc::pages {
 namespace {
 
-bool would_break_limit(std::size_t units) { return g_usage.totals().used + units > limit_units(); }
+bool would_break_limit(std::size_t units) {
+  return g_usage.estimate().used + units > limit_units();
+}
 
 Claim take_free(std::size_t units, Want want, Fill fill) {
-  if (want == Want::kDirty && g_usage.totals().dirty < units) return {};
+  if (want == Want::kDirty && g_usage.estimate().dirty < units) return {};
   return units <= kShortRunUnits ? take_short_run(units, want, fill)
                                  : take_first_fit(units, want, fill);
 }
@@ -56,7 +58,7 @@ bool charge(std::size_t units, std::size_t of_which_dirty) {
 }
 
 void note_growth(std::size_t clean_units) {
-  const Totals now = g_usage.totals();
+  const Totals now = g_usage.estimate();
   g_usage.raise_peak(now.used);
   g_retention.note_dirty(now.dirty);
   if (clean_units != 0 && g_retention.expects_refaults()) {

@@ -54,6 +54,7 @@ void purge_pass(std::size_t fewest, std::size_t most, std::size_t units, PurgePr
 
 // A whole huge page is far cheaper to purge, and to fault in again, than the pieces of a split one.
 std::size_t purge(std::size_t units) {
+  g_usage.gather();
   PurgeProgress progress;
   purge_pass(kHugePageUnits, kHugePageUnits, units, progress);
   purge_pass(kHugePageUnits / 2, kHugePageUnits - 1, units, progress);
@@ -66,7 +67,7 @@ std::size_t purge(std::size_t units) {
 }
 
 std::size_t units_due_for_purge() {
-  const Totals totals = g_usage.totals();
+  const Totals totals = g_usage.estimate();
   const std::size_t unneeded = g_retention.decay(totals.dirty, os::milliseconds());
   if (totals.dirty <= g_retention.allowance(totals.used)) return unneeded;
   return std::max(unneeded, excess(totals.dirty, g_retention.purge_target(totals.used)));

@@ -18,7 +18,8 @@ class alignas(kCacheLine) Retention {
   static constexpr std::size_t kFloorUnits = units_for(12 * kMiB);
   // What is kept even if it goes unused.
   static constexpr std::size_t kIdleUnits = units_for(4 * kMiB);
-  // An eighth of what is in use, or in a modest heap a half: there one large block is more than that.
+  // An eighth of what is in use, or in a modest heap a half: there one large block is more than
+  // that.
   static constexpr std::size_t share_of(std::size_t used) {
     return std::max(used / 8, std::min(used / 2, units_for(32 * kMiB)));
   }

@@ -1,10 +1,13 @@
 // How much memory is in each state.
 #pragma once
 
+#include <array>
+#include <cstdlib>
 #include <optional>
 
 #include "pages/geometry.hpp"
 #include "platform/options.hpp"
+#include "platform/shard.hpp"
 
 namespace lfalloc::pages {
 
@@ -22,27 +25,36 @@ inline std::size_t limit_units() {
 }
 
 // The counters steer policy and feed statistics. No block's safety depends on them.
+//
+// In a large heap a shard collects its changes, and passes them on when they reach 1/256 of what is
+// in use. In a small heap, and under a limit, every change is passed on at once.
 class alignas(kCacheLine) Usage {
  public:
-  [[nodiscard]] Totals totals() const { return unpack(packed_.load(kRelaxed)); }
+  [[nodiscard]] Totals totals() const {
+    Packed sum = packed_.load(kRelaxed);
+    for (const Pending& pending : pending_) sum += pending.packed.load(kRelaxed);
+    return unpack(sum);
+  }
+  // Without what other shards have collected, and so without reading their lines.
+  [[nodiscard]] Totals estimate() const {
+    return unpack(packed_.load(kRelaxed) + pending_[current_shard()].packed.load(kRelaxed));
+  }
+  // Passes on what every shard has collected, since a shard may have gone quiet.
+  void gather() {
+    for (Pending& pending : pending_) pass_on(pending);
+  }
 
-  // Units are counted dirty before they are released, and uncounted after they are claimed, so the
-  // count is never negative. Both return the new totals.
-  Totals note_claimed(std::size_t used, std::size_t dirty) {
-    const std::uint64_t change = (used << kUsedShift) - dirty;
-    return unpack(packed_.fetch_add(change, kRelaxed) + change);
-  }
-  Totals note_released(std::size_t used, std::size_t dirty) {
-    const std::uint64_t change = (used << kUsedShift) - dirty;
-    return unpack(packed_.fetch_sub(change, kRelaxed) - change);
-  }
+  // Units are counted dirty before they are released, and uncounted after they are claimed. Both
+  // return the new estimate.
+  Totals note_claimed(std::size_t used, std::size_t dirty) { return add(pack(used, dirty)); }
+  Totals note_released(std::size_t used, std::size_t dirty) { return add(-pack(used, dirty)); }
 
   // As note_claimed(), unless more than `most` units would be used. A total above `most` is never
   // stored, even for a moment: a thread that stopped then would make everybody else fail.
   std::optional<Totals> try_note_claimed(std::size_t used, std::size_t dirty, std::size_t most) {
     if (most == kNoLimit) return note_claimed(used, dirty);
-    const std::uint64_t change = (used << kUsedShift) - dirty;
-    std::uint64_t seen = packed_.load(kRelaxed);
+    const Packed change = pack(used, dirty);
+    Packed seen = packed_.load(kRelaxed);
     do {
       if (unpack(seen).used + used > most) return std::nullopt;
     } while (!packed_.compare_exchange_weak(seen, seen + change, kRelaxed));
@@ -60,13 +72,49 @@ class alignas(kCacheLine) Usage {
   Atomic<std::size_t> bookkeeping_bytes{0};
 
  private:
-  // Both totals share a word, so that a claim or a release costs one atomic add.
-  static constexpr unsigned kUsedShift = 32;
-  static Totals unpack(std::uint64_t packed) {
-    return {packed >> kUsedShift, packed & bit_run(0, kUsedShift)};
+  // Both totals share a word, so that a claim or a release costs one atomic add. Either half of a
+  // change may be negative.
+  using Packed = std::int64_t;
+  static constexpr Packed kOneUsed = Packed{1} << 32;
+  static constexpr std::size_t kUsedPerPending = 256;
+  static constexpr Packed kLeastPending = 4;
+
+  struct alignas(kCacheLine) Pending {
+    Atomic<Packed> packed{0};
+  };
+
+  // `used` more units in use, and `dirty` fewer dirty ones.
+  static Packed pack(std::size_t used, std::size_t dirty) {
+    return static_cast<Packed>(used) * kOneUsed - static_cast<Packed>(dirty);
+  }
+  static Packed dirty_in(Packed packed) { return static_cast<std::int32_t>(packed); }
+  static Packed used_in(Packed packed) { return (packed - dirty_in(packed)) / kOneUsed; }
+  static Totals unpack(Packed packed) {
+    return {static_cast<std::size_t>(std::max<Packed>(used_in(packed), 0)),
+            static_cast<std::size_t>(std::max<Packed>(dirty_in(packed), 0))};
   }
 
-  Atomic<std::uint64_t> packed_{0};
+  Totals add(Packed change) {
+    Pending& pending = pending_[current_shard()];
+    const Packed shared = packed_.load(kRelaxed);
+    const Packed most = used_in(shared) / Packed{kUsedPerPending};
+    if (most < kLeastPending || limit_units() != kNoLimit) {
+      pass_on(pending);
+      return unpack(packed_.fetch_add(change, kRelaxed) + change);
+    }
+    const Packed collected = pending.packed.fetch_add(change, kRelaxed) + change;
+    if (std::abs(used_in(collected)) >= most || std::abs(dirty_in(collected)) >= most)
+      pass_on(pending);
+    return unpack(shared + collected);
+  }
+
+  void pass_on(Pending& pending) {
+    if (pending.packed.load(kRelaxed) != 0)
+      packed_.fetch_add(pending.packed.exchange(0, kRelaxed), kRelaxed);
+  }
+
+  Atomic<Packed> packed_{0};
+  std::array<Pending, kShards> pending_{};
 };
 
 inline constinit Usage g_usage;

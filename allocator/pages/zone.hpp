@@ -8,6 +8,7 @@
 #include "pages/geometry.hpp"
 #include "pages/hint_word.hpp"
 #include "pages/ledger.hpp"
+#include "platform/shard.hpp"
 
 namespace lfalloc::pages {
 
@@ -23,6 +24,9 @@ struct ChunkUnits {
   std::array<Descriptor, kChunkUnits> descriptors;
 };
 
+// A word for each shard and each set of chunks.
+using SetHints = std::array<std::array<HintWord, kChunkSets>, kShards>;
+
 // A zone is a zeroed mapping that is never unmapped, and only its used parts are ever touched.
 // Because it is keyed by address, neighbouring regions coalesce by themselves.
 struct Zone {
@@ -31,9 +35,9 @@ struct Zone {
   Zone* next_in_group;
   // The chunks that have ever had a free unit.
   HintWord mapped_chunks;
-  // For each set of chunks, its members in this zone.
-  alignas(kCacheLine) std::array<HintWord, kChunkSets> chunk_hints;
   std::array<ChunkState, kZoneChunks> states;
+  // The members of each set of chunks that are in this zone.
+  SetHints chunk_hints;
   std::array<ChunkUnits, kZoneChunks> units;
   [[no_unique_address]] ZoneLedger<kChecked> ledger;
 };

@@ -6,7 +6,7 @@ namespace {
 // Reading the old slab's head after the exchange pairs with free_block(), which reads the slot
 // after its push: one of the two sees that the slab has free blocks and is not current.
 void make_current(const Arena& newest, SizeClass size_class, std::byte* base) {
-  std::byte* old = newest.current(heap::current_shard(), size_class).exchange(base, kSeqCst);
+  std::byte* old = newest.current(current_shard(), size_class).exchange(base, kSeqCst);
   if (old == nullptr || old == base) return;
   const Arena* arena = newest.holder_of(old);
   arena->release_or_list(arena->unit_of(old));
@@ -91,7 +91,7 @@ std::size_t sweep(const Arena& newest) {
 // thread would allocate from it meanwhile, and the two would fight over its head.
 [[gnu::noinline]] void adopt_partial_slab(const Arena& newest, std::byte* base,
                                           SizeClass size_class) {
-  if (newest.current(heap::current_shard(), size_class).load(kSeqCst) != base) {
+  if (newest.current(current_shard(), size_class).load(kSeqCst) != base) {
     make_current(newest, size_class, base);
   }
 }
@@ -99,7 +99,7 @@ std::size_t sweep(const Arena& newest) {
 // A current slab is kept for the next allocation, until a sweep wants it.
 [[gnu::noinline]] void release_emptied_slab(const Arena& newest, const Arena& arena,
                                             std::size_t unit, SizeClass size_class) {
-  if (newest.current(heap::current_shard(), size_class).load(kSeqCst) != arena.start_of(unit)) {
+  if (newest.current(current_shard(), size_class).load(kSeqCst) != arena.start_of(unit)) {
     arena.release_or_list(unit);
   }
 }

@@ -1,7 +1,7 @@
 // Blocks out of a pool's arenas, and back into them. Nothing here calls the upstream resource.
 #pragma once
 
-#include "heap/thread_state.hpp"
+#include "platform/shard.hpp"
 #include "pool/arena.hpp"
 
 namespace lfalloc::pool {
@@ -15,7 +15,7 @@ struct Request {
 // In each function, `newest` leads to all the arenas.
 
 [[gnu::always_inline]] inline void* pop_current(const Arena& newest, SizeClass size_class) {
-  const std::byte* base = newest.current(heap::current_shard(), size_class).load(kSeqCst);
+  const std::byte* base = newest.current(current_shard(), size_class).load(kSeqCst);
   if (base == nullptr) return nullptr;
   const Arena* arena = newest.holder_of(base);
   return arena->stack(arena->unit_of(base)).pop(size_class).first;

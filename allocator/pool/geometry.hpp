@@ -30,7 +30,7 @@ struct Geometry {
         highest_bit(std::clamp(bytes / kWordBits, kLeastUnitBytes, kMostUnitBytes));
     const std::size_t share = (bytes >> shift) / kSlabsPerShard;
     const std::size_t shards =
-        std::clamp<std::size_t>(std::bit_floor(share / kUnsharedSlabUnits), 1, slabs::kShards);
+        std::clamp<std::size_t>(std::bit_floor(share / kUnsharedSlabUnits), 1, kShards);
     return {shift, std::clamp<std::size_t>(share / shards, 1, kLongSlabUnits), shards};
   }
 
@@ -40,7 +40,7 @@ struct Geometry {
     constexpr std::size_t kFewestSlabs = 8;
     const std::size_t share = bytes / kMostUnitBytes / kFewestSlabs;
     return {highest_bit(kMostUnitBytes), std::clamp(share, kUnsharedSlabUnits, kLongSlabUnits),
-            slabs::kShards};
+            kShards};
   }
 
   [[nodiscard]] constexpr std::size_t unit_bytes() const { return std::size_t{1} << unit_shift; }

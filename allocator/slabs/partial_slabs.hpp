@@ -22,12 +22,14 @@ class PartialSlabs {
   // Removes a slab that had free blocks a moment ago. Fuller ones come first, so sparse ones drain.
   [[nodiscard]] std::optional<Slab> remove_one() const {
     std::optional<Slab> found;
-    for (const Fullness fullness : {kMostlyUsed, kMostlyFree}) {
-      if (chunks(fullness).any(
-              [&](pages::Chunk chunk) { return remove_in(chunk, fullness, found); })) {
-        break;
+    any_shard([&](std::size_t shard) {
+      for (const Fullness fullness : {kMostlyUsed, kMostlyFree}) {
+        const pages::ChunkSet set = chunks(fullness, shard);
+        if (set.any([&](pages::Chunk chunk) { return remove_in(set, chunk, fullness, found); }))
+          return true;
       }
-    }
+      return false;
+    });
     return found;
   }
 
@@ -56,8 +58,9 @@ class PartialSlabs {
   [[nodiscard]] std::size_t set_index(Fullness fullness) const {
     return size_class_ * kFullnessCount + fullness;
   }
-  [[nodiscard]] pages::ChunkSet chunks(Fullness fullness) const {
-    return pages::ChunkSet(pages::kRunSets + set_index(fullness));
+  [[nodiscard]] pages::ChunkSet chunks(Fullness fullness,
+                                       std::size_t shard = current_shard()) const {
+    return pages::ChunkSet(pages::kRunSets + set_index(fullness), shard);
   }
   [[nodiscard]] pages::HintWord& hints(pages::Chunk chunk, Fullness fullness) const {
     return chunk.units().slab_hints[set_index(fullness)];
@@ -68,7 +71,8 @@ class PartialSlabs {
     chunks(fullness).add(slab.chunk());
   }
 
-  bool remove_in(pages::Chunk chunk, Fullness fullness, std::optional<Slab>& found) const {
+  bool remove_in(pages::ChunkSet set, pages::Chunk chunk, Fullness fullness,
+                 std::optional<Slab>& found) const {
     pages::HintWord& word = hints(chunk, fullness);
     for (Bits rest = word.load(); rest != 0; rest &= rest - 1) {
       const Slab slab(chunk, lowest_bit(rest));
@@ -83,8 +87,8 @@ class PartialSlabs {
       found = slab;
       return true;
     }
-    chunks(fullness).remove(chunk);
-    if (word.load() != 0) chunks(fullness).add(chunk);
+    set.remove(chunk);
+    if (word.load() != 0) set.add(chunk);
     return false;
   }
 

@@ -1,13 +1,13 @@
 // The slab layer's service: blocks out of slabs, and back into them.
 #pragma once
 
+#include "platform/shard.hpp"
 #include "slabs/slab.hpp"
 
 namespace lfalloc::slabs {
 
-// Threads are dealt into shards. Each shard has a current slab for each small class, so threads
-// that run at the same time seldom meet on a head, and a thousand quiet ones share a few slabs.
-inline constexpr std::size_t kShards = 8;
+// Each shard has a current slab for each small class, so threads that run at the same time seldom
+// meet on a head, and a thousand quiet ones share a few slabs.
 
 // One block. Nothing if memory has run out.
 Taken pop_block(SizeClass size_class, std::size_t shard);
