@@ -4,6 +4,7 @@
 #include <array>
 #include <utility>
 
+#include "heap/delay_line.hpp"
 #include "slabs/supply.hpp"
 
 namespace lfalloc::heap {
@@ -18,9 +19,10 @@ class Batches {
  public:
   // A slab has one possible slot, by its address.
   static constexpr std::size_t kSlots = 1024;
-  static constexpr std::size_t kMostBytes = 2 * kMiB;
+  // With the delay line, 2 MiB and 384 slabs.
+  static constexpr std::size_t kMostBytes = 2 * kMiB - DelayLine::kLength * slabs::kMostSmallBytes;
   // A batch can keep its slab from being released, so there are fewer while a thread only frees.
-  static constexpr std::size_t kMostBatches = 384;
+  static constexpr std::size_t kMostBatches = 384 - DelayLine::kLength;
   static constexpr std::size_t kMostWhileDraining = 96;
 
   // The common case, in which the slab has a batch and this block does not complete it.

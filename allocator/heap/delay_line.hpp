@@ -14,6 +14,8 @@ namespace lfalloc::heap {
 // free a large structure. Private to one thread; all zero is an empty line.
 class DelayLine {
  public:
+  static constexpr std::size_t kLength = 16;
+
   // Returns the block that has waited longest, or null.
   void* exchange(void* block) {
     if (blocks_[newest_] == block) report_double_free(block);
@@ -40,7 +42,7 @@ class DelayLine {
 
  private:
   std::size_t newest_;
-  std::array<void*, 16> blocks_;
+  std::array<void*, kLength> blocks_;
 };
 
 }  // namespace lfalloc::heap

@@ -35,7 +35,8 @@ class ChunkSet {
   // High addresses come first: they were mapped first, and so the youngest chunks drain.
   template <class Visit>
   bool any(Visit visit) const {
-    for (Bits groups = g_group_hints[shard_][index_].load(); groups != 0;) {
+    HintWord& summary = g_group_hints[shard_][index_];
+    for (Bits groups = summary.load(); groups != 0;) {
       const std::size_t group = highest_bit(groups);
       groups ^= bit(group);
       for (Zone* zone = first_zone(group); zone != nullptr; zone = zone->next_in_group) {
@@ -45,10 +46,7 @@ class ChunkSet {
           if (visit(chunk)) return true;
         }
       }
-      if (!has_member_in(group) && g_group_hints[shard_][index_].clear(group) &&
-          has_member_in(group)) {
-        g_group_hints[shard_][index_].set(group);
-      }
+      if (!has_member_in(group) && summary.clear(group) && has_member_in(group)) summary.set(group);
     }
     return false;
   }

@@ -14,6 +14,8 @@ constexpr size_t kLongMedium = 200 * kKiB;
 constexpr size_t kLarge = 300 * kKiB;
 constexpr size_t kManyChunks = 9 * kMiB;
 constexpr size_t kHuge = 40 * kMiB;
+// A block reaches its batch this many frees later.
+constexpr size_t kDelay = 16;
 
 template <Call::Kind kKind, size_t kSize = 0, size_t kAlignment = 0>
 Call call() {
@@ -74,8 +76,8 @@ void partial_slabs() {
 }
 
 void full_cache() {
-  from_another_thread<20, kFewToASlab>();
-  g_live.free(3);
+  from_another_thread<kDelay + 20, kFewToASlab>();
+  g_live.free(kDelay + 3);
   cold<4, kSmall, 2>();
   cold<2, kMedium, 1>();
 }
@@ -143,11 +145,14 @@ const std::vector<Scenario> all_scenarios = {
      kAllocate<kFewToASlab>, {"remove_in", "take_blocks"}, kCached},
     {"refill from a batch", kFewToASlab, full_cache, kAllocate<kFewToASlab>, {"vacate"}, kCached},
     {"bin overflow", kSmall, warm<400, kSmall>, kRelease, {"renew_credit"}, kCached},
-    {"start of a batch", kFewToASlab, from_another_thread<8, kFewToASlab>, kRelease, {"begin"},
+    {"delay of a block", kFewToASlab, from_another_thread<8, kFewToASlab>, kRelease, {"delay"},
      kCached},
-    {"push on a batch", kFewToASlab, [] { from_another_thread<8, kFewToASlab>(); g_live.free(1); },
-     kRelease, {"try_spill", "link"}, kCached},
-    {"batch that empties its slab", kFewToASlab, from_another_thread<16, kFewToASlab>, kRelease,
+    {"start of a batch", kFewToASlab, from_another_thread<kDelay + 8, kFewToASlab>, kRelease,
+     {"begin"}, kCached},
+    {"push on a batch", kFewToASlab,
+     [] { from_another_thread<kDelay + 8, kFewToASlab>(); g_live.free(kDelay + 1); },
+     kRelease, {"try_batch", "link"}, kCached},
+    {"batch that empties its slab", kFewToASlab, from_another_thread<kDelay + 16, kFewToASlab>, kRelease,
      {"release_slab", "publish"}, kCached},
     {"flush of all batches", kFewToASlab, slabs_that_never_empty, kRelease, {"publish_all"},
      kCached},
