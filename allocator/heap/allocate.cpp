@@ -12,7 +12,7 @@ namespace {
 using pages::Fill;
 
 // From the thread's cache if it can be entered, and otherwise straight from a slab.
-[[gnu::always_inline]] inline slabs::Taken take_block(SizeClass size_class) {
+[[gnu::always_inline]] inline slabs::Taken take_block(SizeClass size_class, bool for_calloc) {
   ThreadCache& cache = *t_thread.cache;
   if (!cache.try_enter()) {
     count_direct_call();
@@ -20,7 +20,7 @@ using pages::Fill;
   }
   Bin& bin = cache.bin(size_class);
   const slabs::Taken taken =
-      bin.top != nullptr ? slabs::Taken{.first = bin.pop()} : cache.refill(size_class);
+      bin.top != nullptr ? slabs::Taken{.first = bin.pop()} : cache.refill(size_class, for_calloc);
   cache.leave();
   return taken;
 }
@@ -28,7 +28,7 @@ using pages::Fill;
 [[gnu::noinline, gnu::flatten]] void* allocate_in_class(SizeClass size_class,
                                                         std::size_t bytes_to_zero) {
   return with_reclaim(slabs::block_bytes(size_class), [=] {
-    const slabs::Taken taken = take_block(size_class);
+    const slabs::Taken taken = take_block(size_class, bytes_to_zero != 0);
     hand_out(taken.first);
     if (bytes_to_zero != 0 && taken && !taken.zeroed) std::memset(taken.first, 0, bytes_to_zero);
     // A new slab is a moment at which retained memory has been used, or passed over.

@@ -75,14 +75,15 @@ void ThreadCache::open(std::size_t shard) {
   leave();
 }
 
-[[gnu::noinline]] slabs::Taken ThreadCache::refill(SizeClass size_class) {
+[[gnu::noinline]] slabs::Taken ThreadCache::refill(SizeClass size_class, bool for_calloc) {
   Bin& bin = bins_[size_class];
   LFALLOC_ASSERT(gate_ == 0 && bin.top == nullptr && bin.length() == 0);
   const bool small = slabs::is_small(size_class);
   slabs::Taken taken = small ? batches_.take(size_class) : slabs::Taken{};
   if (!taken) {
-    // A medium block is never linked while it is fresh, so calloc can leave it untouched.
-    taken = slabs::take_blocks(size_class, shard_, small ? blocks_wanted(size_class) : 1);
+    // A fresh block that comes alone is not linked, so calloc can leave its pages untouched.
+    taken = slabs::take_blocks(size_class, shard_,
+                               for_calloc && !small ? 1 : blocks_wanted(size_class));
     if (!taken) return taken;
     // Twice, so that a thread that allocates as much as it frees soon has no surplus.
     const std::size_t bytes = 2 * taken.count * slabs::block_bytes(size_class);
@@ -90,11 +91,11 @@ void ThreadCache::open(std::size_t shard) {
     unflushed_surplus_bytes_ = excess(unflushed_surplus_bytes_, bytes);
   }
   raise_limit(size_class, taken.count);
-  if (small && taken.fresh) {
-    link_fresh_blocks(taken.first, taken.count, slabs::block_bytes(size_class));
+  if (taken.count > 1) {
+    if (taken.fresh) link_fresh_blocks(taken.first, taken.count, slabs::block_bytes(size_class));
     taken.zeroed = false;
+    bin.top = slabs::next_of(taken.first);
   }
-  if (taken.count > 1) bin.top = slabs::next_of(taken.first);
   renew_credit(size_class, taken.count - 1);
   return taken;
 }

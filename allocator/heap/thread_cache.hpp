@@ -53,7 +53,7 @@ class ThreadCache {
   }
 
   // For an empty bin. Gives one block and stocks the bin with more; nothing if memory has run out.
-  slabs::Taken refill(SizeClass size_class);
+  slabs::Taken refill(SizeClass size_class, bool for_calloc);
 
   // For a block that the bin has no credit for. A small one that it has no room for either is
   // delayed, and an earlier one comes out to be batched. try_batch() is the common case of spill().
