@@ -31,7 +31,7 @@ void Batches::add(void* block, SizeClass size_class, std::size_t shard, bool dra
 void Batches::begin(Batch& batch, void* block, SizeClass size_class) {
   const slabs::SlabStack stack = slabs::Slab::of_block(block, size_class).stack();
   const slabs::SlabState state = stack.state();
-  if (stack.top_of(state) == block || state.outstanding() == 0) report_double_free(block);
+  stack.check_outstanding(state, block);
   const auto expected = static_cast<std::uint16_t>(blocks_to_empty(state));
   const auto number = static_cast<SlotNumber>(slot_for(block) + 1);
   batch = {.slab_end = slab_end(block),

@@ -28,8 +28,13 @@ namespace {
 
 [[gnu::noinline, gnu::flatten]] void deallocate_directly(void* block, SizeClass size_class) {
   const slabs::Slab slab = slabs::Slab::of_block(block, size_class);
+  if (count_direct_call()) [[unlikely]] {
+    // A first free before this call left the block on its slab; a second after it looks in the
+    // cache.
+    slab.check_outstanding(block);
+    return deallocate_slowly(block);
+  }
   if (slabs::push_blocks(slab, size_class, {block, block, 1}, current_shard())) purge_if_due();
-  count_direct_call();
 }
 
 [[gnu::noinline]] void deallocate_whole_units(void* block) {

@@ -96,10 +96,11 @@ void release_huge(Run run) {
 
 std::byte* remap_huge(Run run, std::size_t units) {
   if (units > kMostHugeUnits) return nullptr;
-  // A move cannot be undone, so the zone that the new address may need is mapped first.
-  pages::Zone* spare = pages::map_spare_zone();
-  if (spare == nullptr) return nullptr;
   const std::size_t growth = excess(units, run.units);
+  // Growing may move the block, which cannot be undone, so a zone for the new address is mapped
+  // first.
+  pages::Zone* spare = growth != 0 ? pages::map_spare_zone() : nullptr;
+  if (growth != 0 && spare == nullptr) return nullptr;
   std::byte* start = nullptr;
   // Counted ahead only where it must be: the kernel may refuse, and the peak would not forget.
   const std::size_t charged = pages::limit_units() == pages::kNoLimit ? 0 : growth;
@@ -110,11 +111,11 @@ std::byte* remap_huge(Run run, std::size_t units) {
     if (start == nullptr) pages::refund(charged);
   }
   if (start == nullptr) {
-    pages::unmap_spare_zone(spare);
+    if (spare != nullptr) pages::unmap_spare_zone(spare);
     describe_block(run, pages::Use::kHuge);
     return nullptr;
   }
-  pages::ensure_zone(start, spare);
+  if (spare != nullptr) pages::ensure_zone(start, spare);
   describe_block({start, units}, pages::Use::kHuge);
   g_usage.note_claimed(growth - charged, 0);
   refund_huge(excess(run.units, units));

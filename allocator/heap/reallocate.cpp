@@ -7,6 +7,7 @@
 #include "heap/large.hpp"
 #include "heap/observer.hpp"
 #include "heap/upkeep.hpp"
+#include "pages/mapping.hpp"
 
 namespace lfalloc::heap {
 namespace {
@@ -58,7 +59,10 @@ std::byte* resize_observed(pages::Descriptor& descriptor, std::size_t size) {
     if (std::byte* resized = resize_observed(descriptor, size)) return resized;
     if (huge && size > old_size) {
       reclaim(Reclaim::kSlabs, size - old_size);
-      reclaim(Reclaim::kAddressSpace, size - old_size);
+      // mremap also refuses a mapping that the program has split, and more room does not mend that.
+      if (!pages::kernel_grants(size - old_size + pages::kChunkBytes)) {
+        reclaim(Reclaim::kAddressSpace, size - old_size);
+      }
       if (std::byte* resized = resize_observed(descriptor, size)) return resized;
     }
   }

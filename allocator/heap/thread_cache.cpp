@@ -182,7 +182,11 @@ bool ThreadCache::spill(void* block, SizeClass size_class) {
   if (limits_[size_class] != 0) overflowed_[size_class] = true;
   // In this order the block is the last to be freed, and so is on top where a second free looks.
   const bool dropping = unflushed_surplus_bytes_ >= kFlushSurplusBytes;
-  if (dropping) flush_bins();
+  if (dropping) {
+    // If this is that second free, the flush could cover the block.
+    slabs::Slab::of_block(block, size_class).check_outstanding(block);
+    flush_bins();
+  }
   return send_back(block, size_class) || dropping;
 }
 

@@ -27,12 +27,14 @@ inline constexpr std::uint16_t kCallsBeforeCache = 256;
 
 void attach_cache();
 
-// Called at each use of the direct path.
-inline void count_direct_call() {
+// Called at each use of the direct path. True if the thread may have a cache now.
+inline bool count_direct_call() {
   const std::uint16_t calls = t_thread.direct_calls;
-  if (calls >= kCallsBeforeCache) return;
+  if (calls >= kCallsBeforeCache) return false;
   t_thread.direct_calls = calls + 1;
-  if (calls + 1 == kCallsBeforeCache) attach_cache();
+  if (calls + 1 != kCallsBeforeCache) return false;
+  attach_cache();
+  return true;
 }
 
 // Takes the thread-exit key early, while it is likely to be one that needs no allocation.

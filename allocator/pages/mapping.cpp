@@ -18,6 +18,12 @@ std::byte* map_aligned(std::size_t bytes, std::size_t alignment, os::Commit comm
   return start;
 }
 
+bool kernel_grants(std::size_t bytes) {
+  std::byte* probe = os::map(bytes, os::Commit::kWeighed);
+  if (probe != nullptr) os::unmap(probe, bytes);
+  return probe != nullptr;
+}
+
 std::byte* map_bookkeeping(std::size_t bytes) {
   std::byte* start = os::map(bytes, os::Commit::kLazy);
   if (start == nullptr) return nullptr;

@@ -9,6 +9,9 @@ namespace lfalloc::pages {
 // `bytes` and `alignment` are multiples of the unit. Null on failure.
 std::byte* map_aligned(std::size_t bytes, std::size_t alignment, os::Commit commit);
 
+// Whether a mapping of this size would succeed now.
+bool kernel_grants(std::size_t bytes);
+
 // Zeroed, and resident only where it is touched. Null on failure.
 std::byte* map_bookkeeping(std::size_t bytes);
 void unmap_bookkeeping(std::byte* start, std::size_t bytes);

@@ -19,12 +19,6 @@ constexpr std::size_t kMostRegionUnits = units_for(64 * kMiB);
 // Well below the default vm.max_map_count of 65,530.
 constexpr std::size_t kMostHoles = 8192;
 
-bool kernel_grants(std::size_t bytes) {
-  std::byte* probe = os::map(bytes, os::Commit::kWeighed);
-  if (probe != nullptr) os::unmap(probe, bytes);
-  return probe != nullptr;
-}
-
 std::size_t next_region_units() {
   const std::size_t mapped = g_usage.mapped_units.load(kRelaxed);
   if (mapped == 0) return kFirstRegionUnits;

@@ -29,6 +29,10 @@ class Slab {
   [[nodiscard]] pages::Descriptor& descriptor() const { return chunk_.units().descriptors[unit()]; }
   [[nodiscard]] SlabStack stack() const { return {descriptor().head, base_}; }
 
+  void check_outstanding(const void* block) const {
+    stack().check_outstanding(stack().state(), block);
+  }
+
   // The reader count keeps the memory mapped for the pop's stale link read. It pairs with
   // has_readers() in pages/regions.cpp, and holds up nothing but that munmap.
   [[nodiscard]] Taken pop(SizeClass size_class) const {

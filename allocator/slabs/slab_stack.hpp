@@ -71,6 +71,11 @@ class SlabStack {
     return state.top == 0 ? nullptr : base_ + (std::size_t{state.top} - 1) * kAlignment;
   }
 
+  // Reports a block that is evidently free already. push() makes the same test.
+  void check_outstanding(SlabState state, const void* block) const {
+    if (top_of(state) == block || state.outstanding() == 0) report_double_free(block);
+  }
+
   // Retired to live, with the first `wanted` blocks already taken. The caller holds the memory.
   Taken open(SizeClass size_class, std::size_t capacity, std::size_t wanted, bool zeroed) {
     LFALLOC_ASSERT(capacity <= kCountMask &&

@@ -2,6 +2,8 @@
 #include <dlfcn.h>
 #include <gnu/lib-names.h>
 #include <sys/mman.h>
+#include <sys/prctl.h>
+#include <sys/wait.h>
 
 #include <thread>
 
@@ -101,6 +103,43 @@ TEST_CASE("a block freed twice in a row is reported") {
     CAPTURE(size);
     check_reported(run_fresh(body, size), "free");
   }
+}
+
+// In a copy of the process, so that the heap can go on to its next state.
+void expect_double_free_aborts(void* block) {
+  const pid_t child = fork();
+  if (child == 0) {
+    prctl(PR_SET_DUMPABLE, 0);
+    close(STDOUT_FILENO);
+    close(STDERR_FILENO);
+    void* volatile again = block;
+    free(block);
+    free(again);
+    _exit(0);
+  }
+  int status = 0;
+  EXPECT(waitpid(child, &status, 0) == child && WIFSIGNALED(status) && WTERMSIG(status) == SIGABRT);
+}
+
+// The two frees may fall on either side of the thread getting its cache, or of any flush.
+void free_twice_at_every_point(size_t size) {
+  std::array<void*, 700> blocks{};
+  for (void*& block : blocks) {
+    block = malloc(size);
+    expect_double_free_aborts(block);
+  }
+  // The first block's neighbour is the one that a flush would cover.
+  free(blocks[0]);
+  for (size_t index = 20; index < blocks.size(); ++index) {
+    expect_double_free_aborts(blocks[1]);
+    free(blocks[index]);
+  }
+}
+
+TEST_CASE("a block freed twice in a row is reported in every state of the heap") {
+  const size_t size = GENERATE(size_t{48}, 8 * kKiB, 16 * kKiB);
+  CAPTURE(size);
+  check_quiet_success(run_fresh(free_twice_at_every_point, size));
 }
 
 }  // namespace

@@ -1,4 +1,6 @@
 // Limits on address space, data size and the number of mappings.
+#include <sys/mman.h>
+
 #include <vector>
 
 #include "support/fresh.hpp"
@@ -45,6 +47,30 @@ TEST_CASE("realloc at the limit fails cleanly, or gets the memory that others ga
     EXPECT(block != nullptr && has_pattern(block, kMiB, 3));
   };
   check_quiet_success(run_fresh(body, {.launcher = {"prlimit", "--as=268435456"}}));
+}
+
+TEST_CASE("shrinking a huge block returns its tail when no address space is left") {
+  const auto body = [] {
+    void* block = malloc(150 * kMiB);
+    while (mmap(nullptr, 64 * kKiB, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0) != MAP_FAILED) {
+    }
+    EXPECT(realloc(block, 40 * kMiB) == block && malloc(50 * kMiB) != nullptr);
+  };
+  check_quiet_success(run_fresh(body, {.launcher = {"prlimit", "--as=268435456"}}));
+}
+
+TEST_CASE("free memory is not unmapped where that cannot help") {
+  check_quiet_success(run_fresh([] {
+    std::vector<void*> blocks(2000);
+    for (void*& block : blocks) block = malloc(300 * kKiB);
+    void* split = malloc(40 * kMiB);
+    for (size_t i = 0; i < blocks.size(); i += 2) free(blocks[i]);
+    const size_t before = mapping_count();
+    EXPECT(malloc(size_t{1} << 40) == nullptr);
+    // mremap refuses a mapping that the program has split.
+    EXPECT(madvise(split, 64 * kKiB, MADV_DONTDUMP) == 0 && realloc(split, 48 * kMiB) != nullptr);
+    EXPECT_AT_MOST(mapping_count(), before + 10);
+  }));
 }
 
 TEST_CASE("200,000 medium blocks with every second one freed need few mappings") {
