@@ -1,5 +1,7 @@
 #include "heap/thread_cache.hpp"
 
+#include "platform/os.hpp"
+
 namespace lfalloc::heap {
 namespace {
 
@@ -23,6 +25,8 @@ constexpr std::size_t kMostPushesPerRenewal = 128;
 // its bins may be all that keeps their slabs alive, so they go too.
 constexpr std::size_t kFlushSurplusBytes = 4 * kMiB;
 constexpr std::size_t kDrainingSurplusBytes = 24 * kMiB;
+
+constexpr std::uint64_t kSweepIntervalMs = 3'000;
 
 struct BinSizes {
   std::uint16_t least_refill;
@@ -70,6 +74,7 @@ void ThreadCache::open(std::size_t shard) {
   LFALLOC_ASSERT(gate_ == 0 && limit_bytes_ == 0);
   key_for_size_ = kKeyForSize;
   refill_doublings_ = {};
+  swept_at_ = os::milliseconds();
   shard_ = shard;
   surplus_bytes_ = unflushed_surplus_bytes_ = 0;
   leave();
@@ -174,7 +179,22 @@ bool ThreadCache::keep_or_spill(void* block, SizeClass size_class) {
   if (bin.length() >= limits_[size_class]) return spill(block, size_class);
   bin.link(block);
   renew_credit(size_class, bin.length() + 1);
+  sweep_if_due();
   return true;
+}
+
+// Gives up the batches, and the bins that were not used since the last sweep.
+void ThreadCache::sweep_if_due() {
+  const std::uint64_t now = os::milliseconds();
+  if (now - swept_at_ < kSweepIntervalMs) return;
+  swept_at_ = now;
+  for (SizeClass size_class = 1; size_class < slabs::kClassCount; ++size_class) {
+    if (active_[size_class]) continue;
+    shorten_bin(size_class, 0);
+    set_limit(size_class, 0);
+  }
+  active_ = {};
+  flush_batches();
 }
 
 bool ThreadCache::spill(void* block, SizeClass size_class) {
@@ -219,6 +239,10 @@ void ThreadCache::flush_bins() {
 void ThreadCache::flush() {
   LFALLOC_ASSERT(gate_ == 0);
   flush_bins();
+  flush_batches();
+}
+
+void ThreadCache::flush_batches() {
   delayed_.drain([this](void* block) { send_back(block, slabs::class_at(block)); });
   batches_.publish_all(shard_);
   batches_.collect_published();

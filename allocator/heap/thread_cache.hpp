@@ -100,7 +100,9 @@ class ThreadCache {
   void renew_credit(SizeClass size_class, std::size_t length);
   bool send_back(void* block, SizeClass size_class);
   void note_surplus(std::size_t bytes);
+  void sweep_if_due();
   void flush_bins();
+  void flush_batches();
 
   // First, so that a key is an offset from the cache itself.
   std::array<Bin, slabs::kClassCount> bins_;
@@ -111,12 +113,14 @@ class ThreadCache {
   std::array<std::uint8_t, slabs::kClassCount> refill_doublings_;
   // Whether the bin has overflowed since it was last flushed.
   std::array<bool, slabs::kClassCount> overflowed_;
-  // Whether the bin has been refilled or has renewed its credit since the last rebalancing.
+  // Whether the bin has been refilled or has renewed its credit since the last rebalancing or
+  // sweep.
   std::array<bool, slabs::kClassCount> active_;
   // Roughly what the thread has freed beyond what it allocated, and how much of that is since the
   // bins were last flushed.
   std::size_t surplus_bytes_;
   std::size_t unflushed_surplus_bytes_;
+  std::uint64_t swept_at_;
   std::size_t shard_;
   // Each cache has a copy, which saves malloc loading the address of a shared one.
   std::array<std::uint8_t, kMostInlineBytes + 1> key_for_size_;

@@ -2,6 +2,11 @@
 // promised to users, not the policy's constants.
 #include <random>
 
+#include <algorithm>
+#include <thread>
+#include <utility>
+#include <vector>
+
 #include "fake_os/fresh_heap.hpp"
 
 namespace lfalloc::testing {
@@ -108,6 +113,23 @@ TEST_CASE("what was kept for bursts goes soon after an idle spell") {
     pass(10 * kMinuteMs);
     make_calls(20'000, size);
     EXPECT_AT_MOST(fake::resident_bytes(), kMostKeptBytes);
+  });
+}
+
+TEST_CASE("a working thread gives up cached blocks of sizes that it no longer uses") {
+  check_on_fresh_heap([] {
+    constexpr size_t kBlocksToASlab = pages::kUnitBytes / 64;
+    std::vector<void*> blocks(200 * kBlocksToASlab);
+    for (void*& block : blocks) block = lfalloc_malloc(64);
+    // This thread frees one block of each slab, and another thread all the rest.
+    for (size_t i = 0; i < blocks.size(); i += kBlocksToASlab)
+      lfalloc_free(std::exchange(blocks[i], nullptr));
+    std::thread([&] { std::ranges::for_each(blocks, lfalloc_free); }).join();
+    for (std::uint64_t elapsed = 0; elapsed < kMinuteMs; elapsed += 100) {
+      make_calls(100, 48);
+      pass(100);
+    }
+    EXPECT_AT_MOST(pages::g_usage.totals().used, 4);
   });
 }
 
