@@ -15,8 +15,8 @@ constexpr std::size_t kRefillStep = kCacheLine / slabs::kAlignment;
 constexpr std::size_t kMostBinBytes = 512 * kKiB;
 constexpr std::size_t kMostBinBlocks = 16 * kKiB;
 // Headroom above what was refilled, so that a full bin's credit lasts for about a thousand calls.
-constexpr std::size_t kHeadroomBytes = 8 * kKiB;
-constexpr std::size_t kMostHeadroomBlocks = 32;
+constexpr std::size_t kHeadroomBytes = 12 * kKiB;
+constexpr std::size_t kMostHeadroomBlocks = 48;
 constexpr std::size_t kLeastClusteredBlocks = 8;
 constexpr std::size_t kMostScatteredBlocks = 32;
 constexpr std::size_t kMostPushesPerRenewal = 128;
@@ -123,8 +123,8 @@ std::size_t ThreadCache::blocks_wanted(SizeClass size_class) {
 void ThreadCache::raise_limit(SizeClass size_class, std::size_t refilled) {
   const BinSizes& sizes = kBinSizes[size_class];
   const std::size_t limit = limits_[size_class];
-  const bool earned = overflowed_[size_class] &&
-                      (refilled >= kLeastClusteredBlocks || limit < kMostScatteredBlocks);
+  const bool earned = overflowed_[size_class] && (refilled >= kLeastClusteredBlocks ||
+                                                  full_lengths_[size_class] < kMostScatteredBlocks);
   const std::size_t wanted =
       std::min<std::size_t>((earned ? limit : 0) + refilled + sizes.headroom, sizes.most);
   if (wanted <= limit) return;
@@ -139,6 +139,8 @@ void ThreadCache::raise_limit(SizeClass size_class, std::size_t refilled) {
 void ThreadCache::set_limit(SizeClass size_class, std::size_t limit) {
   limit_bytes_ += (limit - limits_[size_class]) * slabs::block_bytes(size_class);
   limits_[size_class] = static_cast<std::uint16_t>(limit);
+  full_lengths_[size_class] =
+      static_cast<std::uint16_t>(excess(limit, kBinSizes[size_class].headroom / 3U));
 }
 
 // Halves every limit. A bin that is then too long gives up the excess, and an idle one gives up
@@ -176,7 +178,7 @@ void ThreadCache::renew_credit(SizeClass size_class, std::size_t length) {
 
 bool ThreadCache::keep_or_spill(void* block, SizeClass size_class) {
   Bin& bin = bins_[size_class];
-  if (bin.length() >= limits_[size_class]) return spill(block, size_class);
+  if (bin.length() >= full_lengths_[size_class]) return spill(block, size_class);
   bin.link(block);
   renew_credit(size_class, bin.length() + 1);
   sweep_if_due();

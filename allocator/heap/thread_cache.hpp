@@ -58,7 +58,7 @@ class ThreadCache {
   // For a block that the bin has no credit for. A small one that it has no room for either is
   // delayed, and an earlier one comes out to be batched. try_batch() is the common case of spill().
   [[nodiscard]] bool should_delay(SizeClass size_class, std::size_t length) const {
-    return length >= limits_[size_class] && size_class - 1 < slabs::kLastSmallClass;
+    return length >= full_lengths_[size_class] && size_class - 1 < slabs::kLastSmallClass;
   }
   void* delay(void* block) { return delayed_.exchange(block); }
   bool try_batch(void* block) { return batches_.try_add(block); }
@@ -109,6 +109,9 @@ class ThreadCache {
   std::size_t gate_;
   // A limit grows only at a refill, so a thread that only frees keeps nothing.
   std::array<std::uint16_t, slabs::kClassCount> limits_;
+  // From here a bin gets no new credit: so little room would bring it back to the slow path at
+  // once.
+  std::array<std::uint16_t, slabs::kClassCount> full_lengths_;
   std::size_t limit_bytes_;
   std::array<std::uint8_t, slabs::kClassCount> refill_doublings_;
   // Whether the bin has overflowed since it was last flushed.

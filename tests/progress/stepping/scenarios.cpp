@@ -92,6 +92,12 @@ void huge_block_to_keep() {
   g_library.mallopt(M_TRIM_THRESHOLD, -1);
 }
 
+// In turn, which uses a bin's credit up.
+Call free_and_allocate() {
+  static size_t calls;
+  return calls++ % 2 == 0 ? kRelease() : kAllocate<kMedium>();
+}
+
 // A bin earns room by overflowing and running empty in turn. This does so in class after class.
 Call grow_every_bin() {
   constexpr size_t kBurst = 8;
@@ -144,7 +150,9 @@ const std::vector<Scenario> all_scenarios = {
     {"refill from a partial slab", kFewToASlab, [] { warm_up(); partial_slabs<24, kFewToASlab, 8>(); },
      kAllocate<kFewToASlab>, {"remove_in", "take_blocks"}, kCached},
     {"refill from a batch", kFewToASlab, full_cache, kAllocate<kFewToASlab>, {"vacate"}, kCached},
-    {"bin overflow", kSmall, warm<400, kSmall>, kRelease, {"renew_credit"}, kCached},
+    {"renewal of credit", kMedium, warm<1, kMedium>, free_and_allocate, {"sweep_if_due"}, kCached},
+    {"sweep of a cache", kMedium, [] { full_cache(); g_library.clock_seconds += 60; },
+     free_and_allocate, {"sweep_if_due", "flush_batches", "publish"}, kCached},
     {"delay of a block", kFewToASlab, from_another_thread<8, kFewToASlab>, kRelease, {"delay"},
      kCached},
     {"start of a batch", kFewToASlab, from_another_thread<kDelay + 8, kFewToASlab>, kRelease,
