@@ -13,7 +13,7 @@ namespace {
 enum class Show { kValue, kMultiple, kBoth };
 
 bool within_noise(const Selection& rows, const std::string& figure, size_t contender) {
-  if (rows.size() != 1) return false;
+  if (rows.size() != 1 || contender == 0) return false;
   const auto& values = rows[0]->entries[contender].series.at(figure);
   return values.size() >= runner::kRoundsForVerdict &&
          runner::paired_ratio(values, rows[0]->entries[0].series.at(figure))->within_noise;
