@@ -2,7 +2,13 @@
 
 # Sets `variable` to the flags, for compiler and linker alike, that make any finding fatal.
 function(lfalloc_sanitizer_flags variable sanitizers)
-  set(${variable} -fsanitize=${sanitizers} -fno-sanitize-recover=all -g1 PARENT_SCOPE)
+  # UBSan's vptr check probes memory through a pipe, and ThreadSanitizer reports two such probes as a
+  # race. The allocator has no virtual calls for it to check.
+  set(without "")
+  if(sanitizers MATCHES thread AND sanitizers MATCHES undefined)
+    set(without -fno-sanitize=vptr)
+  endif()
+  set(${variable} -fsanitize=${sanitizers} ${without} -fno-sanitize-recover=all -g1 PARENT_SCOPE)
 endfunction()
 
 if(NOT LFALLOC_SANITIZE)
