@@ -37,7 +37,7 @@ function(lfalloc_compile name checked)
   # tables let bad_alloc through. Memory changes type as it is reused, hence no strict aliasing.
   # Folding identical functions would make free a jump to lfalloc_free.
   target_compile_options(${name} PRIVATE
-    -fno-exceptions -fno-rtti -fasynchronous-unwind-tables -fno-strict-aliasing -fno-plt
+    -fno-exceptions -fno-rtti -fasynchronous-unwind-tables -fno-strict-aliasing -fno-plt -ftls-model=initial-exec
     -fno-lto -fsized-deallocation -fno-stack-protector -U_GLIBCXX_ASSERTIONS
     -fno-builtin-malloc -fno-builtin-calloc -fno-builtin-free -ffunction-sections -O2
     $<$<CXX_COMPILER_ID:GNU>:-fno-ipa-icf> -fmacro-prefix-map=${LFALLOC_ALLOCATOR_DIR}/=)

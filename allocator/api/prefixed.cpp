@@ -2,12 +2,18 @@
 #include <lfalloc/lfalloc.h>
 
 #include "api/c_calls.hpp"
+#include "pages/reserve.hpp"
 
 const char* lfalloc_version() noexcept { return lfalloc::api::kVersion; }
 
 int lfalloc_is_active() noexcept { return lfalloc::heap::is_process_malloc() ? 1 : 0; }
 
 std::size_t lfalloc_purge() noexcept { return lfalloc::heap::trim(); }
+
+int lfalloc_warm_reserve() noexcept {
+  if (!lfalloc::pages::has_reserve()) return ENOTSUP;
+  return lfalloc::heap::warm_up_memory() ? 0 : EAGAIN;
+}
 
 void* lfalloc_malloc(std::size_t size) noexcept { return lfalloc::heap::allocate(size); }
 

@@ -7,8 +7,8 @@
 #include "heap/background_purger.hpp"
 #include "heap/thread_state.hpp"
 #include "inspect/reports.hpp"
-#include "pages/mapping.hpp"
-#include "pages/regions.hpp"
+#include "pages/reserve.hpp"
+#include "pages/unmap.hpp"
 #include "platform/options.hpp"
 
 namespace lfalloc {
@@ -23,7 +23,7 @@ void set_up_reserve(std::size_t bytes) {
     g_options.reserve.store(0, kRelaxed);
     return;
   }
-  pages::prefault(reinterpret_cast<std::byte*>(&slabs::g_class_map), sizeof slabs::g_class_map);
+  heap::warm_up_memory();
 }
 
 // True if the dynamic linker sends every call to another copy of lfalloc.

@@ -13,15 +13,15 @@ using pages::Fill;
 
 // From the thread's cache if it can be entered, and otherwise straight from a slab.
 [[gnu::always_inline]] inline slabs::Taken take_block(SizeClass size_class, bool for_calloc) {
-  ThreadCache& cache = *t_thread.cache;
-  if (!cache.try_enter()) {
+  if (!try_close_gate()) {
     count_direct_call();
-    return slabs::pop_block(size_class, current_shard());
+    return slabs::pop_block(size_class);
   }
+  ThreadCache& cache = *t_thread.cache;
   Bin& bin = cache.bin(size_class);
   const slabs::Taken taken =
       bin.top != nullptr ? slabs::Taken{.first = bin.pop()} : cache.refill(size_class, for_calloc);
-  cache.leave();
+  open_gate();
   return taken;
 }
 
@@ -45,21 +45,15 @@ using pages::Fill;
 // A slab is aligned to the unit, and a size that is a multiple of the alignment has such a class.
 [[gnu::always_inline]] inline void* allocate_unsampled(std::size_t size, std::size_t alignment,
                                                        Fill fill) {
-  // While profiling this is every small malloc, so it goes by the inline path's table.
-  if (fill == Fill::kAnything && alignment == 1 && size <= kMostInlineBytes) {
-    if (void* block = try_allocate_from(*t_thread.cache, size)) return block;
-    return allocate_in_class(slabs::class_for(size), 0);
-  }
   if (size > slabs::kMostSlabBytes || alignment > pages::kUnitBytes) {
     return allocate_whole_units(size, alignment, fill);
   }
   const SizeClass size_class =
       slabs::class_for(round_up(std::max<std::size_t>(size, 1), alignment));
-  ThreadCache& cache = *t_thread.cache;
-  if (cache.try_enter()) {
-    Bin& bin = cache.bin(size_class);
+  if (try_close_gate()) {
+    Bin& bin = t_thread.cache->bin(size_class);
     void* block = bin.top != nullptr ? bin.pop() : nullptr;
-    cache.leave();
+    open_gate();
     if (hand_out(block) != nullptr)
       return fill == Fill::kZero ? std::memset(block, 0, size) : block;
   }

@@ -12,20 +12,20 @@ std::size_t blocks_to_empty(slabs::SlabState state) {
 
 // Room is made first, so that the block ends up on top of its batch or of its slab's stack, which
 // is where a second free of it looks.
-void Batches::add(void* block, SizeClass size_class, std::size_t shard, bool draining) {
+void Batches::add(void* block, SizeClass size_class, bool draining) {
   Batch& batch = slots_[slot_for(block)];
   const bool too_many = occupied_ >= (draining ? kMostWhileDraining : kMostBatches);
   if (bytes_ + slabs::block_bytes(size_class) > kMostBytes || (too_many && batch.slab_end == 0)) {
-    publish_all(shard);
+    publish_all();
   }
   if (batch.slab_end != slab_end(block)) {
-    if (batch.slab_end != 0) publish(batch, shard);
+    if (batch.slab_end != 0) publish(batch);
     begin(batch, block, size_class);
   }
   if (batch.first == block) report_double_free(block);
   batch.link(block);
   bytes_ += batch.block_bytes;
-  if (batch.missing == 0 && empties_slab(batch)) publish(batch, shard);
+  if (batch.missing == 0 && empties_slab(batch)) publish(batch);
 }
 
 void Batches::begin(Batch& batch, void* block, SizeClass size_class) {
@@ -66,17 +66,17 @@ slabs::Chain Batches::vacate(Batch& batch) {
   return {first, first - address_of(first) % pages::kUnitBytes + batch.last_offset, batch.count()};
 }
 
-[[gnu::noinline, gnu::flatten]] void Batches::publish(Batch& batch, std::size_t shard) {
+[[gnu::noinline, gnu::flatten]] void Batches::publish(Batch& batch) {
   const SizeClass size_class = batch.size_class;
   const slabs::Chain chain = vacate(batch);
   published_.bytes += chain.count * batch.block_bytes;
   published_.check_purge |=
-      slabs::push_blocks(slabs::Slab::of_block(chain.first, size_class), size_class, chain, shard);
+      slabs::push_blocks(slabs::Slab::of_block(chain.first, size_class), size_class, chain);
 }
 
-void Batches::publish_all(std::size_t shard) {
+void Batches::publish_all() {
   for (SizeClass size_class = 1; occupied_ != 0; ++size_class) {
-    while (newest_[size_class] != 0) publish(numbered(newest_[size_class]), shard);
+    while (newest_[size_class] != 0) publish(numbered(newest_[size_class]));
   }
 }
 

@@ -37,8 +37,8 @@ class Batches {
     return true;
   }
 
-  void add(void* block, SizeClass size_class, std::size_t shard, bool draining);
-  void publish_all(std::size_t shard);
+  void add(void* block, SizeClass size_class, bool draining);
+  void publish_all();
   // Takes one of the class's batches back for reuse. Its last link is null.
   slabs::Taken take(SizeClass size_class);
 
@@ -101,7 +101,7 @@ class Batches {
   void begin(Batch& batch, void* block, SizeClass size_class);
   static bool empties_slab(Batch& batch);
   slabs::Chain vacate(Batch& batch);
-  void publish(Batch& batch, std::size_t shard);
+  void publish(Batch& batch);
 
   std::size_t bytes_;
   std::size_t occupied_;

@@ -1,22 +1,27 @@
 #include "heap/cache_records.hpp"
 
+#include "heap/thread_local.hpp"
 #include "pages/mapping.hpp"
-#include "platform/options.hpp"
+#include "pages/reserve.hpp"
 
 namespace lfalloc::heap {
 namespace {
 
 constinit Atomic<CacheRecord*> g_all_records{nullptr};
-// A tagged stack: the top record, and a generation.
+// A tagged stack: the top record, and a generation that counts pops.
 constinit detail::TaggedAtomic g_vacant_records;
 
-// The record last given to a thread-local address with this hash.
-constexpr unsigned kOwnerHashBits = 9;
-constinit std::array<Atomic<CacheRecord*>, std::size_t{1} << kOwnerHashBits> g_record_by_owner{};
+// Owned records by a hash of the owner. Only who takes or retires a record changes its entry.
+constexpr unsigned kOwnerHashBits = 7;
+using OwnerSet = std::array<Atomic<CacheRecord*>, kCacheLine / sizeof(void*)>;
+alignas(kCacheLine) constinit std::array<OwnerSet, std::size_t{1} << kOwnerHashBits> g_owner_sets{};
 
-Atomic<CacheRecord*>& record_slot_for(const void* owner) {
+// Where the search for orphans goes on. A lost update only repeats a step.
+constinit Atomic<CacheRecord*> g_next_suspect{nullptr};
+
+OwnerSet& set_for(std::uintptr_t owner) {
   constexpr std::uint64_t kGoldenRatio = 0x9e37'79b9'7f4a'7c15;
-  return g_record_by_owner[address_of(owner) * kGoldenRatio >> (kWordBits - kOwnerHashBits)];
+  return g_owner_sets[owner * kGoldenRatio >> (kWordBits - kOwnerHashBits)];
 }
 
 CacheRecord* pop_vacant_record() {
@@ -32,13 +37,13 @@ void push_vacant_record(CacheRecord& record) {
   detail::Tagged seen = g_vacant_records.load();
   do {
     record.next_vacant.store(std::bit_cast<CacheRecord*>(seen.value), kRelaxed);
-  } while (!g_vacant_records.compare_exchange(seen, {address_of(&record), seen.tag + 1}));
+  } while (!g_vacant_records.compare_exchange(seen, {address_of(&record), seen.tag}));
 }
 
 CacheRecord* map_record() {
   std::byte* memory = pages::map_bookkeeping(sizeof(CacheRecord));
   if (memory == nullptr) return nullptr;
-  if (options().reserve.load(kRelaxed) != 0) pages::prefault(memory, sizeof(CacheRecord));
+  if (pages::has_reserve()) pages::prefault(memory, sizeof(CacheRecord));
   auto* record = reinterpret_cast<CacheRecord*>(memory);
   CacheRecord* first = g_all_records.load(kRelaxed);
   do {
@@ -47,30 +52,85 @@ CacheRecord* map_record() {
   return record;
 }
 
-}  // namespace
-
-CacheRecord* acquire_record(const void* owner) {
-  // A thread whose first calls come after its last destructor round never retires its record.
-  // Whoever gets its thread-local address next knows that it is gone.
-  Atomic<CacheRecord*>& slot = record_slot_for(owner);
-  CacheRecord* orphan = slot.load(kAcquire);
-  if (orphan != nullptr && orphan->owner.load(kRelaxed) == owner) retire_record(*orphan);
-
-  CacheRecord* record = pop_vacant_record();
-  if (record == nullptr) record = map_record();
-  if (record == nullptr) return nullptr;
-  record->owner.store(owner, kRelaxed);
-  slot.store(record, kRelease);
-  return record;
-}
-
-void retire_record(CacheRecord& record) {
-  record.owner.store(nullptr, kRelaxed);
-  if (!record.cache.try_enter()) return;
-  record.cache.flush();
+// `seen` names an owner that will not use the record again. Nothing happens if it is out of date.
+[[gnu::noinline]] void retire_record(CacheRecord& record, detail::Tagged seen) {
+  OwnerSet& set = set_for(seen.value);
+  if (seen.value == 0 || !record.owner.compare_exchange(seen, {0, seen.tag + 1})) return;
+  for (Atomic<CacheRecord*>& entry : set) {
+    if (entry.load(kRelaxed) == &record) entry.store(nullptr, kRelaxed);
+  }
+  record.cache.salvage();
   push_vacant_record(record);
 }
 
-const CacheRecord* first_record() { return g_all_records.load(kAcquire); }
+void retire_if_owner_is_unmapped(CacheRecord& record) {
+  const detail::Tagged seen = record.owner.load();
+  if (seen.value != 0 && seen.value != address_of(&t_thread) &&
+      os::is_unmapped(std::bit_cast<const void*>(seen.value))) {
+    retire_record(record, seen);
+  }
+}
+
+template <class Visit>
+void for_each_record_in(OwnerSet& set, Visit visit) {
+  for (Atomic<CacheRecord*>& entry : set) {
+    if (CacheRecord* record = entry.load(kAcquire)) visit(*record);
+  }
+}
+
+// Looking at two for each record that is added keeps the orphans from outnumbering the rest.
+CacheRecord* obtain_record() {
+  if (CacheRecord* record = pop_vacant_record()) return record;
+  for (int look = 0; look < 2; ++look) {
+    CacheRecord* suspect = g_next_suspect.load(kAcquire);
+    if (suspect == nullptr) suspect = first_record();
+    if (suspect == nullptr) break;
+    g_next_suspect.store(suspect->next_of_all, kRelease);
+    retire_if_owner_is_unmapped(*suspect);
+  }
+  CacheRecord* record = pop_vacant_record();
+  return record != nullptr ? record : map_record();
+}
+
+bool enter_in(OwnerSet& set, CacheRecord& record) {
+  for (Atomic<CacheRecord*>& entry : set) {
+    CacheRecord* none = nullptr;
+    if (entry.load(kRelaxed) == none && entry.compare_exchange_strong(none, &record, kSeqCst)) {
+      return true;
+    }
+  }
+  return false;
+}
+
+}  // namespace
+
+CacheRecord* acquire_record(const void* owner, bool exit_is_watched) {
+  OwnerSet& set = set_for(address_of(owner));
+  std::size_t entries = 0;
+  for_each_record_in(set, [&](CacheRecord& record) {
+    const detail::Tagged seen = record.owner.load();
+    if (seen.value == address_of(owner)) retire_record(record, seen);
+    ++entries;
+  });
+  if (entries == set.size()) for_each_record_in(set, retire_if_owner_is_unmapped);
+
+  CacheRecord* record = obtain_record();
+  if (record == nullptr) return nullptr;
+  detail::Tagged seen = record->owner.load();
+  record->owner.compare_exchange(seen, {address_of(owner), seen.tag + 1});
+  if (enter_in(set, *record) || exit_is_watched) return record;
+  retire_own_record(*record);
+  return nullptr;
+}
+
+void retire_own_record(CacheRecord& record) { retire_record(record, record.owner.load()); }
+
+void retire_orphans() {
+  for (CacheRecord* record = first_record(); record != nullptr; record = record->next_of_all) {
+    retire_if_owner_is_unmapped(*record);
+  }
+}
+
+CacheRecord* first_record() { return g_all_records.load(kAcquire); }
 
 }  // namespace lfalloc::heap

@@ -5,23 +5,33 @@
 
 namespace lfalloc::heap {
 
+// A record is vacant or owned, or is in the hands of the one thread that is changing that.
+//
+// An orphan is a record whose thread ended unseen: there is no usable exit key, or the thread's
+// first call came after its destructors, or it vanished in fork. That shows when another thread
+// gets the same thread-local address, or when that address is no longer mapped.
 struct CacheRecord {
-  // The thread-local address of the thread that has it, or null.
-  Atomic<const void*> owner;
+  ThreadCache cache;
+  // The owner's thread-local address or 0, and a generation. Whoever clears it retires the record.
+  alignas(kCacheLine) detail::TaggedAtomic owner;
   // Fixed before the record is published.
   CacheRecord* next_of_all;
   Atomic<CacheRecord*> next_vacant;
-  alignas(kCacheLine) ThreadCache cache;
 };
 
-// A record with an empty, closed cache. Null if memory has run out.
-CacheRecord* acquire_record(const void* owner);
+inline CacheRecord& record_of(ThreadCache& cache) { return reinterpret_cast<CacheRecord&>(cache); }
 
-// Flushes the cache and offers the record for reuse. If its thread never finished an operation (it
-// jumped out of a signal handler, or vanished in fork), the record is abandoned instead.
-void retire_record(CacheRecord& record);
+// A record with an empty cache. Null if memory has run out, or if it could become an orphan that
+// nobody would find.
+CacheRecord* acquire_record(const void* owner, bool exit_is_watched);
+
+// Flushes the cache and offers the record for reuse.
+void retire_own_record(CacheRecord& record);
+
+// The same for every orphan whose thread-local storage has been unmapped.
+void retire_orphans();
 
 // The start of the list of every record, in use or not.
-const CacheRecord* first_record();
+CacheRecord* first_record();
 
 }  // namespace lfalloc::heap

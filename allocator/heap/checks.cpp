@@ -71,11 +71,7 @@ void check_live(const void* block) {
 
 void check_freed_memory() {
   if (!poison::enabled()) return;
-  ThreadCache& cache = *t_thread.cache;
-  if (cache.try_enter()) {
-    cache.flush();
-    cache.leave();
-  }
+  flush_own_cache();
   slabs::check_stacked_blocks();
   pages::check_free_units();
 }

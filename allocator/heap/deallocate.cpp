@@ -9,20 +9,17 @@ namespace {
 
 [[gnu::noinline]] void overflow_bin(void* block, ThreadCache& cache, SizeClass size_class) {
   if (size_class == 0) {
-    cache.leave();
+    open_gate();
     report_invalid_pointer(block);
   }
   const bool check_purge = cache.keep_or_spill(block, size_class);
-  cache.leave();
+  open_gate();
   if (check_purge) purge_if_due();
 }
 
 [[gnu::noinline]] void spill_delayed(void* block, ThreadCache& cache) {
-  const SizeClass size_class = slabs::class_at(block);
-  // Its slab was released while it waited.
-  if (size_class == 0) report_double_free(block);
-  const bool check_purge = cache.spill(block, size_class);
-  cache.leave();
+  const bool check_purge = cache.spill(block, class_of_delayed(block));
+  open_gate();
   if (check_purge) purge_if_due();
 }
 
@@ -34,7 +31,7 @@ namespace {
     slab.check_outstanding(block);
     return deallocate_slowly(block);
   }
-  if (slabs::push_blocks(slab, size_class, {block, block, 1}, current_shard())) purge_if_due();
+  if (slabs::push_blocks(slab, size_class, {block, block, 1})) purge_if_due();
 }
 
 [[gnu::noinline]] void deallocate_whole_units(void* block) {
@@ -51,22 +48,20 @@ namespace {
   const SizeClass size_class = key / slabs::ClassMap::kKeyStep;
   const std::size_t length = cache.bin_at(key).refund_push();
   if (!cache.should_delay(size_class, length)) return overflow_bin(block, cache, size_class);
-  void* earlier = cache.delay(block);
-  if (earlier != nullptr && !cache.try_batch(earlier)) return spill_delayed(earlier, cache);
-  cache.leave();
+  if (void* earlier = cache.delay(block)) return spill_delayed(earlier, cache);
+  open_gate();
 }
 
-[[gnu::noinline]] void deallocate_bin_top(void* block, ThreadCache& cache) {
-  cache.leave();
+[[gnu::noinline]] void deallocate_bin_top(void* block) {
+  open_gate();
   if (block != nullptr) report_double_free(block);
 }
 
 [[gnu::noinline]] void deallocate_slowly(void* block) {
   const SizeClass size_class = slabs::class_at(block);
   if (size_class == 0) return deallocate_whole_units(block);
-  ThreadCache& cache = *t_thread.cache;
-  if (!cache.try_enter()) return deallocate_directly(block, size_class);
-  deallocate_in(cache, block, size_class * slabs::ClassMap::kKeyStep);
+  if (!try_close_gate()) return deallocate_directly(block, size_class);
+  deallocate_in(*t_thread.cache, block, size_class * slabs::ClassMap::kKeyStep);
 }
 
 }  // namespace lfalloc::heap

@@ -5,7 +5,7 @@
 #include <utility>
 
 #include "platform/message.hpp"
-#include "slabs/link.hpp"
+#include "slabs/slab.hpp"
 
 namespace lfalloc::heap {
 
@@ -44,5 +44,12 @@ class DelayLine {
   std::size_t newest_;
   std::array<void*, kLength> blocks_;
 };
+
+// No class means that the block's slab was released while it waited.
+inline slabs::SizeClass class_of_delayed(const void* block) {
+  const slabs::SizeClass size_class = slabs::class_at(block);
+  if (size_class == 0) report_double_free(block);
+  return size_class;
+}
 
 }  // namespace lfalloc::heap

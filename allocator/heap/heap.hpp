@@ -20,15 +20,16 @@ bool is_process_malloc();
 void* allocate_slowly(std::size_t size);
 void deallocate_slowly(void* block);
 void* reallocate_slowly(void* block, std::size_t size);
-// These two are called inside the cache, and leave it.
+// These two are called with the gate closed, and open it.
 void deallocate_past_bin(void* block, ThreadCache& cache, std::size_t key);
-void deallocate_bin_top(void* block, ThreadCache& cache);
+void deallocate_bin_top(void* block);
 
 // Null if the block must come from allocate_slowly().
-[[gnu::always_inline]] inline void* try_allocate_from(ThreadCache& cache, std::size_t size) {
-  if (!cache.try_enter(size)) [[unlikely]] {
+[[gnu::always_inline]] inline void* try_allocate(std::size_t size) {
+  if (!try_close_gate(size)) [[unlikely]] {
     return nullptr;
   }
+  ThreadCache& cache = *t_thread.cache;
   std::size_t key = cache.key_for(size);
   void* block = cache.bin_at(key).top;
 #ifdef __x86_64__
@@ -36,17 +37,13 @@ void deallocate_bin_top(void* block, ThreadCache& cache);
   asm("" : "+a"(block));
 #endif
   if (block == nullptr) [[unlikely]] {
-    cache.leave();
+    open_gate();
     return nullptr;
   }
   cache.bin_at(key).top = slabs::next_of(block);
   cache.bin_at(key).meter += Bin::kPop;
-  cache.leave();
+  open_gate();
   return hand_out(block);
-}
-
-[[gnu::always_inline]] inline void* try_allocate(std::size_t size) {
-  return try_allocate_from(*t_thread.inline_cache, size);
 }
 
 [[gnu::always_inline]] inline void* allocate(std::size_t size) {
@@ -60,24 +57,24 @@ void deallocate_bin_top(void* block, ThreadCache& cache);
 [[gnu::always_inline]] inline void deallocate_in(ThreadCache& cache, void* block, std::size_t key) {
   void* top = cache.bin_at(key).top;
   if (top == block) [[unlikely]] {
-    return deallocate_bin_top(block, cache);
+    return deallocate_bin_top(block);
   }
   if (!cache.bin_at(key).pay_for_push()) [[unlikely]] {
     return deallocate_past_bin(block, cache, key);
   }
   slabs::set_next(block, top);
+  std::atomic_signal_fence(kSeqCst);
   cache.bin_at(key).top = block;
-  cache.leave();
+  open_gate();
 }
 
 [[gnu::always_inline]] inline void deallocate(void* block) {
   if constexpr (kChecked) check_free(block);
-  ThreadCache& cache = *t_thread.cache;
   const std::size_t key = slabs::g_class_map.key_at(block);
-  if (!cache.try_enter(key)) [[unlikely]] {
+  if (!try_close_gate(key)) [[unlikely]] {
     return deallocate_slowly(block);
   }
-  deallocate_in(cache, block, key);
+  deallocate_in(*t_thread.cache, block, key);
 }
 
 inline bool belongs_in(SizeClass size_class, std::size_t size) {

@@ -5,22 +5,31 @@
 #include "pages/huge_pages.hpp"
 #include "pages/mapping.hpp"
 #include "pages/purge.hpp"
+#include "pages/regions.hpp"
+#include "pages/reserve.hpp"
 #include "pages/retention.hpp"
-#include "platform/options.hpp"
+#include "pages/unmap.hpp"
 
 namespace lfalloc::heap {
 namespace {
 
+using pages::Fill;
 using pages::g_retention;
 using pages::g_usage;
+using pages::kHugePageUnits;
 using pages::Run;
 
 // Sums of unit counts must fit the usage counters. No machine has this much memory.
 constexpr std::size_t kMostHugeUnits = std::size_t{1} << 30;
 
-// A huge block cannot use the dirty units, so as many are purged as would otherwise raise the peak.
+// In whole huge pages, so that consecutive blocks adjoin and the kernel merges their mappings.
+std::size_t padded_units(std::size_t units) {
+  return round_up(units + kWitnessUnits, units >= kHugePageUnits ? kHugePageUnits : 1);
+}
+
+// A new mapping leaves the dirty units unused, so as many are purged as would raise the peak.
 void make_room_for(std::size_t units) {
-  if (options().reserve.load(kRelaxed) != 0) return;
+  if (pages::has_reserve()) return;
   const pages::Totals totals = g_usage.totals();
   const std::size_t above_peak =
       excess(totals.used + totals.dirty, g_usage.peak_units.load(kRelaxed));
@@ -28,99 +37,145 @@ void make_room_for(std::size_t units) {
   if (surplus != 0) pages::purge(surplus);
 }
 
-// `reusable` is whether keeping the memory would have spared these faults.
-void note_mapped(std::size_t units, bool reusable) {
-  g_usage.mapped_units.fetch_add(units, kRelaxed);
-  pages::note_growth(reusable ? units : 0);
+// `keepable` is whether keeping the memory would have spared these faults.
+void note_mapped(std::size_t units, bool keepable) {
+  g_usage.note_mapped(units);
+  pages::note_growth(keepable ? units : 0);
   make_room_for(units);
 }
 
-void refund_huge(std::size_t units) {
+void note_unmapped(std::size_t units) {
   pages::refund(units);
-  g_usage.mapped_units.fetch_sub(units, kRelaxed);
+  g_usage.note_mapped(-units);
+}
+
+Run map_huge(std::size_t units, std::size_t alignment) {
+  const Run run{pages::map_aligned(units * pages::kUnitBytes, alignment, os::Commit::kWeighed),
+                units};
+  if (run.start == nullptr) return {};
+  if (pages::ensure_zones(run.first(1)) && pages::charge(units, 0)) return run;
+  os::unmap(run.start, run.bytes());
+  return {};
+}
+
+Run map_for(const pages::Request& request) {
+  const std::size_t padded = padded_units(request.units);
+  const std::size_t usual_alignment = padded >= kHugePageUnits ? pages::kHugePageBytes : 0;
+  Run run = map_huge(padded, std::max(request.alignment, usual_alignment));
+  if (run.start == nullptr) run = map_huge(request.units + kWitnessUnits, request.alignment);
+  if (run.start == nullptr) return run;
+  pages::unmap_before_growth(run.units);
+  note_mapped(run.units, request.fill == Fill::kAnything);
+  return run;
+}
+
+Run take_retained(const pages::Request& request) {
+  // Zeroing dirty units would touch pages that a new mapping leaves alone.
+  if (request.fill == Fill::kZero || pages::has_reserve()) return {};
+  const std::size_t units = padded_units(request.units);
+  const Run run{pages::claim_dirty({.units = units, .alignment = request.alignment}).start, units};
+  if (run.start != nullptr) pages::leave_regions(run);
+  return run;
 }
 
 // Once unmapping has proved a waste, the allowance has room for the block, and it is kept.
-bool worth_keeping(Run run) {
+bool is_worth_keeping(Run run) {
   const pages::Totals totals = g_usage.totals();
-  return address_of(run.start) % pages::kUnitBytes == 0 && options().reserve.load(kRelaxed) == 0 &&
-         totals.dirty + run.units <= g_retention.allowance(totals.used - run.units);
+  return address_of(run.start) % pages::kUnitBytes == 0 && !pages::has_reserve() &&
+         totals.dirty + run.units <= g_retention.allowance(excess(totals.used, run.units));
 }
 
-bool join_free_units(Run run) {
-  if (!pages::ensure_zones(run)) return false;
-  os::allow_huge_pages(run.start, run.bytes(),
-                       options().huge_pages.load(kRelaxed) == HugePages::kOn);
-  pages::release(run);
+// `units` is the part of `run` that is whole units.
+bool join_free_units(Run run, Run units) {
+  if (!is_plain_memory(run) || !pages::ensure_zones(units)) return false;
+  pages::reset_huge_pages(units);
+  pages::join_regions(units);
+  pages::release(units);
   return true;
 }
 
-}  // namespace
-
-std::byte* map_huge(std::size_t units, std::size_t alignment, pages::Fill fill) {
-  if (units > kMostHugeUnits) return nullptr;
-  const std::size_t least_alignment =
-      units >= pages::kHugePageUnits ? pages::kHugePageBytes : pages::kUnitBytes;
-  const Run run{pages::map_aligned(units * pages::kUnitBytes, std::max(alignment, least_alignment),
-                                   os::Commit::kWeighed),
-                units};
-  if (run.start == nullptr) return nullptr;
-  if (!pages::ensure_zones(run.first(1)) || !pages::charge(units, 0)) {
-    os::unmap(run.start, run.bytes());
-    return nullptr;
-  }
-  note_mapped(units, fill == pages::Fill::kAnything);
-  // One setting for the whole block, because mremap cannot resize a mapping that has been split.
-  const HugePages mode = options().huge_pages.load(kRelaxed);
-  os::allow_huge_pages(
-      run.start, run.bytes(),
-      mode == HugePages::kOn || (mode == HugePages::kAuto && fill != pages::Fill::kZero));
-  describe_block(run, pages::Use::kHuge);
-  return run.start;
-}
-
-void release_huge(Run run) {
-  if (worth_keeping(run) && join_free_units(run)) return;
-  if (os::unmap(run.start, run.bytes())) {
-    refund_huge(run.units);
-    g_retention.note_purged(run.units, os::milliseconds());
-    return;
-  }
-  // The kernel refuses when it is out of mappings. The whole units become free units instead.
-  std::byte* start = align_up(run.start, pages::kUnitBytes);
-  const Run whole{start, start == run.start ? run.units : run.units - 1};
-  const std::size_t kept = join_free_units(whole) ? whole.units : 0;
-  if (kept == 0) os::discard(run.start, run.bytes());
-  refund_huge(run.units - kept);
-}
-
 std::byte* remap_huge(Run run, std::size_t units) {
-  if (units > kMostHugeUnits) return nullptr;
+  if (units == run.units) return run.start;
   const std::size_t growth = excess(units, run.units);
   // Growing may move the block, which cannot be undone, so a zone for the new address is mapped
   // first.
   pages::Zone* spare = growth != 0 ? pages::map_spare_zone() : nullptr;
   if (growth != 0 && spare == nullptr) return nullptr;
+  pages::Descriptor& descriptor = pages::descriptor_at(run.start);
+  const bool keepable = descriptor.keepable.load(kRelaxed);
   std::byte* start = nullptr;
   // Counted ahead only where it must be: the kernel may refuse, and the peak would not forget.
   const std::size_t charged = pages::limit_units() == pages::kNoLimit ? 0 : growth;
   if (pages::charge(charged, 0)) {
     // The moment the old address is unmapped, another thread may describe a block there.
-    pages::descriptor_at(run.start).use.store(pages::Use::kNone, kRelease);
+    descriptor.use.store(pages::Use::kNone, kRelease);
     start = os::remap(run.start, run.bytes(), units * pages::kUnitBytes);
     if (start == nullptr) pages::refund(charged);
   }
   if (start == nullptr) {
     if (spare != nullptr) pages::unmap_spare_zone(spare);
-    describe_block(run, pages::Use::kHuge);
+    describe_block(run, pages::Use::kHuge, keepable);
     return nullptr;
   }
   if (spare != nullptr) pages::ensure_zone(start, spare);
-  describe_block({start, units}, pages::Use::kHuge);
-  g_usage.note_claimed(growth - charged, 0);
-  refund_huge(excess(run.units, units));
-  note_mapped(growth, true);
+  // A block that shrinks gets witness units that were the program's, and prove nothing.
+  describe_block({start, units}, pages::Use::kHuge, keepable && growth != 0);
+  if (growth == 0) {
+    note_unmapped(run.units - units);
+  } else {
+    g_usage.note_claimed(growth - charged, 0);
+    pages::unmap_before_growth(growth);
+    note_mapped(growth, keepable);
+  }
   return start;
+}
+
+}  // namespace
+
+std::byte* allocate_huge(const pages::Request& request) {
+  if (request.units > kMostHugeUnits) return nullptr;
+  Run run = take_retained(request);
+  if (run.start == nullptr) run = map_for(request);
+  if (run.start == nullptr) return nullptr;
+  // One setting for the whole run, because mremap cannot resize a mapping that has been split.
+  const HugePages mode = options().huge_pages.load(kRelaxed);
+  const bool zeroed = request.fill == Fill::kZero;
+  os::allow_huge_pages(run.start, run.bytes(),
+                       mode == HugePages::kOn || (mode == HugePages::kAuto && !zeroed));
+  describe_block(run, pages::Use::kHuge, !zeroed);
+  return run.start;
+}
+
+void release_huge(Run run, bool keepable) {
+  if (keepable && is_worth_keeping(run) && join_free_units(run, run)) return;
+  if (os::unmap(run.start, run.bytes())) {
+    note_unmapped(run.units);
+    if (keepable) g_retention.note_purged(run.units, os::milliseconds());
+    return;
+  }
+  // The kernel refuses when it is out of mappings. The whole units become free units instead, or
+  // else only the address space is lost.
+  std::byte* start = align_up(run.start, pages::kUnitBytes);
+  const Run whole{start, start == run.start ? run.units : run.units - 1};
+  const std::size_t kept = keepable && join_free_units(run, whole) ? whole.units : 0;
+  if (kept == 0) os::discard(run.start, run.bytes());
+  note_unmapped(run.units - kept);
+}
+
+std::byte* resize_huge(Run run, std::size_t units) {
+  if (units > kMostHugeUnits) return nullptr;
+  // A length in whole huge pages makes the kernel choose an address at which they stay whole.
+  const std::size_t least = units + kWitnessUnits;
+  const std::size_t padded = padded_units(units);
+  if (least <= run.units) return remap_huge(run, std::min(padded, run.units));
+  std::byte* start = remap_huge(run, padded);
+  return start != nullptr || padded == least ? start : remap_huge(run, least);
+}
+
+bool is_plain_memory(Run run) {
+  if (!os::is_one_mapping(run.start, run.bytes())) return false;
+  os::remove_guard_markers(run.start, run.bytes());
+  return true;
 }
 
 }  // namespace lfalloc::heap

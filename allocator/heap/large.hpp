@@ -1,11 +1,12 @@
 // Blocks that are too big for a slab. A large block is a run of units; a huge one is a mapping.
 #pragma once
 
-#include "pages/pages.hpp"
+#include "heap/huge.hpp"
 
 namespace lfalloc::heap {
 
-// Larger blocks are mapped on their own, unless enough dirty units are lying free.
+// glibc maps every larger block on its own, and so programs count on free to undo whatever they did
+// to its pages. Here those are huge blocks, unless they come from a reserve.
 inline constexpr std::size_t kMostLargeBytes = 32 * kMiB;
 
 // Null if memory has run out. `alignment` is a power of two.
@@ -14,8 +15,17 @@ std::byte* allocate_large(std::size_t size, std::size_t alignment, pages::Fill f
 // The descriptor of the large or huge block that starts at `block`, or null. Any address is safe.
 pages::Descriptor* find_large(const void* block);
 
+inline bool is_huge(const pages::Descriptor& descriptor) {
+  return descriptor.use.load(kRelaxed) == pages::Use::kHuge;
+}
+
+inline pages::Run run_of(const pages::Descriptor& descriptor) {
+  return {descriptor.start.load(kRelaxed), descriptor.units.load(kRelaxed)};
+}
+
 inline std::size_t large_bytes(const pages::Descriptor& descriptor) {
-  return descriptor.units.load(kRelaxed) * pages::kUnitBytes;
+  return excess(descriptor.units.load(kRelaxed), is_huge(descriptor) ? kWitnessUnits : 0) *
+         pages::kUnitBytes;
 }
 
 void free_large(pages::Descriptor& descriptor);

@@ -7,7 +7,7 @@
 #include "heap/large.hpp"
 #include "heap/observer.hpp"
 #include "heap/upkeep.hpp"
-#include "pages/mapping.hpp"
+#include "platform/os.hpp"
 
 namespace lfalloc::heap {
 namespace {
@@ -50,21 +50,43 @@ std::byte* resize_observed(pages::Descriptor& descriptor, std::size_t size) {
   return resized;
 }
 
+// mremap also refuses a mapping that the program has split, and more room does not mend that.
+std::byte* grow_huge(pages::Descriptor& descriptor, std::size_t size) {
+  for (Shortage shortage(size - large_bytes(descriptor));;) {
+    if (std::byte* resized = resize_observed(descriptor, size)) return resized;
+    const pages::Run run = run_of(descriptor);
+    if (!os::is_one_mapping(run.start, run.bytes()) || !shortage.relieve()) return nullptr;
+  }
+}
+
+// What is left of a huge block would keep a mapping to itself, so a short rest moves to a region.
+// Pages that were never written stay so.
+void* shrink_huge(void* block, pages::Descriptor& descriptor, std::size_t size) {
+  constexpr std::size_t kPieceBytes = 4 * kKiB;
+  resize_observed(descriptor, size);
+  if (size > kMostLargeBytes / 2 || !is_plain_memory(run_of(descriptor))) return block;
+  const int saved = errno;
+  auto* moved = static_cast<std::byte*>(allocate_zeroed(size));
+  errno = saved;
+  if (moved == nullptr) return block;
+  for (std::size_t done = 0; done < size; done += kPieceBytes) {
+    const std::byte* piece = static_cast<std::byte*>(block) + done;
+    const std::size_t bytes = std::min(kPieceBytes, size - done);
+    if (!is_all(piece, piece + bytes, std::byte{0})) std::memcpy(moved + done, piece, bytes);
+  }
+  deallocate(block);
+  return moved;
+}
+
 [[gnu::noinline]] void* reallocate_large(void* block, std::size_t size) {
   pages::Descriptor& descriptor = large_descriptor(block);
   if (size > PTRDIFF_MAX) return out_of_memory();
   const std::size_t old_size = large_bytes(descriptor);
-  const bool huge = descriptor.use.load(kRelaxed) == pages::Use::kHuge;
   if (size > slabs::kMostSlabBytes) {
-    if (std::byte* resized = resize_observed(descriptor, size)) return resized;
-    if (huge && size > old_size) {
-      reclaim(Reclaim::kSlabs, size - old_size);
-      // mremap also refuses a mapping that the program has split, and more room does not mend that.
-      if (!pages::kernel_grants(size - old_size + pages::kChunkBytes)) {
-        reclaim(Reclaim::kAddressSpace, size - old_size);
-      }
-      if (std::byte* resized = resize_observed(descriptor, size)) return resized;
-    }
+    const bool huge = is_huge(descriptor);
+    if (huge && size <= old_size) return shrink_huge(block, descriptor, size);
+    std::byte* resized = huge ? grow_huge(descriptor, size) : resize_observed(descriptor, size);
+    if (resized != nullptr) return resized;
   }
   void* moved = allocate_successor(size, old_size);
   if (moved == nullptr) return size <= old_size ? block : nullptr;

@@ -70,25 +70,27 @@ void link_fresh_blocks(void* first, std::size_t count, std::size_t bytes) {
 
 }  // namespace
 
-void ThreadCache::open(std::size_t shard) {
-  LFALLOC_ASSERT(gate_ == 0 && limit_bytes_ == 0);
-  key_for_size_ = kKeyForSize;
+void ThreadCache::open(bool serves_inline) {
+  LFALLOC_ASSERT(!changing_ && limit_bytes_ == 0);
+  if (serves_inline) {
+    key_for_size_ = kKeyForSize;
+  } else {
+    key_for_size_ = {};
+  }
   refill_doublings_ = {};
   swept_at_ = os::milliseconds();
-  shard_ = shard;
   surplus_bytes_ = unflushed_surplus_bytes_ = 0;
-  leave();
 }
 
 [[gnu::noinline]] slabs::Taken ThreadCache::refill(SizeClass size_class, bool for_calloc) {
   Bin& bin = bins_[size_class];
-  LFALLOC_ASSERT(gate_ == 0 && bin.top == nullptr && bin.length() == 0);
+  const Change change(*this);
+  LFALLOC_ASSERT(bin.top == nullptr && bin.length() == 0);
   const bool small = slabs::is_small(size_class);
   slabs::Taken taken = small ? batches_.take(size_class) : slabs::Taken{};
   if (!taken) {
     // A fresh block that comes alone is not linked, so calloc can leave its pages untouched.
-    taken = slabs::take_blocks(size_class, shard_,
-                               for_calloc && !small ? 1 : blocks_wanted(size_class));
+    taken = slabs::take_blocks(size_class, for_calloc && !small ? 1 : blocks_wanted(size_class));
     if (!taken) return taken;
     // Twice, so that a thread that allocates as much as it frees soon has no surplus.
     const std::size_t bytes = 2 * taken.count * slabs::block_bytes(size_class);
@@ -177,8 +179,9 @@ void ThreadCache::renew_credit(SizeClass size_class, std::size_t length) {
 }
 
 bool ThreadCache::keep_or_spill(void* block, SizeClass size_class) {
+  const Change change(*this);
   Bin& bin = bins_[size_class];
-  if (bin.length() >= full_lengths_[size_class]) return spill(block, size_class);
+  if (bin.length() >= full_lengths_[size_class]) return spill_within_change(block, size_class);
   bin.link(block);
   renew_credit(size_class, bin.length() + 1);
   sweep_if_due();
@@ -200,7 +203,11 @@ void ThreadCache::sweep_if_due() {
 }
 
 bool ThreadCache::spill(void* block, SizeClass size_class) {
-  LFALLOC_ASSERT(gate_ == 0);
+  const Change change(*this);
+  return spill_within_change(block, size_class);
+}
+
+bool ThreadCache::spill_within_change(void* block, SizeClass size_class) {
   if (limits_[size_class] != 0) overflowed_[size_class] = true;
   // In this order the block is the last to be freed, and so is on top where a second free looks.
   const bool dropping = unflushed_surplus_bytes_ >= kFlushSurplusBytes;
@@ -216,9 +223,9 @@ bool ThreadCache::send_back(void* block, SizeClass size_class) {
   if (!slabs::is_small(size_class)) {
     note_surplus(slabs::block_bytes(size_class));
     return slabs::push_blocks(slabs::Slab::of_block(block, size_class), size_class,
-                              {block, block, 1}, shard_);
+                              {block, block, 1});
   }
-  batches_.add(block, size_class, shard_, surplus_bytes_ >= kDrainingSurplusBytes);
+  batches_.add(block, size_class, surplus_bytes_ >= kDrainingSurplusBytes);
   const Batches::Published published = batches_.collect_published();
   note_surplus(published.bytes);
   return published.check_purge;
@@ -239,14 +246,27 @@ void ThreadCache::flush_bins() {
 }
 
 void ThreadCache::flush() {
-  LFALLOC_ASSERT(gate_ == 0);
+  const Change change(*this);
   flush_bins();
   flush_batches();
 }
 
+void ThreadCache::salvage() {
+  if (changing_) {
+    std::memset(static_cast<void*>(this), 0, sizeof *this);
+    return;
+  }
+  for (Bin& bin : bins_) {
+    std::size_t length = 0;
+    for (void* block = bin.top; block != nullptr; block = slabs::next_of(block)) ++length;
+    bin.set_meter(length, 0);
+  }
+  flush();
+}
+
 void ThreadCache::flush_batches() {
-  delayed_.drain([this](void* block) { send_back(block, slabs::class_at(block)); });
-  batches_.publish_all(shard_);
+  delayed_.drain([this](void* block) { send_back(block, class_of_delayed(block)); });
+  batches_.publish_all();
   batches_.collect_published();
 }
 

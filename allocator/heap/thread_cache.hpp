@@ -10,37 +10,20 @@ namespace lfalloc::heap {
 // Requests up to this size find their bin in a table.
 inline constexpr std::size_t kMostInlineBytes = 1024;
 
-// Only its thread touches a cache, and only between try_enter() and leave(). A signal handler that
-// interrupts it there finds the gate closed and uses the slabs directly. All zero is a closed
-// cache.
+// Only its thread touches a cache, and only while it has closed its gate. A signal handler that
+// interrupts it there uses the slabs directly. All zero is an empty cache.
+//
+// A pop or a push leaves the bin's list whole at every instruction, though not its meter. Any other
+// change is marked as one, so that a cache whose thread never came back is not trusted.
 //
 //   bin length <= bin limit, and the sum of limit x block size <= kBinBudget
 class ThreadCache {
  public:
   static constexpr std::size_t kBinBudget = 4 * kMiB;
 
-  // The gate is 0 or this. The fast paths compare a size or a class key with it, so the range check
-  // that they need anyway is also the check for re-entry.
-  static constexpr std::size_t kOpen = kMostInlineBytes + 1;
-  static_assert(slabs::ClassMap::kKeyLimit <= kOpen);
-
-  // A handler that arrives between the load and the store runs to its end and leaves the gate open.
-  bool try_enter(std::size_t value = 0) {
-    if (value >= gate_) [[unlikely]] {
-      return false;
-    }
-    gate_ = 0;
-    std::atomic_signal_fence(kSeqCst);
-    return true;
-  }
-  void leave() {
-    std::atomic_signal_fence(kSeqCst);
-    gate_ = kOpen;
-    std::atomic_signal_fence(kSeqCst);
-  }
-
-  // Opens an empty cache for a new thread.
-  void open(std::size_t shard);
+  // Prepares an empty cache for a new thread. Without `serves_inline` every size has key 0, whose bin
+  // is always empty.
+  void open(bool serves_inline);
 
   Bin& bin(SizeClass size_class) { return bins_[size_class]; }
   // `size` is at most kMostInlineBytes.
@@ -56,18 +39,25 @@ class ThreadCache {
   slabs::Taken refill(SizeClass size_class, bool for_calloc);
 
   // For a block that the bin has no credit for. A small one that it has no room for either is
-  // delayed, and an earlier one comes out to be batched. try_batch() is the common case of spill().
+  // delayed, and an earlier one comes out to be batched.
   [[nodiscard]] bool should_delay(SizeClass size_class, std::size_t length) const {
     return length >= full_lengths_[size_class] && size_class - 1 < slabs::kLastSmallClass;
   }
-  void* delay(void* block) { return delayed_.exchange(block); }
-  bool try_batch(void* block) { return batches_.try_add(block); }
+  // Returns an earlier block if that is still to be spilled.
+  void* delay(void* block) {
+    const Change change(*this);
+    void* earlier = delayed_.exchange(block);
+    return earlier == nullptr || batches_.try_add(earlier) ? nullptr : earlier;
+  }
   // Both return true when the caller should see whether a purge is due.
   bool spill(void* block, SizeClass size_class);
   bool keep_or_spill(void* block, SizeClass size_class);
 
   // Gives every block back to its slab.
   void flush();
+  // The same for a cache that its thread may have left at any instruction. After an unfinished change
+  // the blocks are lost instead.
+  void salvage();
 
   // For statistics: calls `visit(size_class, blocks)`. From another thread it is only an estimate.
   template <class Visit>
@@ -89,9 +79,24 @@ class ThreadCache {
     delayed_.peek([&visit](void* block) { visit(slabs::class_at(block), block, std::size_t{1}); });
     batches_.for_each_list(visit);
   }
-  [[nodiscard]] bool is_open() const { return gate_ != 0; }
+  [[nodiscard]] bool is_changing() const { return changing_; }
 
  private:
+  class Change {
+   public:
+    explicit Change(ThreadCache& cache) : changing_(cache.changing_) { mark(true); }
+    ~Change() { mark(false); }
+
+   private:
+    void mark(bool changing) {
+      std::atomic_signal_fence(kSeqCst);
+      changing_ = changing;
+      std::atomic_signal_fence(kSeqCst);
+    }
+    bool& changing_;
+  };
+
+  bool spill_within_change(void* block, SizeClass size_class);
   std::size_t blocks_wanted(SizeClass size_class);
   void raise_limit(SizeClass size_class, std::size_t refilled);
   void set_limit(SizeClass size_class, std::size_t limit);
@@ -106,7 +111,7 @@ class ThreadCache {
 
   // First, so that a key is an offset from the cache itself.
   std::array<Bin, slabs::kClassCount> bins_;
-  std::size_t gate_;
+  bool changing_;
   // A limit grows only at a refill, so a thread that only frees keeps nothing.
   std::array<std::uint16_t, slabs::kClassCount> limits_;
   // From here a bin gets no new credit: so little room would bring it back to the slow path at
@@ -124,7 +129,6 @@ class ThreadCache {
   std::size_t surplus_bytes_;
   std::size_t unflushed_surplus_bytes_;
   std::uint64_t swept_at_;
-  std::size_t shard_;
   // Each cache has a copy, which saves malloc loading the address of a shared one.
   std::array<std::uint8_t, kMostInlineBytes + 1> key_for_size_;
   DelayLine delayed_;

@@ -2,8 +2,6 @@
 
 #include <pthread.h>
 
-#include <cerrno>
-
 #include "heap/cache_records.hpp"
 #include "heap/observer.hpp"
 #include "heap/upkeep.hpp"
@@ -12,61 +10,73 @@
 namespace lfalloc::heap {
 namespace {
 
-// 1 + the key, or 0 before there is one.
+// glibc keeps the values of later keys in blocks that pthread_setspecific gets from calloc. That
+// may be a malloc with locks, and even ours cannot tell whether it was called to make or to free
+// that very block. So such a key is not used, and caches are found again by their owners' addresses.
+constexpr std::size_t kKeysWithoutAllocation = 32;
+
+// 0 before the first try, and then 1 + the key.
+constexpr std::size_t kNoKey = SIZE_MAX;
 constinit Atomic<std::size_t> g_exit_key{0};
 
-// Later calls on this thread, from other destructors, use the slabs directly.
-void detach_cache(void* value) {
-  auto* record = static_cast<CacheRecord*>(value);
-  // glibc can hand a thread the value that a dead one set after its last destructor round.
-  if (record->owner.load(kRelaxed) != &t_thread) return;
-  t_thread.cache = t_thread.inline_cache = &g_closed_cache;
+// The key's value means nothing: glibc can hand a thread one that a dead thread left behind. Later
+// calls on this thread, from other destructors, use the slabs directly.
+void detach_cache(void* /*unused*/) {
+  t_thread.asked_for_cache.store(true, kSeqCst);
+  t_thread.gate = 0;
   std::atomic_signal_fence(kSeqCst);
-  retire_record(*record);
+  ThreadCache* cache = std::exchange(t_thread.cache, nullptr);
+  if (cache == nullptr) return;
+  retire_own_record(record_of(*cache));
   purge_if_due();
 }
 
 // pthread_key_create takes no lock. Racers each make a key, and the losers delete theirs.
-std::optional<pthread_key_t> exit_key() {
+std::size_t exit_key_number() {
   std::size_t number = g_exit_key.load(kAcquire);
-  if (number == 0) {
-    pthread_key_t key{};
-    if (pthread_key_create(&key, detach_cache) != 0) return std::nullopt;
-    if (g_exit_key.compare_exchange_strong(number, std::size_t{key} + 1, kSeqCst)) return key;
-    pthread_key_delete(key);
-  }
-  return static_cast<pthread_key_t>(number - 1);
+  if (number != 0) return number;
+  pthread_key_t key{};
+  const bool made = pthread_key_create(&key, detach_cache) == 0;
+  const std::size_t own = made && key < kKeysWithoutAllocation ? std::size_t{key} + 1 : kNoKey;
+  const bool won = g_exit_key.compare_exchange_strong(number, own, kSeqCst);
+  if (made && (!won || own == kNoKey)) pthread_key_delete(key);
+  return won ? own : number;
+}
+
+// At the first call rather than with the cache, which may be earned only after the destructors ran.
+void watch_for_exit() {
+  const std::size_t number = exit_key_number();
+  if (number != kNoKey) pthread_setspecific(static_cast<pthread_key_t>(number - 1), &g_exit_key);
+}
+
+// If any step fails the thread simply stays on the direct path.
+void attach_cache() {
+  // A handler that interrupted the count may have been here already.
+  if (t_thread.asked_for_cache.exchange(true, kSeqCst)) return;
+  CacheRecord* record = acquire_record(&t_thread, exit_key_number() != kNoKey);
+  if (record == nullptr) return;
+  record->cache.open(wanted_observer() == nullptr);
+  t_thread.cache = &record->cache;
+  open_gate();
 }
 
 }  // namespace
 
-void prepare_thread_exit_key() { exit_key(); }
+void prepare_thread_exit_key() { exit_key_number(); }
 
-// If any step fails the thread simply stays on the direct path.
-[[gnu::noinline]] void attach_cache() {
+[[gnu::noinline]] bool count_early_call() {
   const Options& settings = options();
-  if (!settings.loaded.load(kAcquire)) {
-    t_thread.direct_calls = 0;
-    return;
+  if (!settings.loaded.load(kAcquire)) return false;
+  const std::uint16_t calls = t_thread.direct_calls;
+  if (!settings.thread_cache.load(kRelaxed)) {
+    t_thread.direct_calls = kCallsBeforeCache;
+    return false;
   }
-  // A handler that interrupted the count may have been here already.
-  if (!settings.thread_cache.load(kRelaxed) || t_thread.asked_for_cache.exchange(true, kSeqCst)) {
-    return;
-  }
-  const std::optional<pthread_key_t> key = exit_key();
-  CacheRecord* record = key ? acquire_record(&t_thread) : nullptr;
-  if (record == nullptr) return;
-  record->cache.open(current_shard());
-  // For a key past the first 32 this calls calloc, which is safe: the cache is not in use yet.
-  const int saved = errno;
-  const bool registered = pthread_setspecific(*key, record) == 0;
-  errno = saved;
-  if (!registered) {
-    retire_record(*record);
-    return;
-  }
-  t_thread.cache = &record->cache;
-  if (wanted_observer() == nullptr) t_thread.inline_cache = &record->cache;
+  if (calls == 0) watch_for_exit();
+  t_thread.direct_calls = calls + 1;
+  if (calls + 1 != kCallsBeforeCache) return false;
+  attach_cache();
+  return true;
 }
 
 }  // namespace lfalloc::heap

@@ -1,40 +1,48 @@
-// What the allocator keeps in thread-local storage, and how a thread gets and loses its cache.
+// How a thread gets its cache, enters it, and loses it.
 #pragma once
 
 #include "heap/thread_cache.hpp"
+#include "heap/thread_local.hpp"
 
 namespace lfalloc::heap {
 
-// Stands in wherever a thread has no cache. Its gate never opens, so it is never written.
-inline constinit ThreadCache g_closed_cache{};
+// The gate is 0 or this. The fast paths compare a size or a class key with it, so the range check
+// that they need anyway is also the check for having a cache, and for re-entry.
+inline constexpr std::size_t kOpenGate = kMostInlineBytes + 1;
+static_assert(slabs::ClassMap::kKeyLimit <= kOpenGate);
 
-struct ThreadState {
-  ThreadCache* cache = &g_closed_cache;
-  // The same, for malloc's inline path. It stays closed while allocations are being sampled.
-  ThreadCache* inline_cache = &g_closed_cache;
-  std::size_t bytes_until_sample = 0;
-  bool sampling = false;
-  // Counts up to kCallsBeforeCache.
-  std::uint16_t direct_calls = 0;
-  std::atomic<bool> asked_for_cache{false};
-};
+// A handler that arrives between the load and the store runs to its end and leaves the gate open.
+[[gnu::always_inline]] inline bool try_close_gate(std::size_t value = 0) {
+  if (value >= t_thread.gate) [[unlikely]] {
+    return false;
+  }
+  t_thread.gate = 0;
+  std::atomic_signal_fence(kSeqCst);
+  return true;
+}
 
-// Initial-exec, because the other models may call malloc and take a lock on first use.
-[[gnu::tls_model("initial-exec")]] inline constinit thread_local ThreadState t_thread;
+[[gnu::always_inline]] inline void open_gate() {
+  std::atomic_signal_fence(kSeqCst);
+  t_thread.gate = kOpenGate;
+  std::atomic_signal_fence(kSeqCst);
+}
+
+// Gives every block in the calling thread's cache back, unless this call interrupted one there.
+inline void flush_own_cache() {
+  if (!try_close_gate()) return;
+  t_thread.cache->flush();
+  open_gate();
+}
 
 // Enough that a thread which allocates a little and then sleeps never owns a cache.
 inline constexpr std::uint16_t kCallsBeforeCache = 256;
 
-void attach_cache();
+// True if the thread may have a cache now.
+bool count_early_call();
 
-// Called at each use of the direct path. True if the thread may have a cache now.
+// Called at each use of the direct path.
 inline bool count_direct_call() {
-  const std::uint16_t calls = t_thread.direct_calls;
-  if (calls >= kCallsBeforeCache) return false;
-  t_thread.direct_calls = calls + 1;
-  if (calls + 1 != kCallsBeforeCache) return false;
-  attach_cache();
-  return true;
+  return t_thread.direct_calls < kCallsBeforeCache && count_early_call();
 }
 
 // Takes the thread-exit key early, while it is likely to be one that needs no allocation.

@@ -2,42 +2,50 @@
 
 #include <cerrno>
 
+#include "heap/cache_records.hpp"
 #include "heap/thread_state.hpp"
+#include "pages/mapping.hpp"
 #include "pages/purge.hpp"
 #include "pages/regions.hpp"
+#include "pages/reserve.hpp"
 #include "pages/retention.hpp"
-#include "platform/options.hpp"
+#include "pages/unmap.hpp"
 #include "slabs/supply.hpp"
 
 namespace lfalloc::heap {
 namespace {
 
-bool has_reserve() { return options().reserve.load(kRelaxed) != 0; }
+// Other calls may take the room that was made for this one, but not for ever.
+constexpr std::size_t kMostFailures = 32;
 
 void gather_free_blocks() {
-  ThreadCache& cache = *t_thread.cache;
-  if (cache.try_enter()) {
-    cache.flush();
-    cache.leave();
-  }
+  flush_own_cache();
+  retire_orphans();
   slabs::share_current_slabs();
+}
+
+template <class Object>
+void prefault_object(Object& object) {
+  pages::prefault(reinterpret_cast<std::byte*>(&object), sizeof object);
 }
 
 }  // namespace
 
 [[gnu::noinline]] void purge_if_due() {
-  if (has_reserve()) return;
-  const std::size_t units = pages::units_due_for_purge();
-  if (units == 0) return;
-  slabs::release_empty_current_slabs();
-  pages::purge(units);
+  if (pages::has_reserve()) return;
+  const std::uint64_t now = os::milliseconds();
+  if (const std::size_t units = pages::units_due_for_purge(now)) {
+    slabs::release_empty_current_slabs();
+    pages::purge(units);
+  }
+  pages::unmap_if_due(now);
 }
 
 std::size_t trim() {
-  if (has_reserve()) return 0;
   gather_free_blocks();
   const std::size_t units = pages::purge(SIZE_MAX);
   pages::g_retention.forget();
+  pages::unmap_on_trim(units != 0);
   return units * pages::kUnitBytes;
 }
 
@@ -45,12 +53,27 @@ void set_trim_threshold(std::size_t bytes) {
   pages::g_retention.set_floor(bytes / pages::kUnitBytes);
 }
 
-[[gnu::noinline]] void reclaim(Reclaim what, std::size_t wanted_bytes) {
-  if (what == Reclaim::kSlabs) {
+bool warm_up_memory() {
+  prefault_object(slabs::g_class_map);
+  for (CacheRecord* record = first_record(); record != nullptr; record = record->next_of_all) {
+    prefault_object(*record);
+  }
+  return pages::warm_reserve();
+}
+
+// It gives up only when nobody has mapped or unmapped anything since before the last try, itself
+// included. Otherwise a handler or another thread may have been in the way for a moment.
+[[gnu::noinline]] bool Shortage::relieve() {
+  if (++failures_ == kMostFailures) return false;
+  if (failures_ == 1) {
     gather_free_blocks();
-  } else if (!has_reserve() && pages::unmapping_could_help(wanted_bytes)) {
+  } else if (pages::unmapping_could_help(wanted_bytes_)) {
+    pages::grow_sparingly();
+    gather_free_blocks();
     pages::unmap_free_units();
   }
+  const std::size_t changes = pages::g_usage.mapping_changes.load(kRelaxed);
+  return std::exchange(mapping_changes_, changes) != changes || failures_ <= 2;
 }
 
 void* out_of_memory() {

@@ -5,7 +5,7 @@
 
 namespace lfalloc::heap {
 
-// Purges whatever the retention policy no longer wants.
+// Purges and unmaps whatever the policies no longer want.
 void purge_if_due();
 
 // Returns all that can be returned, and says how many bytes. A reserve is never purged.
@@ -14,25 +14,38 @@ std::size_t trim();
 // Memory up to this much is kept, and no longer decays. SIZE_MAX turns automatic purging off.
 void set_trim_threshold(std::size_t bytes);
 
-enum class Reclaim : unsigned char { kSlabs, kAddressSpace };
-void reclaim(Reclaim what, std::size_t wanted_bytes);
+// Makes the reserve and the allocator's records resident. False if some of that may not be.
+bool warm_up_memory();
+
+// The steps that are taken for a request that has failed, before it is refused.
+class Shortage {
+ public:
+  explicit Shortage(std::size_t wanted_bytes) : wanted_bytes_(wanted_bytes) {}
+
+  // Gives up more of what the heap holds. False if another try is pointless.
+  bool relieve();
+
+ private:
+  std::size_t wanted_bytes_;
+  std::size_t failures_ = 0;
+  std::size_t mapping_changes_ = 0;
+};
+
 // Sets errno and returns null.
 void* out_of_memory();
 
-// Calls `attempt` until it gives a block, each time after giving up more of what the heap holds.
-// Null and ENOMEM if nothing helps.
+// Calls `attempt` until it gives a block. Null and ENOMEM if nothing helps.
 template <class Attempt>
 auto* with_reclaim(std::size_t bytes, Attempt attempt) {
-  for (unsigned failures = 0;; ++failures) {
+  for (Shortage shortage(bytes);;) {
     auto* block = attempt();
     if (block != nullptr) [[likely]] {
       return block;
     }
-    if (failures == 2) {
+    if (!shortage.relieve()) {
       out_of_memory();
       return block;
     }
-    reclaim(failures == 0 ? Reclaim::kSlabs : Reclaim::kAddressSpace, bytes);
   }
 }
 

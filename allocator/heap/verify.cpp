@@ -6,6 +6,7 @@
 
 #include "heap/cache_records.hpp"
 #include "pages/free_runs.hpp"
+#include "pages/regions.hpp"
 #include "pages/usage.hpp"
 #include "slabs/block_checks.hpp"
 
@@ -64,8 +65,10 @@ class Verifier {
     const void* where = chunk.unit(0);
     require((units.dirty & ~units.free) == 0, "a dirty unit is not free", where);
     if (units.free == 0) return;
-    require((chunk.zone->mapped_chunks.load() & bit(chunk.index)) != 0,
-            "a chunk with free units is not marked as mapped", where);
+    require((units.free & ~chunk.in_regions().load(kRelaxed)) == 0, "a free unit is in no region",
+            where);
+    require_at_rest((chunk.zone->mapped_chunks.load() & bit(chunk.index)) != 0,
+                    "a chunk with free units is not marked as mapped", where);
     require_at_rest(is_filed(chunk, pages::Want::kAny), "no hint leads to free units", where);
     require_at_rest(is_filed(chunk, pages::Want::kDirty), "no hint leads to dirty units", where);
     free_units_ += count_bits(units.free);
@@ -77,13 +80,15 @@ class Verifier {
     const pages::Descriptor& descriptor = unit.descriptor();
     const void* where = unit.base();
     const Use use = descriptor.use.load(kRelaxed);
-    require_at_rest(descriptor.readers.load(kRelaxed) == 0, "a pop has not finished", where);
+    require_at_rest(!unit.stack().is_pinned(), "a pop has not finished", where);
     require(use == Use::kSlab || slabs::g_class_map.key_at(where) >= slabs::ClassMap::kKeyLimit ||
                 where == nullptr || (!strict_ && !is_free(where)),
             "the class map names a unit that is in no slab", where);
     if (descriptor.head.load().value != 0) check_slab(unit);
     if (use == Use::kNone || !require(!is_free(where), "a unit in use is marked free", where))
       return;
+    require(pages::is_in_region(where) == (use != Use::kHuge) || descriptor.start.load(kRelaxed) > where,
+            "a unit's use does not fit its being in a region", where);
     if (use == Use::kSlab) {
       require_at_rest(slab_around(where).has_value(), "a unit's slab is retired", where);
     } else if (require(use == Use::kLarge || use == Use::kHuge, "a unit has no known use", where)) {
@@ -178,21 +183,27 @@ class Verifier {
   }
 
   void check_cache(const CacheRecord& record) {
-    if (!record.cache.is_open()) {
-      // Its lists may be half changed.
-      require_at_rest(record.owner.load(kRelaxed) == nullptr, "a thread is inside its cache",
-                      &record);
-      record.cache.for_each_list([&](SizeClass, const void* first, std::size_t count) {
-        require_at_rest(first == nullptr && count == 0, "a cache without a thread holds blocks",
-                        &record);
-      });
+    // Its lists may be half changed.
+    if (record.cache.is_changing()) {
+      require_at_rest(false, "a thread is inside its cache", &record);
       return;
     }
-    record.cache.for_each_list([this](SizeClass size_class, const void* first, std::size_t count) {
+    const bool owned = record.owner.load().value != 0;
+    record.cache.for_each_list([&](SizeClass size_class, const void* first, std::size_t count) {
+      require_at_rest(owned || first == nullptr, "a cache without a thread holds blocks", &record);
       if (require(size_class < slabs::kClassCount, "a thread cache's list has no class", first)) {
-        check_cached_list(size_class, first, count);
+        check_cached_list(size_class, first, strict_ ? count : length_near(first, count));
       }
     });
+  }
+
+  // An unfinished pop or push leaves a bin's meter one ahead of its list.
+  static std::size_t length_near(const void* block, std::size_t count) {
+    std::size_t length = 0;
+    for (; length < count && block != nullptr && slab_around(block); ++length) {
+      block = link_in(block);
+    }
+    return length + 1 == count ? length : count;
   }
 
   void check_cached_list(SizeClass size_class, const void* first, std::size_t count) {

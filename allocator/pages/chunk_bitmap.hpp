@@ -13,14 +13,17 @@ namespace lfalloc::pages {
 enum class Contents : std::uint8_t { kClean, kDirty };
 
 // Which free units a search accepts.
-enum class Want : std::uint8_t { kDirty, kAny };
+enum class Want : std::uint8_t { kDirty, kAny, kClean };
 
 // `dirty` is a subset of `free`. A unit that is not free is held by somebody, or is not mapped.
 struct FreeUnits {
   Bits free;
   Bits dirty;
 
-  [[nodiscard]] Bits matching(Want want) const { return want == Want::kDirty ? dirty : free; }
+  [[nodiscard]] Bits matching(Want want) const {
+    if (want == Want::kAny) return free;
+    return want == Want::kDirty ? dirty : free & ~dirty;
+  }
 };
 
 // Both words change in one CAS. The bits are the whole state, so there is no ABA to guard against.

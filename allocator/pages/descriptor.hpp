@@ -17,17 +17,16 @@ enum class Use : std::uint8_t {
 // Descriptors are never purged or unmapped, so a stalled thread may use one at any time, and the
 // generation in `head` outlives every reuse of the unit.
 //
-// `head` and `readers` are shared. The other fields are written by whoever holds the unit, before
+// `head` is shared. The other fields are written by whoever holds the unit, before
 // its blocks are handed out, and are atomic only so that statistics and bad pointers may read them.
 struct alignas(kCacheLine) Descriptor {
   // In a slab's first unit: the tagged stack.
   detail::TaggedAtomic head;
-  // Pops that may be about to read a link in this slab. Its memory stays mapped while there are
-  // any.
-  Atomic<std::uint32_t> readers{0};
   Atomic<Use> use{Use::kNone};
   // In a slab: how many units back its first one is.
   Atomic<std::uint8_t> lead{0};
+  // For a huge block: whether its memory may serve other blocks once it is freed.
+  Atomic<bool> keepable{false};
   // In a first unit: where the slab or block starts, and the block's length.
   Atomic<std::byte*> start{nullptr};
   Atomic<std::size_t> units{0};

@@ -27,18 +27,10 @@ void refile_chunk(ChunkSet set, Chunk chunk, Want want) {
   file_chunk(chunk, chunk.bitmap().load(), want);
 }
 
-// How many units of `run` lie in its first chunk.
-std::size_t units_in_first_chunk(Run run) {
-  return std::min(run.units, kChunkUnits - unit_in_chunk(run.start));
-}
-
 void zero_units(Chunk chunk, Bits units) {
-  while (units != 0) {
-    const std::size_t first = lowest_bit(units);
-    const std::size_t length = run_length_at(units, first);
+  for_each_run(units, [chunk](std::size_t first, std::size_t length) {
     std::memset(chunk.unit(first), 0, length * kUnitBytes);
-    units &= ~bit_run(first, length);
-  }
+  });
 }
 
 Claim take_in_chunk(Chunk chunk, std::size_t first, std::size_t units, Want want, Fill fill) {
@@ -49,20 +41,40 @@ Claim take_in_chunk(Chunk chunk, std::size_t first, std::size_t units, Want want
   return {chunk.unit(first), count_bits(*dirty)};
 }
 
+// The units of the chunk at which a run with this alignment may start.
+Bits aligned_units(Chunk chunk, std::size_t alignment) {
+  if (alignment <= kUnitBytes) return ~Bits{0};
+  if (alignment >= kChunkBytes) return address_of(chunk.unit(0)) % alignment == 0 ? 1 : 0;
+  return ~Bits{0} / bit_run(0, alignment / kUnitBytes);
+}
+
 // It goes round again only when another thread has claimed the same units.
-Claim take_from_chunk(Chunk chunk, std::size_t units, Want want, Fill fill) {
-  while (const Bits starts = run_starts(chunk.bitmap().load().matching(want), units)) {
-    if (const Claim claim = take_in_chunk(chunk, lowest_bit(starts), units, want, fill))
-      return claim;
+Claim take_from_chunk(Chunk chunk, const Request& request, Want want) {
+  const Bits allowed = aligned_units(chunk, request.alignment);
+  while (const Bits starts =
+             run_starts(chunk.bitmap().load().matching(want), request.units) & allowed) {
+    const Claim claim = take_in_chunk(chunk, lowest_bit(starts), request.units, want, request.fill);
+    if (claim) return claim;
   }
   return {};
 }
+
+// The run that starts among the chunk's last free units and goes on in the next chunks.
+Claim take_across_chunks(Chunk chunk, const Request& request, Want want) {
+  const auto last = static_cast<std::size_t>(std::countl_one(chunk.bitmap().load().matching(want)));
+  const Bits starts =
+      last == 0 ? 0 : bit_run(kChunkUnits - last, last) & aligned_units(chunk, request.alignment);
+  if (starts == 0) return {};
+  return take_run({chunk.unit(lowest_bit(starts)), request.units}, want, request.fill);
+}
+
+}  // namespace
 
 bool looks_free(Run run, Want want) {
   while (run.units != 0) {
     const Chunk chunk = chunk_at(run.start);
     if (chunk.zone == nullptr) return false;
-    const std::size_t here = units_in_first_chunk(run);
+    const std::size_t here = run.units_in_first_chunk();
     const Bits units = bit_run(unit_in_chunk(run.start), here);
     if ((chunk.bitmap().load().matching(want) & units) != units) return false;
     run = run.after(here);
@@ -70,22 +82,14 @@ bool looks_free(Run run, Want want) {
   return true;
 }
 
-// The run that starts with the chunk's last free units and goes on in the next chunks.
-Claim take_across_chunks(Chunk chunk, std::size_t units, Want want, Fill fill) {
-  const auto last = static_cast<std::size_t>(std::countl_one(chunk.bitmap().load().matching(want)));
-  return last == 0 ? Claim{} : take_run({chunk.unit(kChunkUnits - last), units}, want, fill);
-}
-
-}  // namespace
-
-Claim take_short_run(std::size_t units, Want want, Fill fill) {
-  LFALLOC_ASSERT(units >= 1 && units <= kShortRunUnits);
+Claim take_short_run(const Request& request, Want want) {
+  LFALLOC_ASSERT(request.units >= 1 && request.is_short());
   Claim claim;
   any_shard([&](std::size_t shard) {
-    for (std::size_t length = units; length <= kShortRunUnits && !claim; ++length) {
+    for (std::size_t length = request.span(); length <= kShortRunUnits && !claim; ++length) {
       const ChunkSet set = set_for_run(length, want, shard);
       set.any([&](Chunk chunk) {
-        claim = take_from_chunk(chunk, units, want, fill);
+        claim = take_from_chunk(chunk, request, want);
         if (!claim) refile_chunk(set, chunk, want);
         return static_cast<bool>(claim);
       });
@@ -95,11 +99,11 @@ Claim take_short_run(std::size_t units, Want want, Fill fill) {
   return claim;
 }
 
-Claim take_first_fit(std::size_t units, Want want, Fill fill) {
+Claim take_first_fit(const Request& request, Want want) {
   Claim claim;
   any_chunk([&](Chunk chunk) {
-    if (units <= kChunkUnits) claim = take_from_chunk(chunk, units, want, fill);
-    if (!claim && units > kShortRunUnits) claim = take_across_chunks(chunk, units, want, fill);
+    if (request.units <= kChunkUnits) claim = take_from_chunk(chunk, request, want);
+    if (!claim && request.units > kShortRunUnits) claim = take_across_chunks(chunk, request, want);
     return static_cast<bool>(claim);
   });
   return claim;
@@ -131,13 +135,12 @@ Claim take_run(Run run, Want want, Fill fill) {
   Claim claim{run.start, 0};
   for (std::size_t taken = 0; taken < run.units;) {
     const Run rest = run.after(taken);
-    const std::size_t here = units_in_first_chunk(rest);
+    const std::size_t here = rest.units_in_first_chunk();
     const Claim piece =
         take_in_chunk(chunk_at(rest.start), unit_in_chunk(rest.start), here, want, fill);
     if (!piece) {
-      // Another thread got in between. Calling a clean unit dirty is always safe.
-      g_usage.note_released(0, taken - claim.dirty_units);
-      put_run(run.first(taken), Contents::kDirty);
+      // Another thread got in between.
+      put_back(run.first(taken), claim.dirty_units);
       return {};
     }
     claim.dirty_units += piece.dirty_units;
@@ -147,18 +150,19 @@ Claim take_run(Run run, Want want, Fill fill) {
 }
 
 void put_run(Run run, Contents contents) {
-  while (run.units != 0) {
-    const Chunk chunk = chunk_at(run.start);
-    const std::size_t here = units_in_first_chunk(run);
-    const Bits units = bit_run(unit_in_chunk(run.start), here);
+  for_each_piece(run, [contents](Chunk chunk, Bits units) {
     LFALLOC_ASSERT((chunk.bitmap().load().free & units) == 0);
     if constexpr (kChecked) watch_units(chunk, units, contents);
-    chunk.zone->mapped_chunks.set(chunk.index);
     const FreeUnits now = chunk.bitmap().release(units, contents);
     if (contents == Contents::kDirty) file_chunk(chunk, now, Want::kDirty);
     file_chunk(chunk, now, Want::kAny);
-    run = run.after(here);
-  }
+  });
+}
+
+void put_back(Run run, std::size_t dirty_units) {
+  // Calling a clean unit dirty is always safe.
+  if (dirty_units != 0) g_usage.note_released(0, run.units - dirty_units);
+  put_run(run, dirty_units != 0 ? Contents::kDirty : Contents::kClean);
 }
 
 bool is_filed(Chunk chunk, Want want) {

@@ -1,6 +1,8 @@
 // How the address space is cut up. Each piece is aligned to its size.
 #pragma once
 
+#include <algorithm>
+
 #include "platform/base.hpp"
 #include "platform/bits.hpp"
 
@@ -29,6 +31,10 @@ inline constexpr std::size_t kChunkSets = kRunSets + kSlabSets;
 
 constexpr std::size_t units_for(std::size_t bytes) { return (bytes + kUnitBytes - 1) / kUnitBytes; }
 
+// The size of a huge page where the base page is 4 KiB. Elsewhere it is just a batch to prefault.
+inline constexpr std::size_t kHugePageBytes = 2 * kMiB;
+inline constexpr std::size_t kHugePageUnits = units_for(kHugePageBytes);
+
 inline std::size_t unit_in_chunk(const void* address) {
   return address_of(address) / kUnitBytes % kChunkUnits;
 }
@@ -40,6 +46,9 @@ struct Run {
 
   [[nodiscard]] std::size_t bytes() const { return units * kUnitBytes; }
   [[nodiscard]] std::byte* end() const { return start + bytes(); }
+  [[nodiscard]] std::size_t units_in_first_chunk() const {
+    return std::min(units, kChunkUnits - unit_in_chunk(start));
+  }
   [[nodiscard]] Run first(std::size_t count) const { return {start, count}; }
   [[nodiscard]] Run after(std::size_t count) const {
     return {start + count * kUnitBytes, units - count};

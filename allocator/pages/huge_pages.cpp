@@ -13,13 +13,22 @@ constexpr std::size_t kLeastUsedUnits = units_for(3 * kMiB);
 
 bool huge_pages_are_automatic() { return options().huge_pages.load(kRelaxed) == HugePages::kAuto; }
 
-std::size_t huge_page_in_chunk(const void* address) {
-  return unit_in_chunk(address) / kHugePageUnits;
-}
+// Each stretch that is offered huge pages cuts its region into two more mappings.
+constexpr std::ptrdiff_t kMostOfferedStretches = 1024;
+constinit Atomic<std::ptrdiff_t> g_offered_stretches{0};
 
-HintWord& offers_at(const void* address) {
-  const Chunk chunk = chunk_at(address);
-  return chunk.zone->states[chunk.index].huge_page_offers;
+// True if that changed anything.
+bool record_offer(const std::byte* page, bool offered) {
+  const std::size_t index = address_of(page) % kZoneBytes / kHugePageBytes;
+  Atomic<Bits>& word = chunk_at(page).zone->huge_page_offers[index / kWordBits];
+  const Bits own = bit(index % kWordBits);
+  Bits seen = word.load(kRelaxed);
+  do {
+    if (((seen & own) != 0) == offered) return false;
+  } while (!word.compare_exchange_weak(seen, seen ^ own, kRelaxed));
+  const auto change = static_cast<std::ptrdiff_t>(count_runs(seen ^ own) - count_runs(seen));
+  if (change != 0) g_offered_stretches.fetch_add(change, kRelaxed);
+  return true;
 }
 
 }  // namespace
@@ -48,20 +57,24 @@ bool prefault_huge_page() {
 void offer_huge_pages(Run run, std::size_t skipped) {
   std::byte* first = align_up(run.start + skipped, kHugePageBytes);
   std::byte* end = run.end() - address_of(run.end()) % kHugePageBytes;
-  if (first >= end || !huge_pages_are_automatic()) return;
-  for (std::byte* page = first; page < end; page += kHugePageBytes) {
-    offers_at(page).set(huge_page_in_chunk(page));
+  if (first >= end || !huge_pages_are_automatic() ||
+      g_offered_stretches.load(kRelaxed) >= kMostOfferedStretches) {
+    return;
   }
+  for (std::byte* page = first; page < end; page += kHugePageBytes) record_offer(page, true);
   os::allow_huge_pages(first, static_cast<std::size_t>(end - first), true);
 }
 
 void withdraw_huge_pages(Run run) {
   std::byte* page = run.start - address_of(run.start) % kHugePageBytes;
   for (; page < run.end(); page += kHugePageBytes) {
-    if (offers_at(page).clear(huge_page_in_chunk(page))) {
-      os::allow_huge_pages(page, kHugePageBytes, false);
-    }
+    if (record_offer(page, false)) os::allow_huge_pages(page, kHugePageBytes, false);
   }
+}
+
+void reset_huge_pages(Run run) {
+  os::allow_huge_pages(run.start, run.bytes(),
+                       options().huge_pages.load(kRelaxed) == HugePages::kOn);
 }
 
 }  // namespace lfalloc::pages

@@ -1,9 +1,11 @@
 #include "pages/pages.hpp"
 
+#include "pages/address_policy.hpp"
 #include "pages/huge_pages.hpp"
 #include "pages/purge.hpp"
 #include "pages/regions.hpp"
 #include "pages/retention.hpp"
+#include "pages/unmap.hpp"
 #include "platform/options.hpp"
 #include "platform/os.hpp"
 
@@ -14,26 +16,25 @@ bool would_break_limit(std::size_t units) {
   return g_usage.estimate().used + units > limit_units();
 }
 
-Claim take_free(std::size_t units, Want want, Fill fill) {
-  if (want == Want::kDirty && g_usage.estimate().dirty < units) return {};
-  return units <= kShortRunUnits ? take_short_run(units, want, fill)
-                                 : take_first_fit(units, want, fill);
+Claim take_free(const Request& request, Want want) {
+  if (want == Want::kDirty && g_usage.estimate().dirty < request.units) return {};
+  return request.is_short() ? take_short_run(request, want) : take_first_fit(request, want);
 }
 
 Claim take_anywhere(const Request& request) {
-  const auto [units, fill, dense] = request;
-  if (const Claim claim = take_free(units, Want::kDirty, fill)) return claim;
-  if (dense && prefault_huge_page()) {
-    if (const Claim claim = take_free(units, Want::kDirty, fill)) return claim;
+  if (const Claim claim = take_free(request, Want::kDirty)) return claim;
+  if (request.dense && prefault_huge_page()) {
+    if (const Claim claim = take_free(request, Want::kDirty)) return claim;
   }
-  if (const Claim claim = take_free(units, Want::kAny, fill)) return claim;
+  if (const Claim claim = take_free(request, Want::kAny)) return claim;
   // A stopped thread may be hiding a hint, so the bitmaps have the last word before the heap grows.
-  if (units <= kShortRunUnits) {
-    if (const Claim claim = take_first_fit(units, Want::kAny, fill)) return claim;
+  if (request.is_short()) {
+    if (const Claim claim = take_first_fit(request, Want::kAny)) return claim;
   }
-  if (std::byte* start = grow(units)) return {start, 0};
+  unmap_before_growth(request.units);
+  if (std::byte* start = grow(request.units, request.alignment)) return {start, 0};
   // Another thread may have won the last of the address space, and shared it.
-  return take_first_fit(units, Want::kAny, fill);
+  return take_first_fit(request, Want::kAny);
 }
 
 Claim settle(Claim claim, std::size_t units) {
@@ -42,8 +43,7 @@ Claim settle(Claim claim, std::size_t units) {
     note_growth(units - claim.dirty_units);
     return claim;
   }
-  g_usage.note_released(0, units - claim.dirty_units);
-  put_run({claim.start, units}, Contents::kDirty);
+  put_back({claim.start, units}, claim.dirty_units);
   return {};
 }
 
@@ -61,6 +61,7 @@ void note_growth(std::size_t clean_units) {
   const Totals now = g_usage.estimate();
   g_usage.raise_peak(now.used);
   g_retention.note_dirty(now.dirty);
+  g_address_policy.note_held(now.used + now.dirty);
   if (clean_units != 0 && g_retention.expects_refaults()) {
     g_retention.note_clean_claim(clean_units, os::milliseconds());
   }
@@ -68,7 +69,7 @@ void note_growth(std::size_t clean_units) {
 
 void refund(std::size_t units) { g_usage.note_released(units, 0); }
 
-Claim claim(Request request) {
+Claim claim(const Request& request) {
   if (would_break_limit(request.units)) return {};
   const Claim claim = settle(take_anywhere(request), request.units);
   // One system call is cheaper than a fault on each page.
@@ -77,8 +78,8 @@ Claim claim(Request request) {
   return claim;
 }
 
-Claim claim_dirty(std::size_t units, Fill fill) {
-  return settle(take_free(units, Want::kDirty, fill), units);
+Claim claim_dirty(const Request& request) {
+  return settle(take_free(request, Want::kDirty), request.units);
 }
 
 Claim claim_at(Run run) {

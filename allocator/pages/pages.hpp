@@ -5,17 +5,10 @@
 
 namespace lfalloc::pages {
 
-struct Request {
-  std::size_t units;
-  Fill fill = Fill::kAnything;
-  // All of it will be written soon, and more like it will follow.
-  bool dense = false;
-};
-
 // Dirty units if there are any, else clean ones, else a new region. Empty on failure.
-Claim claim(Request request);
+Claim claim(const Request& request);
 // Only units that are resident already.
-Claim claim_dirty(std::size_t units, Fill fill);
+Claim claim_dirty(const Request& request);
 // Exactly `run`, to grow the block that ends there.
 Claim claim_at(Run run);
 

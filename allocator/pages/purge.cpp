@@ -4,6 +4,7 @@
 
 #include "pages/free_runs.hpp"
 #include "pages/huge_pages.hpp"
+#include "pages/reserve.hpp"
 #include "pages/retention.hpp"
 #include "platform/os.hpp"
 
@@ -20,6 +21,8 @@ void purge_run(Run run, PurgeProgress& progress) {
   if (!take_run(run, Want::kDirty, Fill::kAnything)) return;
   g_usage.note_claimed(0, run.units);
   withdraw_huge_pages(run);
+  // The program may have asked for huge pages on a block that lay here.
+  if (run.units == kHugePageUnits) reset_huge_pages(run);
   if (os::discard(run.start, run.bytes())) {
     progress.purged += run.units;
     put_run(run, Contents::kClean);
@@ -34,17 +37,14 @@ void purge_run(Run run, PurgeProgress& progress) {
 // are done.
 void purge_pass(std::size_t fewest, std::size_t most, std::size_t units, PurgeProgress& progress) {
   any_chunk([&](Chunk chunk) {
-    const Bits dirty = chunk.bitmap().load().dirty;
+    const Bits dirty = chunk.bitmap().load().dirty & ~reserved_units(chunk);
     for (std::size_t page = 0; page < kChunkUnits && progress.purged < units;
          page += kHugePageUnits) {
-      Bits rest = dirty & bit_run(page, kHugePageUnits);
-      if (count_bits(rest) < fewest || count_bits(rest) > most) continue;
-      while (rest != 0) {
-        const std::size_t first = lowest_bit(rest);
-        const std::size_t length = run_length_at(rest, first);
-        rest &= ~bit_run(first, length);
+      const Bits here = dirty & bit_run(page, kHugePageUnits);
+      if (count_bits(here) < fewest || count_bits(here) > most) continue;
+      for_each_run(here, [&](std::size_t first, std::size_t length) {
         purge_run({chunk.unit(first), length}, progress);
-      }
+      });
     }
     return progress.purged >= units;
   });
@@ -66,9 +66,9 @@ std::size_t purge(std::size_t units) {
   return progress.purged;
 }
 
-std::size_t units_due_for_purge() {
+std::size_t units_due_for_purge(std::uint64_t now) {
   const Totals totals = g_usage.estimate();
-  const std::size_t unneeded = g_retention.decay(totals.dirty, os::milliseconds());
+  const std::size_t unneeded = g_retention.decay(totals.dirty, now);
   if (totals.dirty <= g_retention.allowance(totals.used)) return unneeded;
   return std::max(unneeded, excess(totals.dirty, g_retention.purge_target(totals.used)));
 }

@@ -2,13 +2,15 @@
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
 
 namespace lfalloc::pages {
 
-// Purges about `units` dirty units, whole huge pages first, and returns how many it did.
+// Purges about `units` dirty units, whole huge pages first, and returns how many it did. The
+// reserve is left alone.
 std::size_t purge(std::size_t units);
 
 // How many units the retention policy wants purged now. The caller is to purge them.
-std::size_t units_due_for_purge();
+std::size_t units_due_for_purge(std::uint64_t now);
 
 }  // namespace lfalloc::pages

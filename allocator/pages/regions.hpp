@@ -1,4 +1,4 @@
-// Growing and shrinking the address space that units come from.
+// Regions: the address space that units come from.
 #pragma once
 
 #include "pages/geometry.hpp"
@@ -7,14 +7,19 @@ namespace lfalloc::pages {
 
 // Maps a region and returns its first `units` units, clean and held by the caller; the rest becomes
 // free. Threads that race to grow each keep their region. Null if even `units` cannot be mapped.
-std::byte* grow(std::size_t units);
+std::byte* grow(std::size_t units, std::size_t alignment);
 
-// Maps `bytes`, makes them and their bookkeeping resident, and adds them to the free units.
-bool reserve(std::size_t bytes);
+// The next few regions are no larger than they must be, because address space is short.
+void grow_sparingly();
 
-// Gives the free units' address space back, for when the kernel refuses more. True if it gave any.
-bool unmap_free_units();
-// Whether that could make room for a block of `bytes`.
-bool unmapping_could_help(std::size_t bytes);
+// A new region of exactly `units`, held by the caller. Empty on failure.
+Run map_region(std::size_t units, std::size_t alignment);
+
+// A held run becomes part of a region, or stops being one before it is unmapped or moved.
+void join_regions(Run run);
+void leave_regions(Run run);
+
+// Any address is safe.
+bool is_in_region(const void* address);
 
 }  // namespace lfalloc::pages

@@ -67,8 +67,18 @@ class alignas(kCacheLine) Usage {
     }
   }
 
+  // `change` may be negative.
+  void note_mapped(std::size_t change) {
+    mapped_units.fetch_add(change, kRelaxed);
+    mapping_changes.fetch_add(1, kRelaxed);
+  }
+  [[nodiscard]] std::size_t free_units() const {
+    return excess(mapped_units.load(kRelaxed), totals().used);
+  }
+
   Atomic<std::size_t> peak_units{0};
   Atomic<std::size_t> mapped_units{0};
+  Atomic<std::size_t> mapping_changes{0};
   Atomic<std::size_t> bookkeeping_bytes{0};
 
  private:

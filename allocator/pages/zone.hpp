@@ -14,8 +14,8 @@ namespace lfalloc::pages {
 
 struct alignas(kCacheLine) ChunkState {
   ChunkBitmap bitmap;
-  // The huge pages of this chunk that the kernel has been allowed to use.
-  HintWord huge_page_offers;
+  // The units that are part of a region, whether free or held. Only a unit's holder changes its bit.
+  Atomic<Bits> in_regions;
 };
 
 struct ChunkUnits {
@@ -33,8 +33,10 @@ struct Zone {
   // Fixed before the zone is published.
   std::byte* start;
   Zone* next_in_group;
-  // The chunks that have ever had a free unit.
+  // The chunks that have a part of a region.
   HintWord mapped_chunks;
+  // The huge pages that the kernel has been allowed to use.
+  std::array<Atomic<Bits>, kZoneBytes / kHugePageBytes / kWordBits> huge_page_offers;
   std::array<ChunkState, kZoneChunks> states;
   // The members of each set of chunks that are in this zone.
   SetHints chunk_hints;
@@ -66,6 +68,7 @@ struct Chunk {
   std::size_t index;
 
   [[nodiscard]] ChunkBitmap& bitmap() const { return zone->states[index].bitmap; }
+  [[nodiscard]] Atomic<Bits>& in_regions() const { return zone->states[index].in_regions; }
   // NOLINTNEXTLINE(clang-analyzer-core.CallAndMessage): every address of ours has a zone.
   [[nodiscard]] ChunkUnits& units() const { return zone->units[index]; }
   [[nodiscard]] std::byte* unit(std::size_t unit_index) const {
@@ -87,6 +90,16 @@ inline Descriptor* find_descriptor(const void* address) {
 // For an address that is known to be ours.
 inline Descriptor& descriptor_at(const void* address) {
   return chunk_at(address).units().descriptors[unit_in_chunk(address)];
+}
+
+// Calls `visit(Chunk, Bits)` for the part of `run` in each chunk. The run is ours.
+template <class Visit>
+void for_each_piece(Run run, Visit visit) {
+  while (run.units != 0) {
+    const std::size_t here = run.units_in_first_chunk();
+    visit(chunk_at(run.start), bit_run(unit_in_chunk(run.start), here));
+    run = run.after(here);
+  }
 }
 
 // Calls `visit(Zone&)` until it returns true, and says whether it did.

@@ -43,6 +43,12 @@ inline void prefetch_for_write(const void* address) {
 #endif
 }
 
+inline bool is_all(const std::byte* start, const std::byte* end, std::byte value) {
+  return start == end ||
+         (*start == value &&
+          __builtin_memcmp(start, start + 1, static_cast<std::size_t>(end - start - 1)) == 0);
+}
+
 // a - b, or 0 if b is larger.
 constexpr std::size_t excess(std::size_t a, std::size_t b) { return a > b ? a - b : 0; }
 

@@ -35,6 +35,22 @@ constexpr std::size_t run_length_at(Bits bits, std::size_t first) {
   return static_cast<std::size_t>(std::countr_one(bits >> first));
 }
 
+// How many runs start in the word. `below` is the bit that comes before its first.
+constexpr std::size_t count_runs(Bits bits, bool below = false) {
+  return count_bits(bits & ~(bits << 1 | Bits{below}));
+}
+
+// Calls `visit(first, length)` for each run, from the lowest.
+template <class Visit>
+constexpr void for_each_run(Bits bits, Visit visit) {
+  while (bits != 0) {
+    const std::size_t first = lowest_bit(bits);
+    const std::size_t length = run_length_at(bits, first);
+    bits &= ~bit_run(first, length);
+    visit(first, length);
+  }
+}
+
 // The bits at which a run of at least `length` set bits starts.
 constexpr Bits run_starts(Bits bits, std::size_t length) {
   for (std::size_t covered = 1; covered < length;) {

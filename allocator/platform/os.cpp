@@ -10,11 +10,15 @@
 
 #include <lfalloc/detail/tagged_atomic.hpp>
 
+#include "platform/base.hpp"
+
 namespace lfalloc::os {
 namespace {
 
 // MADV_POPULATE_WRITE, which older headers lack and kernels before 5.14 refuse.
 constexpr int kPopulateWrite = 23;
+// MADV_GUARD_REMOVE, from Linux 6.13.
+constexpr int kGuardRemove = 103;
 
 // Through syscall(2), because another preloaded library may wrap mmap and allocate in the wrapper,
 // and because write is a cancellation point.
@@ -43,10 +47,17 @@ bool advise(std::byte* start, std::size_t bytes, long advice) {
   return call_kernel(SYS_madvise, start, bytes, advice) == 0;
 }
 
-}  // namespace
+// Like call_kernel(), but returns the error number, or 0.
+template <class... Arguments>
+int error_from_kernel(long number, Arguments... arguments) {
+  const int saved = errno;
+  const int error = syscall(number, arguments...) == -1 ? errno : 0;
+  errno = saved;
+  return error;
+}
 
-std::byte* map(std::size_t bytes, Commit commit) {
-  const long flags = MAP_PRIVATE | MAP_ANONYMOUS | (commit == Commit::kLazy ? MAP_NORESERVE : 0);
+std::byte* map_with_flags(std::size_t bytes, long more_flags) {
+  const long flags = MAP_PRIVATE | MAP_ANONYMOUS | more_flags;
   const long protection = PROT_READ | PROT_WRITE;
 #ifdef LFALLOC_DETAIL_TSAN
   // ThreadSanitizer forgets a range's history only if it sees the mapping made.
@@ -59,6 +70,14 @@ std::byte* map(std::size_t bytes, Commit commit) {
 #endif
 }
 
+}  // namespace
+
+std::byte* map(std::size_t bytes, Commit commit) {
+  std::byte* start = commit == Commit::kLazy ? map_with_flags(bytes, MAP_NORESERVE) : nullptr;
+  // Some sandboxes refuse the flag, as OpenSSH's does.
+  return start != nullptr ? start : map_with_flags(bytes, 0);
+}
+
 bool unmap(std::byte* start, std::size_t bytes) {
   show_order_of_mappings(__ATOMIC_RELEASE);
   return call_kernel(SYS_munmap, start, bytes) == 0;
@@ -69,6 +88,28 @@ std::byte* remap(std::byte* start, std::size_t bytes, std::size_t new_bytes) {
   const long result = call_kernel(SYS_mremap, start, bytes, new_bytes, long{MREMAP_MAYMOVE}, 0L);
   show_order_of_mappings(__ATOMIC_ACQUIRE);
   return to_mapping(result);
+}
+
+// The kernel is asked to grow all but the last page in place. That page is in the way, which it
+// notices only after it has found the rest to be one mapping.
+bool is_one_mapping(std::byte* start, std::size_t bytes) {
+  return error_from_kernel(SYS_mremap, start, bytes - page_size(), bytes, 0L, 0L) == ENOMEM;
+}
+
+// Resizing a page to its own size changes nothing.
+bool is_unmapped(const void* address) {
+  const std::size_t page = page_size();
+  const auto error_at = [page](const void* inside) {
+    return error_from_kernel(SYS_mremap, address_of(inside) / page * page, page, page, 0L, 0L);
+  };
+  // A sandbox may give the same answer for any address.
+  if (error_at(address) != EFAULT || error_at(&page) != 0) return false;
+  show_order_of_mappings(__ATOMIC_ACQUIRE);
+  return true;
+}
+
+void remove_guard_markers(std::byte* start, std::size_t bytes) {
+  advise(start, bytes, kGuardRemove);
 }
 
 bool discard(std::byte* start, std::size_t bytes) { return advise(start, bytes, MADV_DONTNEED); }

@@ -19,6 +19,14 @@ bool unmap(std::byte* start, std::size_t bytes);
 // Resizes a mapping, moving it if it must. After a failure (null) it is unchanged.
 std::byte* remap(std::byte* start, std::size_t bytes, std::size_t new_bytes);
 
+// Whether all pages of the range but its last have the same protection, advice, lock, memory policy
+// and backing: the kernel splits a mapping wherever any of them differs. False if it will not say.
+bool is_one_mapping(std::byte* start, std::size_t bytes);
+// Undoes MADV_GUARD_INSTALL, the one attribute that does not split a mapping.
+void remove_guard_markers(std::byte* start, std::size_t bytes);
+// True only if the kernel says that nothing is mapped there.
+bool is_unmapped(const void* address);
+
 // Drops the pages, which then read as zero. After a failure their contents are unknown.
 bool discard(std::byte* start, std::size_t bytes);
 // Faults the pages in for writing.

@@ -22,12 +22,6 @@ inline void fill(std::byte* start, std::byte* end) {
   std::memset(start, static_cast<int>(kPattern), static_cast<std::size_t>(end - start));
 }
 
-inline bool is_all(const std::byte* start, const std::byte* end, std::byte value) {
-  return start == end ||
-         (*start == value &&
-          std::memcmp(start, start + 1, static_cast<std::size_t>(end - start - 1)) == 0);
-}
-
 inline void expect(const std::byte* start, const std::byte* end, std::byte value = kPattern) {
   if (is_all(start, end, value)) return;
   report_write_after_free(

@@ -30,7 +30,7 @@ struct Extent {
 };
 
 // Every unit is free, or part of a slab, or part of a large block. An arena lasts as long as its
-// pool, so a stalled pop can always read its link, and a head's generation outlives every reuse.
+// pool, so a head's generation outlives every reuse.
 // The fields of the object itself do not change once the arena is published.
 class Arena {
  public:

@@ -12,6 +12,8 @@ using slabs::SizeClass;
 struct Geometry {
   static constexpr std::size_t kLeastUnitBytes = 256;
   static constexpr std::size_t kMostUnitBytes = kKiB;
+  static constexpr std::size_t kMostPoppedBytes =
+      slabs::block_bytes(slabs::class_for(slabs::kLeastGuardableBytes) - 1);
   // Slabs of this length have their heads on different cache lines.
   static constexpr std::size_t kUnsharedSlabUnits = kCacheLine / sizeof(detail::TaggedAtomic);
   static constexpr std::size_t kLongSlabUnits = 16;
@@ -47,8 +49,10 @@ struct Geometry {
   [[nodiscard]] std::size_t units_for(std::size_t bytes) const {
     return (bytes + unit_bytes() - 1) >> unit_shift;
   }
-  // From here on, rounding to whole units wastes less than a quarter.
-  [[nodiscard]] constexpr std::size_t most_slab_bytes() const { return 4 * unit_bytes(); }
+  // From here on, rounding to whole units wastes less than a quarter, or blocks cannot be popped.
+  [[nodiscard]] constexpr std::size_t most_slab_bytes() const {
+    return std::min(4 * unit_bytes(), kMostPoppedBytes);
+  }
   [[nodiscard]] constexpr std::size_t class_count() const {
     return slabs::class_for(most_slab_bytes()) + 1;
   }

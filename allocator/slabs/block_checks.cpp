@@ -90,7 +90,7 @@ void check_stack(Slab slab) {
     check_poison(block, state.size_class);
     last = block;
   }
-  push_blocks(slab, state.size_class, {taken.first, last, taken.count}, 0);
+  push_blocks(slab, state.size_class, {taken.first, last, taken.count});
 }
 
 }  // namespace

@@ -22,7 +22,7 @@ inline void set_next(void* block, void* next) {
 }
 
 // The one deliberate race. A pop reads the link of a block that it does not hold yet, and another
-// thread may have taken the block and be writing to it, or purged it. The value is then rubbish,
+// thread may have taken the block and be writing to it. The value is then rubbish,
 // but the generation has moved on, so the pop's CAS fails and the value is dropped unused.
 // The read is hidden from ThreadSanitizer and made exactly once.
 __attribute__((no_sanitize("thread"))) inline std::uintptr_t peek_next(const void* block) {

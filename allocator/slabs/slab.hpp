@@ -33,13 +33,8 @@ class Slab {
     stack().check_outstanding(stack().state(), block);
   }
 
-  // The reader count keeps the memory mapped for the pop's stale link read. It pairs with
-  // has_readers() in pages/regions.cpp, and holds up nothing but that munmap.
   [[nodiscard]] Taken pop(SizeClass size_class) const {
-    if (!stack().state().can_serve(size_class)) return {};
-    descriptor().readers.fetch_add(1, kSeqCst);
     const Taken taken = stack().pop(size_class);
-    descriptor().readers.fetch_sub(1, kRelease);
     if (kChecked && taken && !taken.fresh) check_seal(taken.first);
     return taken;
   }

@@ -12,6 +12,10 @@
 
 namespace lfalloc::slabs {
 
+// A block this long can start with a page of its own, which its owner may turn into a guard page.
+// A pop's stale read of its link would fault there, so such blocks are never popped.
+inline constexpr std::size_t kLeastGuardableBytes = 4 * kKiB;
+
 // The half of the head that is not the generation. It is the slab's whole state, so each change of
 // state has one winner.
 //
@@ -51,10 +55,17 @@ struct Taken {
   explicit operator bool() const { return first != nullptr; }
 };
 
+// What becomes of a slab when its last block comes back.
+enum class WhenEmpty : std::uint8_t {
+  kRetire,  // It is then the caller's.
+  kKeep,
+  kRewind,  // It is kept with all its blocks fresh, so that handing them out reads no link.
+};
+
 // What a push did.
 struct Pushed {
   SlabState before;
-  // All blocks are back. Unless the push was told to keep the slab, it is retired and the caller's.
+  // All blocks are back, and no pop is about to take one.
   bool emptied;
   std::uint64_t generation;
 };
@@ -62,6 +73,10 @@ struct Pushed {
 // Every change adds one to the generation, so a CAS succeeds only if nothing happened since the
 // head was read. The CAS releases the links and the blocks' contents, and the next load acquires
 // them.
+//
+// The generation shares its word with a count of pins. A pop pins the slab before it reads the link
+// of a block that it does not hold yet, and a pinned slab is not retired. So however long the pop
+// stalls, that memory is not unmapped, and does not become part of a block with a guard page.
 class SlabStack {
  public:
   SlabStack(detail::TaggedAtomic& head, std::byte* base) : head_(head), base_(base) {}
@@ -80,11 +95,7 @@ class SlabStack {
   Taken open(SizeClass size_class, std::size_t capacity, std::size_t wanted, bool zeroed) {
     LFALLOC_ASSERT(capacity <= kCountMask &&
                    capacity * block_bytes(size_class) < kTopMask * kAlignment);
-    SlabState unused{};
-    unused.fresh = unused.capacity = capacity & kCountMask;
-    unused.zeroed = zeroed;
-    unused.size_class = size_class & kClassMask;
-    const Removal removal = carve(unused, wanted);
+    const Removal removal = carve(all_fresh(size_class, capacity, zeroed), wanted);
     detail::Tagged seen = head_.load();
     LFALLOC_ASSERT(seen.value == 0);
     while (!replace(seen, removal.next)) {
@@ -92,40 +103,54 @@ class SlabStack {
     return removal.taken;
   }
 
-  // One block. Nothing if the slab is full or is not of this class (any more).
-  // The slab's memory must stay mapped during the call, though it may be purged or reused.
+  [[nodiscard]] bool is_pinned() const { return pins_in(head_.load()) != 0; }
+  [[nodiscard]] std::uint64_t generation() const { return head_.load().tag / kOneGeneration; }
+
+  // One block, smaller than kLeastGuardableBytes. Nothing if the slab is full or is not of this
+  // class (any more).
   Taken pop(SizeClass size_class) {
-    return remove(size_class, [this](SlabState state) {
-      if (state.stacked == 0) return carve(state, 1);
-      void* block = top_of(state);
-      return Removal{{block, 1, false, false, state.available() - 1},
-                     with_top(state, peek_next(block)) - kOneStacked};
-    });
+    std::uint64_t own_pins = 0;
+    detail::Tagged seen = head_.load();
+    for (detail::Backoff backoff;; backoff.pause(), seen = head_.load()) {
+      const SlabState state = state_of(seen);
+      const bool can_serve = state.can_serve(size_class);
+      if (own_pins == 0 && !can_serve) return {};
+      if (own_pins == 0 && state.stacked > 1) {
+        if (!head_.compare_exchange(seen, {seen.value, seen.tag + 1})) continue;
+        seen.tag += own_pins = 1;
+      }
+      const Removal removal = can_serve ? remove_one(state) : Removal{{}, seen.value};
+      if (replace(seen, removal.next, own_pins)) return removal.taken;
+    }
   }
 
   // The whole stack, or if that is empty up to `wanted` fresh blocks. It reads no block.
   Taken take(SizeClass size_class, std::size_t wanted) {
-    return remove(size_class, [this, wanted](SlabState state) {
-      if (state.stacked == 0) return carve(state, wanted);
-      return Removal{{top_of(state), state.stacked, false, false, state.fresh},
-                     with_top(state, 0) - state.stacked * kOneStacked};
-    });
+    detail::Tagged seen = head_.load();
+    for (detail::Backoff backoff;; backoff.pause(), seen = head_.load()) {
+      const SlabState state = state_of(seen);
+      if (!state.can_serve(size_class)) return {};
+      const Removal removal = state.stacked == 0 ? carve(state, wanted) : remove_all(state);
+      if (replace(seen, removal.next)) return removal.taken;
+    }
   }
 
   // Afterwards the caller must not touch the slab's memory, unless this retired it.
-  Pushed push(Chain chain, bool keep_if_empty) {
+  Pushed push(Chain chain, WhenEmpty when_empty) {
     detail::Tagged seen = head_.load();
     for (detail::Backoff backoff;; backoff.pause(), seen = head_.load()) {
       const SlabState before = state_of(seen);
       void* top = top_of(before);
       if (top == chain.first || chain.count > before.outstanding()) report_double_free(chain.first);
-      const bool emptied = chain.count == before.outstanding();
+      const bool emptied = chain.count == before.outstanding() && pins_in(seen) == 0;
       Word next = kRetired;
-      if (!emptied || keep_if_empty) {
+      if (!emptied || when_empty == WhenEmpty::kKeep) {
         set_next(chain.last, top);
         next = with_top(before, address_of(chain.first)) + chain.count * kOneStacked;
+      } else if (when_empty == WhenEmpty::kRewind) {
+        next = std::bit_cast<Word>(all_fresh(before.size_class, before.capacity, false));
       }
-      if (replace(seen, next)) return {before, emptied, seen.tag};
+      if (replace(seen, next)) return {before, emptied, seen.tag / kOneGeneration};
     }
   }
 
@@ -133,7 +158,7 @@ class SlabStack {
   SizeClass retire_if_empty() {
     for (detail::Tagged seen = head_.load();;) {
       const SlabState state = state_of(seen);
-      if (state.size_class == 0 || state.outstanding() != 0) return 0;
+      if (state.size_class == 0 || state.outstanding() != 0 || pins_in(seen) != 0) return 0;
       if (replace(seen, kRetired)) return state.size_class;
     }
   }
@@ -147,6 +172,7 @@ class SlabStack {
   static constexpr Word kClassMask = bit_run(0, 8);
   static constexpr Word kOneStacked = kTopMask + 1;
   static constexpr Word kOneFresh = kOneStacked * (kCountMask + 1);
+  static constexpr std::uint64_t kOneGeneration = bit(16);
   static_assert(std::endian::native == std::endian::little);
 
   struct Removal {
@@ -156,8 +182,18 @@ class SlabStack {
 
   static SlabState state_of(detail::Tagged head) { return std::bit_cast<SlabState>(head.value); }
 
-  bool replace(detail::Tagged& seen, Word next) {
-    return head_.compare_exchange(seen, {next, seen.tag + 1});
+  static std::uint64_t pins_in(detail::Tagged head) { return head.tag % kOneGeneration; }
+
+  static SlabState all_fresh(SizeClass size_class, std::size_t capacity, bool zeroed) {
+    SlabState state{};
+    state.fresh = state.capacity = capacity & kCountMask;
+    state.zeroed = zeroed;
+    state.size_class = size_class & kClassMask;
+    return state;
+  }
+
+  bool replace(detail::Tagged& seen, Word next, std::uint64_t unpinned = 0) {
+    return head_.compare_exchange(seen, {next, seen.tag + kOneGeneration - unpinned});
   }
 
   [[nodiscard]] Word with_top(SlabState state, std::uintptr_t block) const {
@@ -173,15 +209,17 @@ class SlabStack {
             std::bit_cast<Word>(state) - count * kOneFresh};
   }
 
-  template <class Choose>
-  [[gnu::always_inline]] Taken remove(SizeClass size_class, Choose choose) {
-    detail::Tagged seen = head_.load();
-    for (detail::Backoff backoff;; backoff.pause(), seen = head_.load()) {
-      const SlabState state = state_of(seen);
-      if (!state.can_serve(size_class)) return {};
-      const Removal removal = choose(state);
-      if (replace(seen, removal.next)) return removal.taken;
-    }
+  // The slab is pinned if it has more than one block on its stack.
+  [[nodiscard]] Removal remove_one(SlabState state) const {
+    if (state.stacked == 0) return carve(state, 1);
+    void* block = top_of(state);
+    return {{block, 1, false, false, state.available() - 1},
+            with_top(state, state.stacked > 1 ? peek_next(block) : 0) - kOneStacked};
+  }
+
+  [[nodiscard]] Removal remove_all(SlabState state) const {
+    return {{top_of(state), state.stacked, false, false, state.fresh},
+            with_top(state, 0) - state.stacked * kOneStacked};
   }
 
   detail::TaggedAtomic& head_;

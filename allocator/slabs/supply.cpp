@@ -14,6 +14,10 @@ struct alignas(kCacheLine) Shard {
 };
 constinit std::array<Shard, kShards> g_shards{};
 
+CurrentSlot& current_slot(SizeClass size_class) {
+  return g_shards[current_shard()].current[size_class];
+}
+
 [[gnu::noinline]] bool release_if_empty(Slab slab) {
   const SizeClass size_class = slab.stack().retire_if_empty();
   if (size_class != 0) release_slab(slab, size_class);
@@ -33,10 +37,10 @@ void replace_current(CurrentSlot& slot, SizeClass size_class, std::byte* base) {
 }
 
 // A slab that is in no list and still has blocks must become findable.
-void keep_findable(Slab slab, SizeClass size_class, std::size_t shard, std::size_t left) {
+void keep_findable(Slab slab, SizeClass size_class, std::size_t left) {
   if (left == 0) return;
   if (is_small(size_class)) {
-    replace_current(g_shards[shard].current[size_class], size_class, slab.base());
+    replace_current(current_slot(size_class), size_class, slab.base());
   } else {
     PartialSlabs(size_class).add(slab, left);
   }
@@ -44,43 +48,38 @@ void keep_findable(Slab slab, SizeClass size_class, std::size_t shard, std::size
 
 // `take(Slab)` is a pop or a take. The loop repeats only if another thread got the blocks first.
 template <class Take>
-[[gnu::noinline]] Taken obtain_elsewhere(SizeClass size_class, std::size_t shard,
-                                         std::size_t wanted, bool dense, Take take) {
+[[gnu::noinline]] Taken obtain_elsewhere(SizeClass size_class, std::size_t wanted, bool dense, Take take) {
   while (const std::optional<Slab> slab = PartialSlabs(size_class).remove_one()) {
     if (const Taken taken = take(*slab)) {
-      keep_findable(*slab, size_class, shard, taken.left);
+      keep_findable(*slab, size_class, taken.left);
       return taken;
     }
   }
   const Taken taken = open_slab(size_class, wanted, dense);
   if (taken)
-    keep_findable(Slab(static_cast<std::byte*>(taken.first)), size_class, shard, taken.left);
+    keep_findable(Slab(static_cast<std::byte*>(taken.first)), size_class, taken.left);
   return taken;
 }
 
 template <class Take>
-[[gnu::always_inline]] inline Taken obtain(SizeClass size_class, std::size_t shard,
-                                           std::size_t wanted, Take take) {
+[[gnu::always_inline]] inline Taken obtain(SizeClass size_class, std::size_t wanted, Take take) {
   std::byte* current =
-      is_small(size_class) ? g_shards[shard].current[size_class].load(kSeqCst) : nullptr;
+      is_small(size_class) ? current_slot(size_class).load(kSeqCst) : nullptr;
   if (current != nullptr) {
     if (const Taken taken = take(Slab(current))) return taken;
   }
   // Having used up one slab of this class is the evidence that the next will be used in full.
-  return obtain_elsewhere(size_class, shard, wanted, current != nullptr, take);
+  return obtain_elsewhere(size_class, wanted, current != nullptr, take);
 }
 
-// A block this long can start with a page of its own, which its owner may turn into a guard page.
-// A pop's stale read would fault there, so the stack is taken whole and the rest is pushed back.
-constexpr std::size_t kLeastGuardableBytes = 4 * kKiB;
-
-[[gnu::noinline]] Taken take_one_block(SizeClass size_class, std::size_t shard) {
-  Taken taken = take_blocks(size_class, shard, 1);
+// For blocks that are too long to pop: the stack is taken whole, and the rest is pushed back.
+[[gnu::noinline]] Taken take_one_block(SizeClass size_class) {
+  Taken taken = take_blocks(size_class, 1);
   if (kChecked && taken && !taken.fresh) check_seal(taken.first);
   if (taken.count > 1) {
     Chain rest{next_of(taken.first), next_of(taken.first), taken.count - 1};
     while (void* next = next_of(rest.last)) rest.last = next;
-    push_blocks(Slab::of_block(taken.first, size_class), size_class, rest, shard);
+    push_blocks(Slab::of_block(taken.first, size_class), size_class, rest);
     taken.count = 1;
   }
   return taken;
@@ -99,22 +98,22 @@ void for_each_current_slot(Visit visit) {
 
 }  // namespace
 
-Taken pop_block(SizeClass size_class, std::size_t shard) {
-  if (block_bytes(size_class) >= kLeastGuardableBytes) return take_one_block(size_class, shard);
-  return obtain(size_class, shard, 1, [size_class](Slab slab) { return slab.pop(size_class); });
+Taken pop_block(SizeClass size_class) {
+  if (block_bytes(size_class) >= kLeastGuardableBytes) return take_one_block(size_class);
+  return obtain(size_class, 1, [size_class](Slab slab) { return slab.pop(size_class); });
 }
 
-[[gnu::flatten]] Taken take_blocks(SizeClass size_class, std::size_t shard, std::size_t wanted) {
-  return obtain(size_class, shard, wanted,
+[[gnu::flatten]] Taken take_blocks(SizeClass size_class, std::size_t wanted) {
+  return obtain(size_class, wanted,
                 [=](Slab slab) { return slab.stack().take(size_class, wanted); });
 }
 
-bool push_blocks(Slab slab, SizeClass size_class, Chain chain, std::size_t shard) {
+bool push_blocks(Slab slab, SizeClass size_class, Chain chain) {
   const auto is_current = [&] {
-    return is_small(size_class) && g_shards[shard].current[size_class].load(kSeqCst) == slab.base();
+    return is_small(size_class) && current_slot(size_class).load(kSeqCst) == slab.base();
   };
   const bool keep = is_current();
-  const Pushed pushed = slab.stack().push(chain, keep);
+  const Pushed pushed = slab.stack().push(chain, keep ? WhenEmpty::kKeep : WhenEmpty::kRetire);
   if (pushed.emptied && !keep) {
     release_slab(slab, size_class);
     return true;

@@ -10,14 +10,14 @@ namespace lfalloc::slabs {
 // meet on a head, and a thousand quiet ones share a few slabs.
 
 // One block. Nothing if memory has run out.
-Taken pop_block(SizeClass size_class, std::size_t shard);
+Taken pop_block(SizeClass size_class);
 
 // A slab's whole stack, or up to `wanted` fresh blocks. Nothing if memory has run out.
-Taken take_blocks(SizeClass size_class, std::size_t shard, std::size_t wanted);
+Taken take_blocks(SizeClass size_class, std::size_t wanted);
 
 // Pushes blocks of one slab with one CAS. True when the caller should see whether a purge is due:
 // after the slab was released, and now and then so that a quiet heap still notices time pass.
-bool push_blocks(Slab slab, SizeClass size_class, Chain chain, std::size_t shard);
+bool push_blocks(Slab slab, SizeClass size_class, Chain chain);
 
 // A current slab is kept when it empties, for the next allocation. This releases those.
 void release_empty_current_slabs();

@@ -24,6 +24,11 @@ LFALLOC_API int lfalloc_is_active(void) LFALLOC_NOEXCEPT;
  * number of bytes returned. */
 LFALLOC_API size_t lfalloc_purge(void) LFALLOC_NOEXCEPT;
 
+/* Faults LFALLOC_RESERVE in again, as a process must after fork, where every page is copied on its
+ * first write. Returns 0, ENOTSUP if there is no reserve, or EAGAIN if some blocks that are in use
+ * may still fault. It leaves errno alone. */
+LFALLOC_API int lfalloc_warm_reserve(void) LFALLOC_NOEXCEPT;
+
 /* As their libc namesakes, but always from lfalloc, whichever malloc is active. A block from one of
  * these is released by lfalloc_free or lfalloc_realloc. */
 LFALLOC_API void* lfalloc_malloc(size_t size) LFALLOC_NOEXCEPT;

@@ -1,9 +1,13 @@
 // Calls while a thread or the process is ending.
+#include <dlfcn.h>
 #include <pthread.h>
+#include <sys/mman.h>
 
 #include <atomic>
 #include <climits>
 #include <thread>
+
+#include <lfalloc/lfalloc.h>
 
 #include "support/fresh.hpp"
 #include "support/process.hpp"
@@ -64,6 +68,72 @@ TEST_CASE("threads that first get busy in their last round of destructors leak n
   check_quiet_success(run_fresh([] {
     expect_no_leak_over(5000,
                         [] { pthread_setspecific(persistent_key, reinterpret_cast<void*>(1)); });
+  }));
+}
+
+// Each thread gets a stack that no thread had before, or one of so many used in turn.
+void run_on_own_stacks(size_t threads, size_t stacks, void (*life)()) {
+  constexpr size_t kStack = 128 * kKiB;
+  static char* next = static_cast<char*>(mmap(nullptr, kGiB, PROT_READ | PROT_WRITE,
+                                              MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0));
+  const bool reused = stacks != 0;
+  for (size_t index = 0; index < threads; ++index) {
+    char* stack = reused ? next + index % stacks * kStack : std::exchange(next, next + kStack);
+    pthread_attr_t attributes;
+    pthread_attr_init(&attributes);
+    pthread_attr_setstack(&attributes, stack, kStack);
+    const auto start = [](void* function) -> void* {
+      reinterpret_cast<void (*)()>(function)();
+      return nullptr;
+    };
+    pthread_t thread{};
+    EXPECT(pthread_create(&thread, &attributes, start, reinterpret_cast<void*>(life)) == 0);
+    EXPECT(pthread_join(thread, nullptr) == 0);
+    if (!reused) EXPECT(munmap(stack, kStack) == 0);
+  }
+}
+
+lfalloc_stats current_stats() {
+  lfalloc_stats stats{};
+  reinterpret_cast<decltype(&lfalloc_stats_read)>(dlsym(RTLD_DEFAULT, "lfalloc_stats_read"))(
+      &stats, nullptr, 0);
+  return stats;
+}
+
+void allocate_only_in_last_round(void* value) {
+  if (address_of(value) == PTHREAD_DESTRUCTOR_ITERATIONS) return burst(32 * kKiB, 64);
+  pthread_setspecific(persistent_key, static_cast<char*>(value) + 1);
+}
+
+// Nothing tells the allocator that these threads end.
+TEST_CASE("the cache of a thread that ended unseen is found again") {
+  const auto body = [](size_t stacks) {
+    fill_the_cache();
+    EXPECT(pthread_key_create(&persistent_key, allocate_only_in_last_round) == 0);
+    const auto life = [] { pthread_setspecific(persistent_key, reinterpret_cast<void*>(1)); };
+    run_on_own_stacks(std::max<size_t>(stacks, 10), stacks, life);
+    const size_t before = current_stats().bookkeeping_bytes;
+    run_on_own_stacks(1500, stacks, life);
+    EXPECT_AT_MOST(current_stats().bookkeeping_bytes, before + 512 * kKiB);
+    malloc_trim(0);
+    EXPECT(stacks != 0 || current_stats().cached_bytes == 0);
+  };
+  // With 150 stacks, some share a hash.
+  const size_t stacks = GENERATE(0, 150);
+  CAPTURE(stacks);
+  check_quiet_success(run_fresh(body, stacks));
+}
+
+TEST_CASE("a thread whose 256th call comes after its destructors gets no cache") {
+  check_quiet_success(run_fresh([] {
+    fill_the_cache();
+    EXPECT(pthread_key_create(&persistent_key, allocate_only_in_last_round) == 0);
+    std::thread([] {
+      free(malloc(1));
+      pthread_setspecific(persistent_key, reinterpret_cast<void*>(1));
+    }).join();
+    malloc_trim(0);
+    EXPECT(current_stats().cached_bytes == 0);
   }));
 }
 

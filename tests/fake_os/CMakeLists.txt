@@ -11,9 +11,13 @@ set(layers platform pages slabs heap)
 list(TRANSFORM layers REPLACE "(.+)" "${PROJECT_SOURCE_DIR}/tests/\\1/*_test.cpp" OUTPUT_VARIABLE patterns)
 file(GLOB cases CONFIGURE_DEPENDS ${patterns})
 
+add_library(fake_os OBJECT fake_os.cpp)
+target_include_directories(fake_os PUBLIC ${LFALLOC_ALLOCATOR_DIR})
+target_link_libraries(fake_os PRIVATE lfalloc_testing Boost::headers)
+
 lfalloc_add_objects(whitebox_objects CHECKED NO_OS)
-lfalloc_test_executable(whitebox_tests fake_os.cpp ${cases})
-target_link_libraries(whitebox_tests PRIVATE whitebox_objects Boost::headers ${CMAKE_DL_LIBS})
+lfalloc_test_executable(whitebox_tests ${cases})
+target_link_libraries(whitebox_tests PRIVATE whitebox_objects fake_os ${CMAKE_DL_LIBS})
 target_compile_options(whitebox_tests PRIVATE -fno-strict-aliasing)
 add_dependencies(whitebox_tests lfalloc_checked)
 

@@ -166,6 +166,17 @@ void run_khugepaged() {
 std::size_t mapped_bytes() { return icl::length(Entry()->mapped); }
 std::size_t resident_bytes() { return icl::length(Entry()->resident); }
 
+std::size_t mapping_count() {
+  const Entry entry;
+  const Ranges plain = entry->mapped - entry->huge_wanted - entry->huge_refused;
+  return plain.iterative_size() + entry->huge_wanted.iterative_size() +
+         entry->huge_refused.iterative_size();
+}
+
+bool is_mapped(const void* address) {
+  return icl::contains(Entry()->mapped, lfalloc::address_of(address));
+}
+
 std::size_t bytes_open_to_huge_pages() {
   const Entry entry;
   const Ranges open =
@@ -212,6 +223,25 @@ std::byte* remap(std::byte* start, std::size_t bytes, std::size_t new_bytes) {
   EXPECT(mremap(start, bytes, new_bytes, MREMAP_MAYMOVE | MREMAP_FIXED, moved) == moved);
   entry->move(range, entry->pages_of(moved, new_bytes));
   return moved;
+}
+
+bool is_one_mapping(std::byte* start, std::size_t bytes) {
+  const fake::Entry entry;
+  const fake::Range range = entry->argument(start, bytes - page_size());
+  return entry->admits(fake::kRemap) && entry->is_one_piece(range);
+}
+
+void remove_guard_markers(std::byte* start, std::size_t bytes) {
+  const fake::Entry entry;
+  static_cast<void>(entry->argument(start, bytes));
+  entry->admits(fake::kAdvise);
+}
+
+// It is asked about thread stacks, which are not in the model.
+bool is_unmapped(const void* address) {
+  const fake::Entry entry;
+  void* page = reinterpret_cast<void*>(address_of(address) / 4096 * 4096);
+  return entry->admits(fake::kRemap) && msync(page, 1, MS_ASYNC) != 0;
 }
 
 bool discard(std::byte* start, std::size_t bytes) {

@@ -51,6 +51,9 @@ void run_khugepaged();
 
 std::size_t mapped_bytes();
 std::size_t resident_bytes();
+// What vm.max_map_count limits.
+std::size_t mapping_count();
+bool is_mapped(const void* address);
 // How much a first touch could make resident as huge pages.
 std::size_t bytes_open_to_huge_pages();
 

@@ -145,9 +145,9 @@ class Tour {
 
 // After a tour: nothing is in use, and the allocator knows of all that it has mapped, apart from
 // what the kernel would not take back.
-inline void expect_nothing_lost() {
+inline void expect_nothing_lost(size_t reserved_bytes = 0) {
   const pages::Usage& usage = pages::g_usage;
-  EXPECT(usage.totals().used == 0 && usage.totals().dirty == 0);
+  EXPECT(usage.totals().used == 0 && usage.totals().dirty == pages::units_for(reserved_bytes));
   const size_t known = usage.mapped_units * pages::kUnitBytes + usage.bookkeeping_bytes;
   const size_t rounding = usage.bookkeeping_bytes / 4 + 2 * fake::settings().page_size;
   EXPECT_AT_MOST(known, fake::mapped_bytes());

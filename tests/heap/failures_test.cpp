@@ -1,6 +1,6 @@
 // The kernel refuses each of the allocator's system calls in turn.
 #include "fake_os/tour.hpp"
-#include "pages/regions.hpp"
+#include "pages/reserve.hpp"
 
 namespace lfalloc::testing {
 namespace {
@@ -78,7 +78,9 @@ TEST_CASE("a reserve survives a refusal of any of its calls") {
       fake::settings().refuses = [=](size_t number, fake::Call) { return number == refused; };
       const bool reserved = reserve();
       EXPECT(pages::g_usage.totals().dirty == (reserved ? pages::units_for(256 * kKiB) : 0));
-      expect_recovery();
+      stop_refusing();
+      EXPECT(Tour::run() == 0);
+      expect_nothing_lost(reserved ? 256 * kKiB : 0);
     });
   }
 }

@@ -4,6 +4,7 @@
 #include "heap/thread_state.hpp"
 #include "pages/chunk_set.hpp"
 #include "pages/pages.hpp"
+#include "pages/regions.hpp"
 #include "pages/usage.hpp"
 #include "slabs/partial_slabs.hpp"
 
@@ -68,7 +69,7 @@ constexpr Damage kDamage[] = {
      [](const Scene& s) { ++static_cast<char*>(s.top())[9]; }},
     {"program holds is on a free list", Lenient::kRejects,
      [](const Scene& s) {
-       s.slab().stack().push({s.live, s.live, 1}, true);
+       s.slab().stack().push({s.live, s.live, 1}, slabs::WhenEmpty::kKeep);
      }},
     {"more free blocks than blocks", Lenient::kRejects,
      [](const Scene& s) { s.change_head([](slabs::SlabState& state) { state.fresh = 100; }); }},
@@ -82,7 +83,7 @@ constexpr Damage kDamage[] = {
     {"overlaps", Lenient::kRejects, [](const Scene& s) { mark_unit_free(s.large + kMiB / 2); }},
     {"descriptor is wrong", Lenient::kRejects,
      [](const Scene& s) { pages::descriptor_at(s.huge).units = 0; }},
-    {"not marked as mapped", Lenient::kRejects,
+    {"not marked as mapped", Lenient::kAccepts,
      [](const Scene&) {
        pages::any_chunk(
            [](pages::Chunk chunk) { return !chunk.zone->mapped_chunks.clear(chunk.index); });
@@ -97,7 +98,12 @@ constexpr Damage kDamage[] = {
     {"no hint leads to a slab", Lenient::kAccepts,
      [](const Scene& s) { slabs::PartialSlabs(Scene::kClass).forget(s.slab()); }},
     {"a pop has not finished", Lenient::kAccepts,
-     [](const Scene& s) { ++s.slab().descriptor().readers; }},
+     [](const Scene& s) {
+       auto seen = s.slab().descriptor().head.load();
+       s.slab().descriptor().head.compare_exchange(seen, {seen.value, seen.tag + 1});
+     }},
+    {"being in a region", Lenient::kRejects,
+     [](const Scene& s) { pages::leave_regions({s.slab().base(), 1}); }},
     {"neither live, cached nor", Lenient::kAccepts,
      [](const Scene& s) { EXPECT(s.slab().pop(Scene::kClass)); }},
     {"slab is retired", Lenient::kAccepts,
@@ -116,8 +122,8 @@ void* cache_a_block() {
 }
 
 constexpr Damage kCacheDamage[] = {
-    {"inside its cache", Lenient::kAccepts,
-     [](const Scene&) { EXPECT(heap::t_thread.cache->try_enter()); }},
+    {"cache's list is broken", Lenient::kAccepts,
+     [](const Scene&) { EXPECT(heap::t_thread.cache->bin(Scene::kClass).meter++ >= 0); }},
     {"cache's list is broken", Lenient::kRejects,
      [](const Scene& s) { slabs::set_next(cache_a_block(), s.large); }},
     {"both cached and", Lenient::kRejects,
@@ -126,7 +132,7 @@ constexpr Damage kCacheDamage[] = {
        void* block = touched_block(Scene::kMediumBytes);
        EXPECT(other != block);
        lfalloc_free(block);
-       slabs::Slab::of_block(block, Scene::kClass).stack().push({block, block, 1}, true);
+       slabs::Slab::of_block(block, Scene::kClass).stack().push({block, block, 1}, slabs::WhenEmpty::kKeep);
        EXPECT(s.top() == block);
      }},
 };

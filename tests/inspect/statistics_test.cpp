@@ -84,7 +84,9 @@ TEST_CASE("memory goes from live to retained to returned, as the kernel sees it 
     lfalloc_purge();
     const lfalloc_stats purged = read_stats();
     EXPECT(purged.retained_bytes == 0 && purged.cached_bytes == 0);
-    EXPECT(purged.returned_bytes >= 63 * kMiB && purged.peak_bytes == freed.peak_bytes);
+    const size_t unmapped = freed.mapped_bytes - purged.mapped_bytes;
+    EXPECT(unmapped >= 56 * kMiB && purged.returned_bytes + unmapped >= 63 * kMiB);
+    EXPECT(purged.peak_bytes == freed.peak_bytes);
     EXPECT_AT_MOST(freed.retained_bytes, resident - resident_bytes() + kMiB);
   }));
 }

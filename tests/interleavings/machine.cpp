@@ -203,6 +203,12 @@ std::byte* remap(std::byte* /*start*/, std::size_t /*bytes*/, std::size_t /*new_
   return nullptr;
 }
 
+bool is_one_mapping(std::byte* /*start*/, std::size_t /*bytes*/) { return true; }
+
+void remove_guard_markers(std::byte* /*start*/, std::size_t /*bytes*/) {}
+
+bool is_unmapped(const void* /*address*/) { return false; }
+
 bool discard(std::byte* start, std::size_t bytes) { return drop_pages({start, bytes}, false); }
 
 bool populate(std::byte* /*start*/, std::size_t /*bytes*/) { return true; }

@@ -2,9 +2,7 @@
 
 # The slab head.
 lfalloc_model_mutant(model_slab_head no_generation SCENARIO aba
-  FILE slabs/slab_stack.hpp REPLACE "seen.tag + 1" WITH "seen.tag")
-lfalloc_model_mutant(model_slab_head generation_restarts_with_slab SCENARIO reuse
-  FILE slabs/slab_stack.hpp REPLACE "seen.tag + 1" WITH "next == kRetired ? 0 : seen.tag + 1")
+  FILE slabs/slab_stack.hpp REPLACE "seen.tag + kOneGeneration" WITH "seen.tag")
 lfalloc_model_mutant(model_slab_head pop_ignores_class SCENARIO reuse
   FILE slabs/slab_stack.hpp REPLACE "size_class == wanted && " WITH "")
 
@@ -14,7 +12,7 @@ lfalloc_model_mutant(model_page_layer claim_takes_any_free_unit SCENARIO bitmap
 lfalloc_model_mutant(model_page_layer no_second_look_at_bitmap SCENARIO refile
   FILE pages/free_runs.cpp REPLACE "file_chunk(chunk, chunk.bitmap().load(), want);" WITH "")
 lfalloc_model_mutant(model_page_layer no_rollback SCENARIO across_chunks
-  FILE pages/free_runs.cpp REPLACE "put_run(run.first(taken), Contents::kDirty);" WITH "")
+  FILE pages/free_runs.cpp REPLACE "put_back(run.first(taken), claim.dirty_units);" WITH "")
 lfalloc_model_mutant(model_page_layer zone_published_relaxed SCENARIO zones
   FILE pages/zone.cpp REPLACE "spare, kSeqCst" WITH "spare, kAcquire")
 
@@ -36,10 +34,10 @@ lfalloc_model_mutant(model_slab_layer slot_exchanged_acq_rel SCENARIO displaced
   FILE slabs/supply.cpp REPLACE "exchange(base, kSeqCst)"
   WITH "exchange(base, std::memory_order_acq_rel)")
 
-# The reader count.
-lfalloc_model_mutant(model_slab_layer reader_arrives_acq_rel SCENARIO unmapped
-  FILE slabs/slab.hpp REPLACE "fetch_add(1, kSeqCst)" WITH "fetch_add(1, std::memory_order_acq_rel)")
-lfalloc_model_mutant(model_slab_layer reader_leaves_relaxed SCENARIO unmapped
-  FILE slabs/slab.hpp REPLACE "fetch_sub(1, kRelease)" WITH "fetch_sub(1, kRelaxed)")
-lfalloc_model_mutant(model_slab_layer readers_of_earlier_units_ignored SCENARIO split_and_unmapped
-  FILE pages/regions.cpp REPLACE "excess(first, kMostSlabUnits - 1)" WITH "first")
+# The pins.
+lfalloc_model_mutant(model_slab_layer pop_does_not_pin SCENARIO unmapped
+  FILE slabs/slab_stack.hpp REPLACE "own_pins == 0 && state.stacked > 1" WITH "false")
+lfalloc_model_mutant(model_slab_layer push_ignores_pins SCENARIO unmapped
+  FILE slabs/slab_stack.hpp REPLACE " && pins_in(seen) == 0" WITH "")
+lfalloc_model_mutant(model_slab_layer sweep_ignores_pins SCENARIO swept_and_unmapped
+  FILE slabs/slab_stack.hpp REPLACE " || pins_in(seen) != 0" WITH "")

@@ -20,7 +20,10 @@ void reset(Globals&... globals) {
 
 struct EmptyPageHeap : Machine {
   EmptyPageHeap() {
-    reset(pages::g_zone_groups, pages::g_group_hints, pages::g_usage, pages::g_retention);
+    g_chosen_shards = {};
+    g_shards_in_use = 1;
+    reset(pages::g_zone_groups, pages::g_group_hints, pages::g_usage, pages::g_retention,
+          pages::g_address_policy, pages::g_sparing_regions_left, pages::g_offered_stretches);
   }
 };
 
@@ -58,6 +61,7 @@ class PageHeap : EmptyPageHeap {
   PageHeap(std::size_t first, std::size_t units) : region_{unit_at(first), units} {
     pages::ensure_zones(region_);
     pages::g_usage.mapped_units.fetch_add(units);
+    pages::join_regions(region_);
     pages::put_run(region_, pages::Contents::kClean);
   }
 

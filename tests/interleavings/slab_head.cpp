@@ -80,7 +80,9 @@ class OneSlab : Machine {
   }
 
   void push_chain(slabs::Chain chain, bool keep_if_empty) {
-    if (stack().push(chain, keep_if_empty).emptied && !keep_if_empty) purge();
+    using slabs::WhenEmpty;
+    const WhenEmpty when_empty = keep_if_empty ? WhenEmpty::kKeep : WhenEmpty::kRetire;
+    if (stack().push(chain, when_empty).emptied && !keep_if_empty) purge();
   }
 
   void purge() {

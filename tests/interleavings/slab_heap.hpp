@@ -39,7 +39,8 @@ class SlabHeap : public PageHeap {
 
   // Null if the units have run out.
   static void* allocate(SizeClass size_class, std::size_t shard = 0) {
-    return hold_block(slabs::pop_block(size_class, shard), size_class);
+    choose_shard(shard);
+    return hold_block(slabs::pop_block(size_class), size_class);
   }
 
   static void* hold_block(slabs::Taken taken, SizeClass size_class) {
@@ -53,8 +54,8 @@ class SlabHeap : public PageHeap {
 
   static void deallocate(void* block, SizeClass size_class, std::size_t shard = 0) {
     if (block == nullptr) return;
-    slabs::push_blocks(Slab::of_block(block, size_class), size_class, {let_go(block), block, 1},
-                       shard);
+    choose_shard(shard);
+    slabs::push_blocks(Slab::of_block(block, size_class), size_class, {let_go(block), block, 1});
   }
 
   // Units that the scenario holds outside any slab.

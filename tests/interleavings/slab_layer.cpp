@@ -33,7 +33,7 @@ struct StaleHints : FullSlabs<1> {
   void thread(unsigned index) {
     if (index == 0) return deallocate(blocks[0][0], kMedium);
     if (const std::optional<Slab> slab = slabs::PartialSlabs(kMedium).remove_one()) {
-      hold_block(slab->pop(kMedium), kMedium);
+      hold_block(slab->stack().take(kMedium, 1), kMedium);
     }
   }
 };
@@ -112,24 +112,22 @@ struct PurgedAndReused : CurrentSlab {
 };
 const model::Explore<PurgedAndReused> purged_and_reused("purged_and_reused", kUsual);
 
-// A pop stalls while the slab is retired and unmapped. With kSplit the slab's first unit, which has
-// the reader count, is in use again by then, and only the unit with the link would go.
-template <bool kSplit>
-struct Unmapped : FullSlabs<1> {
-  Unmapped() {
-    for (std::size_t index = 1; index < kMediumShape.capacity; ++index) {
-      deallocate(blocks[0][index], kMedium);
-    }
+// A pop has a link to read, and stalls while the slab's last block comes back and all is unmapped.
+template <bool kSweeps>
+struct Unmapped : SlabHeap {
+  Unmapped() : SlabHeap(1), last(allocate(kSmall)) {
+    for (void* block : {allocate(kSmall), allocate(kSmall)}) deallocate(block, kSmall);
   }
   void thread(unsigned index) {
-    if (index == 0) return static_cast<void>(hold_block(Slab(unit_at(0)).pop(kMedium), kMedium));
-    deallocate(blocks[0][0], kMedium);
-    if (kSplit) other_units = claim_at(0, 1).units;
+    if (index == 0) return static_cast<void>(hold_block(Slab(unit_at(0)).pop(kSmall), kSmall));
+    deallocate(last, kSmall, kSweeps ? 0 : 1);
+    if (kSweeps) slabs::share_current_slabs();
     pages::unmap_free_units();
   }
+  void* last;
 };
 const model::Explore<Unmapped<false>> unmapped("unmapped", kUsual);
-const model::Explore<Unmapped<true>> split_and_unmapped("split_and_unmapped", kUsual);
+const model::Explore<Unmapped<true>> swept_and_unmapped("swept_and_unmapped", kUsual);
 
 // Random calls by three threads on so few units that slabs keep changing class.
 struct Mixture : SlabHeap {

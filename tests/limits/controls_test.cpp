@@ -1,9 +1,6 @@
-// malloc_trim, mallopt, and the options for a limit, a reserve and huge pages.
+// malloc_trim, mallopt, and the options for a limit and huge pages.
 #include <sys/mman.h>
 
-#include <thread>
-
-#include "limits/system_calls.hpp"
 #include "support/fresh.hpp"
 #include "support/process.hpp"
 #include "support/workloads.hpp"
@@ -67,50 +64,6 @@ TEST_CASE("LFALLOC_LIMIT also stops realloc, whatever the kind of block") {
     }
   };
   check_quiet_success(run_fresh(body, {.environment = {"LFALLOC_LIMIT=256M"}}));
-}
-
-// The warm-up is a fraction of the work, so the reserve has to serve the rest.
-void expect_real_time_after_warm_up() {
-  const auto work = [](size_t total) {
-    for (const size_t size : {size_t{32}, size_t{3000}, 40 * kKiB, 300 * kKiB, 6 * kMiB}) {
-      burst(total, size);
-      free(realloc(calloc(1, size), 2 * size));
-    }
-  };
-  const SystemCallCounter counter;
-  work(kMiB);
-  const size_t faults = page_faults();
-  EXPECT_AT_MOST(counter.during([&] { work(32 * kMiB); }), 0);
-  EXPECT_AT_MOST(page_faults() - faults, 0);
-}
-
-TEST_CASE("with LFALLOC_RESERVE a warmed thread makes no system call and takes no fault") {
-  // Huge pages would hide a part of the reserve that was not prefaulted.
-  const std::string huge_pages = GENERATE("LFALLOC_HUGE_PAGES=auto", "LFALLOC_HUGE_PAGES=off");
-  const Launch launch{.environment = {"LFALLOC_RESERVE=64M", huge_pages}};
-  check_quiet_success(run_fresh(expect_real_time_after_warm_up, launch));
-  check_quiet_success(
-      run_fresh([] { std::thread(expect_real_time_after_warm_up).join(); }, launch));
-}
-
-TEST_CASE("the reserve is resident from the start, is never purged, and is not a limit") {
-  const auto body = [] {
-    EXPECT_AT_MOST(32 * kMiB, resident_bytes());
-    burst(kControlBurst, 1024);
-    EXPECT_AT_MOST(32 * kMiB, resident_bytes());
-    malloc_trim(0);
-    EXPECT_AT_MOST(32 * kMiB, resident_bytes());
-  };
-  check_quiet_success(run_fresh(body, {.environment = {"LFALLOC_RESERVE=32M"}}));
-}
-
-TEST_CASE("a reserve that cannot be had gets one line, and the program runs") {
-  const ChildResult result =
-      run_fresh([] { burst(kMiB, 100); }, {.environment = {"LFALLOC_RESERVE=1000T"}});
-  INFO(result);
-  CHECK(result.succeeded());
-  CHECK(result.err_lines() == 1);
-  CHECK(result.err_contains("LFALLOC_RESERVE"));
 }
 
 size_t huge_page_bytes() { return proc_field("/proc/self/smaps_rollup", "AnonHugePages:") * kKiB; }

@@ -56,7 +56,7 @@ TEST_CASE("calloc of 1 GiB in a loop touches only the page that is written") {
 
 TEST_CASE("one block allocated and freed in a loop makes no system call once warm") {
   const auto size = GENERATE(as<size_t>(), 8, 1000, 20'000, 100 * kKiB, 300 * kKiB, kMiB, 3 * kMiB,
-                             5 * kMiB, 13 * kMiB, 25 * kMiB, 50'000'000);
+                             5 * kMiB, 13 * kMiB, 25 * kMiB, 32 * kMiB);
   CAPTURE(size);
   const auto body = [](size_t block_size) {
     const SystemCallCounter counter;
@@ -65,6 +65,23 @@ TEST_CASE("one block allocated and freed in a loop makes no system call once war
     };
     loop();
     EXPECT_AT_MOST(counter.during(loop), 0);
+  };
+  check_quiet_success(run_fresh(body, size));
+}
+
+TEST_CASE("a huge block in a loop takes no fault once warm, and only the calls that check it") {
+  const auto size = GENERATE(as<size_t>(), 32 * kMiB + 1, 50'000'000);
+  CAPTURE(size);
+  const auto body = [](size_t block_size) {
+    constexpr size_t kRounds = 20;
+    const SystemCallCounter counter;
+    const auto loop = [&] {
+      for (size_t round = 0; round < kRounds; ++round) burst(1, block_size);
+    };
+    loop();
+    const size_t faults = page_faults();
+    EXPECT_AT_MOST(counter.during(loop), 4 * kRounds);
+    EXPECT_AT_MOST(page_faults() - faults, 0);
   };
   check_quiet_success(run_fresh(body, size));
 }

@@ -1,8 +1,10 @@
 // A pool on a buffer needs neither the kernel nor any other call's next step.
+#include <sys/mman.h>
 #include <ucontext.h>
 
 #include <array>
 #include <list>
+#include <optional>
 
 #include "limits/system_calls.hpp"
 #include "pmr/blocks.hpp"
@@ -148,6 +150,71 @@ void step_through(const Path& path) {
   EXPECT(stage.pool.is_whole());
   if (g_interrupted) _exit(0);
   EXPECT_AT_MOST(40, g_steps);
+}
+
+// A block's owner may make any whole page of it a guard page, whatever a stalled pop is about to
+// read. The first intruder gets the very block, and the second gets its memory.
+struct GuardStage {
+  alignas(4096) std::array<std::byte, 128 * kKiB> buffer;
+  std::optional<PoolResource> pool;
+  void* neighbour;
+  size_t bytes;
+  size_t steps_left;
+
+  static void guard(void* block, size_t length) {
+    const std::uintptr_t page = (address_of(block) + 4095) / 4096 * 4096;
+    const size_t pages = (address_of(block) + length - std::min(page, address_of(block) + length));
+    EXPECT(mprotect(reinterpret_cast<void*>(page), pages / 4096 * 4096, PROT_NONE) == 0);
+  }
+
+  void intrude() {
+    pool->deallocate(neighbour, bytes);
+    const size_t length = bytes >= 4096 ? bytes : 4096;
+    while (void* block = pool->try_allocate(length, bytes >= 4096 ? 16 : 4096)) guard(block, length);
+  }
+};
+
+GuardStage g_guard_stage;
+
+// Returns whether the call had that many steps.
+bool survives_guard_pages_at(size_t step, size_t bytes, size_t offset) {
+  const ChildResult result = run_in_child([&] {
+    GuardStage& stage = g_guard_stage;
+    stage.pool.emplace(stage.buffer.data() + offset, stage.buffer.size() - 4096);
+    stage.bytes = bytes;
+    stage.steps_left = step;
+    // Past the page that the pool's own records are in.
+    static_cast<void>(stage.pool->allocate(8 * kKiB));
+    const std::array blocks = {stage.pool->allocate(bytes), stage.pool->allocate(bytes)};
+    stage.neighbour = stage.pool->allocate(bytes);
+    for (void* block : blocks) stage.pool->deallocate(block, bytes);
+    struct sigaction action {};
+    action.sa_flags = SA_SIGINFO;
+    action.sa_sigaction = [](int, siginfo_t*, void* context) {
+      greg_t& flags = static_cast<ucontext_t*>(context)->uc_mcontext.gregs[REG_EFL];
+      flags |= 0x100;
+      if (g_guard_stage.steps_left-- != 0) return;
+      flags &= ~greg_t{0x100};
+      g_guard_stage.intrude();
+      g_interrupted = true;
+    };
+    sigaction(SIGTRAP, &action, nullptr);
+    asm volatile("int3" ::: "memory");
+    static_cast<void>(stage.pool->try_allocate(bytes));
+    _exit(g_interrupted ? 0 : 7);
+  });
+  INFO("step " << step << ": " << result);
+  REQUIRE((result.succeeded() || result.exit_code == 7));
+  return result.succeeded();
+}
+
+TEST_CASE("a stalled pop never reads a page that a block's owner may have guarded") {
+  const auto [bytes, offset] = GENERATE(
+      table<size_t, size_t>({{64, 0}, {4096, 0}, {4096, 1024}, {4096, 2048}, {4096, 3072}}));
+  CAPTURE(bytes, offset);
+  size_t step = 0;
+  while (step < 120 && survives_guard_pages_at(step, bytes, offset)) ++step;
+  CHECK(step > 40);
 }
 
 TEST_CASE("every path through a pool may be interrupted at every instruction") {

@@ -16,28 +16,28 @@ TEST_CASE("without a cache each call changes the slab's head once, and with one 
   CAPTURE(size);
   check_on_fresh_heap([=] {
     warm_up_thread();
-    const auto& head = slab_of(touched_block(size)).descriptor().head;
-    const std::uint64_t first = head.load().tag;
+    const slabs::SlabStack stack = slab_of(touched_block(size)).stack();
+    const std::uint64_t first = stack.generation();
     const bool direct = !options().thread_cache;
     for (std::uint64_t calls = 0; calls < 1000; calls += 2) {
       void* block = lfalloc_malloc(size);
-      EXPECT(!direct || head.load().tag == first + calls + 1);
+      EXPECT(!direct || stack.generation() == first + calls + 1);
       lfalloc_free(block);
-      EXPECT(!direct || head.load().tag == first + calls + 2);
+      EXPECT(!direct || stack.generation() == first + calls + 2);
     }
-    EXPECT(direct || head.load().tag <= first + 10);
+    EXPECT(direct || stack.generation() <= first + 10);
   });
 }
 
 TEST_CASE("the generation survives the slab's purge and its reuse by another class") {
   check_on_fresh_heap([] {
     void* block = touched_block(48);
-    const auto& head = slab_of(block).descriptor().head;
-    const std::uint64_t before = head.load().tag;
+    const slabs::SlabStack stack = slab_of(block).stack();
+    const std::uint64_t before = stack.generation();
     lfalloc_free(block);
     lfalloc_purge();
-    EXPECT(head.load().value == 0);
-    EXPECT(touched_block(4000) == block && head.load().tag >= before + 2);
+    EXPECT(stack.state().size_class == 0);
+    EXPECT(touched_block(4000) == block && stack.generation() >= before + 2);
   });
 }
 

@@ -1,0 +1,55 @@
+// A random program with bounded live data. Its seed picks its options, sizes, calls and pace.
+#pragma once
+
+#include <cstdint>
+#include <random>
+#include <string>
+#include <vector>
+
+namespace lfalloc::testing {
+
+class Program {
+ public:
+  // Sets the options, so the heap must be unused.
+  explicit Program(std::uint64_t seed);
+
+  // Replaces, resizes or drops some blocks. Returns how many calls that took.
+  size_t run_round();
+
+  [[nodiscard]] size_t most_live_bytes() const { return most_live_bytes_; }
+  [[nodiscard]] const std::string& description() const { return description_; }
+
+ private:
+  struct Block {
+    void* start = nullptr;
+    size_t size = 0;
+  };
+  enum Entry : std::uint8_t { kMalloc, kCalloc, kAligned, kRealloc, kEntries };
+
+  size_t below(size_t bound) { return random_() % bound; }
+  void choose_options();
+  size_t next_size();
+  void replace(Block& block);
+  void drop(Block& block);
+
+  std::mt19937_64 random_;
+  std::string description_;
+  // Sizes lie between these powers of two, or creep upwards from the lower and start again.
+  size_t least_shift_;
+  size_t most_shift_;
+  bool creeps_;
+  size_t last_size_ = 0;
+  size_t most_alignment_shift_;
+  std::vector<Entry> entries_;
+  std::uint64_t milliseconds_per_call_;
+  bool trims_;
+  bool uses_threads_;
+  bool has_limit_ = false;
+  size_t live_budget_;
+  size_t live_bytes_ = 0;
+  size_t most_live_bytes_ = 0;
+  size_t calls_ = 0;
+  std::vector<Block> blocks_;
+};
+
+}  // namespace lfalloc::testing

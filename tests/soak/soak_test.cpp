@@ -1,0 +1,63 @@
+// While a program's live data is bounded, nothing that the allocator holds or does keeps growing.
+// SOAK_SEED is the first program's seed, and SOAK_PROGRAMS how many are run.
+#include "fake_os/fake_os.hpp"
+#include "soak/meters.hpp"
+#include "soak/program.hpp"
+#include "support/expect.hpp"
+#include "support/fresh.hpp"
+#include "support/pattern.hpp"
+
+namespace lfalloc::testing {
+namespace {
+
+size_t number_in(const char* variable, size_t usual) {
+  const char* text = std::getenv(variable);
+  return text == nullptr ? usual : std::stoull(text);
+}
+
+// The highest of each figure over some rounds, and their mean steps.
+struct Readings {
+  size_t resident = 0;
+  size_t mapped = 0;
+  size_t mappings = 0;
+  size_t steps_per_call = 0;
+};
+
+Readings watch(Program& program, size_t rounds) {
+  Readings most;
+  const size_t steps_before = allocator_steps();
+  size_t calls = 0;
+  for (size_t round = 0; round < rounds; ++round) {
+    calls += program.run_round();
+    most.resident = std::max(most.resident, fake::resident_bytes());
+    most.mapped = std::max(most.mapped, fake::mapped_bytes());
+    most.mappings = std::max(most.mappings, fake::mapping_count());
+  }
+  most.steps_per_call = (allocator_steps() - steps_before) / calls;
+  return most;
+}
+
+// The second spell is three times as long as the first, so steady growth would quadruple a figure.
+void soak(std::uint64_t seed) {
+  Program program(seed);
+  std::puts(program.description().c_str());
+  std::fflush(stdout);
+  const Readings early = watch(program, 8);
+  const Readings late = watch(program, 24);
+  const size_t live = program.most_live_bytes();
+  EXPECT_AT_MOST(late.resident, early.resident * 3 / 2 + live + 16 * kMiB);
+  EXPECT_AT_MOST(late.mapped, early.mapped * 3 / 2 + live + 64 * kMiB);
+  EXPECT_AT_MOST(late.mappings, early.mappings * 2 + 32);
+  EXPECT_AT_MOST(late.steps_per_call, early.steps_per_call * 2 + 500);
+}
+
+TEST_CASE("resident size, address space, mappings and steps per call stop growing") {
+  const size_t first = number_in("SOAK_SEED", 1);
+  for (size_t seed = first; seed < first + number_in("SOAK_PROGRAMS", 40); ++seed) {
+    CAPTURE(seed);
+    check_quiet_success(run_in_child([seed] { soak(seed); }));
+  }
+}
+
+}  // namespace
+}  // namespace lfalloc::testing
