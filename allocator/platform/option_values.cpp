@@ -61,8 +61,10 @@ bool is_word(std::string_view text, std::string_view word) {
 
 std::optional<bool> parse_switch(std::string_view text) {
   text = trimmed(text);
-  if (is_any_word(text, {"1", "on", "true", "yes", "y", "enable", "enabled"})) return true;
-  if (is_any_word(text, {"0", "off", "false", "no", "n", "disable", "disabled"})) return false;
+  if (is_any_word(text, {"1", "on", "true", "yes", "y", "enable", "enabled", "always"}))
+    return true;
+  if (is_any_word(text, {"0", "off", "false", "no", "n", "disable", "disabled", "never", "none"}))
+    return false;
   return std::nullopt;
 }
 
@@ -94,6 +96,13 @@ std::optional<std::size_t> parse_size(std::string_view text) {
     return std::nullopt;
   }
   return bytes;
+}
+
+bool is_bare_number(std::string_view text) {
+  text = trimmed(text);
+  if (!starts_with_digit(text)) return false;
+  while (starts_with_digit(text)) take_digit(text);
+  return text.empty();
 }
 
 std::optional<int> parse_signal(std::string_view text) {

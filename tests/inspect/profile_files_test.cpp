@@ -29,7 +29,8 @@ ChildResult run_in(const TemporaryFolder& folder, std::vector<std::string> envir
 
 TEST_CASE("profiling is off by default") {
   const TemporaryFolder folder;
-  for (const char* setting : {"LFALLOC_PROFILE", "LFALLOC_PROFILE=", "LFALLOC_PROFILE=off"}) {
+  for (const char* setting : {"LFALLOC_PROFILE", "LFALLOC_PROFILE=", "LFALLOC_PROFILE=off",
+                              "LFALLOC_PROFILE=none", "LFALLOC_PROFILE=Never"}) {
     check_quiet_success(
         run_in(folder, {setting}, [] { EXPECT(lfalloc_profile_write("x") == ENOTSUP); }));
   }
@@ -39,6 +40,8 @@ TEST_CASE("profiling is off by default") {
 TEST_CASE("the file is named by the prefix and the process, wherever the program has moved to") {
   const auto [setting, prefix] = GENERATE(table<std::string, std::string>({{"1", "lfalloc"},
                                                                            {" ON ", "lfalloc"},
+                                                                           {"always", "lfalloc"},
+                                                                           {"./none", "none"},
                                                                            {"my app", "my app"},
                                                                            {".", "lfalloc"},
                                                                            {"./", "lfalloc"}}));

@@ -17,8 +17,9 @@ void check_parsed(Parse parse, Value expected, std::initializer_list<const char*
 }
 
 TEST_CASE("a switch is read as people type it") {
-  check_parsed(parse_switch, true, {"1", "on", "TRUE", " Yes\t", "'on'", "\"enabled\"\r\n"});
-  check_parsed(parse_switch, false, {"0", "OFF", "False", " no ", "disable"});
+  check_parsed(parse_switch, true,
+               {"1", "on", "TRUE", " Yes\t", "'on'", "\"enabled\"\r\n", "always"});
+  check_parsed(parse_switch, false, {"0", "OFF", "False", " no ", "disable", "never", "None"});
   check_parsed(parse_switch, std::nullopt, {"", " ", "2", "o n", "onn", "-1", "\xff"});
 }
 
@@ -39,7 +40,7 @@ TEST_CASE("a size that is malformed, ambiguous or too large is refused") {
 TEST_CASE("a signal is read by name or number, unless a handler could not return from it") {
   check_parsed(parse_signal, SIGUSR2, {"USR2", "SIGUSR2", " sigusr2 ", "12"});
   check_parsed(parse_signal, SIGRTMIN + 1, {"RTMIN+1", "SIGRTMIN+1"});
-  check_parsed(parse_signal, 0, {"off", "0"});
+  check_parsed(parse_signal, 0, {"off", "0", "none"});
   check_parsed(parse_signal, std::nullopt, {"", "SEGV", "KILL", "9", "11", "32", "65", "RTMIN+99"});
 }
 
