@@ -92,6 +92,15 @@ struct Frame {
   return frame;
 }
 
+// Only the processor knows which bits hold a pointer authentication code. Hint 7 is xpaclri, which
+// strips x30 whatever the key; a processor that lacks it ignores it, and has signed nothing.
+std::uintptr_t without_signature(std::uintptr_t address) {
+#ifdef __aarch64__
+  asm("mov x30, %0\n\thint #7\n\tmov %0, x30" : "+r"(address) : : "x30");
+#endif
+  return address;
+}
+
 std::optional<Frame> caller_of(const Frame& frame, const FrameRule& rule, StackReader& stack) {
   std::uintptr_t caller_stack = 0;
   const auto locate = [&](Anchor anchor, std::int32_t offset) -> std::uintptr_t {
@@ -105,11 +114,8 @@ std::optional<Frame> caller_of(const Frame& frame, const FrameRule& rule, StackR
   // Only a signal handler may be on another stack than its caller.
   if (caller_stack <= (rule.is_signal_frame ? 0 : frame.stack_pointer)) return std::nullopt;
 
-  std::uintptr_t resume =
-      stack.read(locate(rule.return_address, rule.return_address_offset)).value_or(0);
-#ifdef __aarch64__
-  resume &= bit_run(0, 48);  // drops a pointer authentication code
-#endif
+  const std::uintptr_t resume = without_signature(
+      stack.read(locate(rule.return_address, rule.return_address_offset)).value_or(0));
   if (resume == 0) return std::nullopt;
   return Frame{rule.is_signal_frame ? resume : resume - 1, caller_stack,
                rule.frame_pointer == Anchor::kUnchanged

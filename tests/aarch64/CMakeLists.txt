@@ -35,7 +35,7 @@ add_test(NAME aarch64.build COMMAND ${CMAKE_CTEST_COMMAND}
 set_tests_properties(aarch64.build PROPERTIES FIXTURES_SETUP aarch64 LABELS aarch64 TIMEOUT 900
   ENVIRONMENT "CFLAGS=;CXXFLAGS=;LDFLAGS=")
 
-foreach(group library pages_4k pages_16k pages_64k)
+foreach(group library stacks pages_4k pages_16k pages_64k)
   add_test(NAME aarch64.${group} COMMAND ${CMAKE_CTEST_COMMAND}
     --test-dir ${tree} -R "^portable\\.${group}" --no-tests=error --output-on-failure)
   set_tests_properties(aarch64.${group} PROPERTIES

@@ -41,5 +41,16 @@ foreach(kib 4 16 64)
                 STRESS_PERCENT=3)
 endforeach()
 
+# Stacks with signed return addresses, on a processor that signs and on one that does not.
+add_executable(portable_stack_shapes ${PROJECT_SOURCE_DIR}/tests/inspect/programs/stack_shapes.cpp)
+target_link_libraries(portable_stack_shapes PRIVATE lfalloc lfalloc_testing)
+target_compile_options(portable_stack_shapes PRIVATE -mbranch-protection=pac-ret)
+add_dependencies(portable_tests portable_stack_shapes)
+foreach(cpu cortex-a53 max)
+  lfalloc_add_test(portable.stacks_${cpu}
+    COMMAND ${CMAKE_CROSSCOMPILING_EMULATOR} -cpu ${cpu} $<TARGET_FILE:portable_stack_shapes>
+    ENVIRONMENT LFALLOC_PROFILE=1 LFALLOC_PROFILE_INTERVAL=1)
+endforeach()
+
 add_test(NAME portable.library COMMAND ${CMAKE_COMMAND} -DOBJDUMP=${CMAKE_OBJDUMP}
   -DLIBRARY=$<TARGET_FILE:lfalloc> -P ${CMAKE_CURRENT_SOURCE_DIR}/library.cmake)

@@ -3,6 +3,7 @@
 #include <alloca.h>
 #include <execinfo.h>
 #include <lfalloc/lfalloc.h>
+#include <sys/auxv.h>
 #include <sys/mman.h>
 
 #include <csignal>
@@ -133,6 +134,18 @@ void survive_false_tables(char* guard) {
   }
 }
 
+// Where nothing is signed, every bit of a return address is part of it, as with 52-bit addresses.
+void keep_high_return_address() {
+#ifdef __aarch64__
+  if ((getauxval(AT_HWCAP) & HWCAP_PACA) != 0) return;
+#endif
+  constexpr std::uintptr_t kHigh = 0x000f'0000'0000'1000;
+  std::array<std::uintptr_t, 2> frame = {0, kHigh};
+  call_with_false_table(allocate_only, frame.data());
+  const std::vector<std::uintptr_t> stack = recorded_stack();
+  EXPECT(stack.size() == 3 && stack[2] == kHigh);
+}
+
 }  // namespace
 
 int main() {
@@ -142,5 +155,6 @@ int main() {
   every_shape();  // now from the cache of rules
   std::thread(every_shape).join();
   std::thread(survive_false_tables, static_cast<char*>(guard)).join();
+  keep_high_return_address();
   _exit(0);  // leaves no profile behind
 }
