@@ -47,8 +47,7 @@ void each_class(const Census& census, Visit visit) {
 
 std::size_t process_id() { return static_cast<std::size_t>(system_call(SYS_getpid)); }
 
-void describe_as_text(const Census& census, Writer& out) {
-  out << "lfalloc: statistics of process " << process_id() << "\n";
+void describe_as_table(const Census& census, Writer& out) {
   for (const Total& total : kTotals) {
     const std::size_t bytes = census.totals().*total.bytes;
     const std::size_t tenths = (bytes * 10 + kMiB / 2) / kMiB;
@@ -60,6 +59,11 @@ void describe_as_text(const Census& census, Writer& out) {
     for (const Column& column : kColumns) out << RightAligned{row.*column.value, 12};
     out << RightAligned{(row.live_blocks * 100 + row.capacity / 2) / row.capacity, 11} << "%\n";
   });
+}
+
+void describe_as_text(const Census& census, Writer& out) {
+  out << "lfalloc: statistics of process " << process_id() << "\n";
+  describe_as_table(census, out);
 }
 
 void describe_as_json(const Census& census, Writer& out) {
@@ -89,6 +93,11 @@ bool describe_statistics(int format, Writer& out) {
 }
 
 // The elements that glibc's own summary has come last, so that its readers find them.
+void describe_without_process_id(const Census& census, Writer& out) {
+  out << "lfalloc: statistics of this process\n";
+  describe_as_table(census, out);
+}
+
 void describe_as_xml(const Census& census, Writer& out) {
   const lfalloc_stats& totals = census.totals();
   out << "<malloc version=\"1\">\n<lfalloc";

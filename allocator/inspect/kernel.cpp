@@ -8,22 +8,27 @@
 
 namespace lfalloc::inspect {
 
-int write_all(std::intptr_t descriptor, std::string_view text) {
-  const Bits raised_by_write = bit(SIGPIPE - 1) | bit(SIGXFSZ - 1);
-  Bits blocked = 0;
-  system_call(SYS_rt_sigprocmask, SIG_BLOCK, &raised_by_write, &blocked, sizeof(Bits));
+int write_plainly(std::intptr_t descriptor, std::string_view text) {
   long result = 0;
   while (!text.empty() && (result >= 0 || result == -EINTR)) {
     result = system_call(SYS_write, descriptor, text.data(), text.size());
     if (result > 0) text.remove_prefix(static_cast<std::size_t>(result));
   }
-  if (result == -EPIPE || result == -EFBIG) {
-    const Bits raised = bit(result == -EPIPE ? SIGPIPE - 1 : SIGXFSZ - 1);
+  return result < 0 ? static_cast<int>(-result) : 0;
+}
+
+int write_all(std::intptr_t descriptor, std::string_view text) {
+  const Bits raised_by_write = bit(SIGPIPE - 1) | bit(SIGXFSZ - 1);
+  Bits blocked = 0;
+  system_call(SYS_rt_sigprocmask, SIG_BLOCK, &raised_by_write, &blocked, sizeof(Bits));
+  const int error = write_plainly(descriptor, text);
+  if (error == EPIPE || error == EFBIG) {
+    const Bits raised = bit(error == EPIPE ? SIGPIPE - 1 : SIGXFSZ - 1);
     const timespec no_wait{};
     system_call(SYS_rt_sigtimedwait, &raised, nullptr, &no_wait, sizeof(Bits));
   }
   system_call(SYS_rt_sigprocmask, SIG_SETMASK, &blocked, nullptr, sizeof(Bits));
-  return result < 0 ? static_cast<int>(-result) : 0;
+  return error;
 }
 
 // The kernel copies the signal set in before it rejects the operation, so this changes nothing.

@@ -21,7 +21,9 @@ long system_call(long number, Arguments... arguments) {
   return result == -1 ? -error : result;
 }
 
-// 0 or an error number. A closed pipe or a file size limit is an error, not a fatal signal.
+// 0 or an error number. It makes no system call but write, and so may raise SIGPIPE.
+int write_plainly(std::intptr_t descriptor, std::string_view text);
+// The same, but a closed pipe or a file size limit is an error, not a fatal signal.
 int write_all(std::intptr_t descriptor, std::string_view text);
 
 // Whether the word at `address` can be read without a fault.

@@ -26,11 +26,11 @@ class SpareStderr {
     identity_ = identity_of(descriptor_);
   }
 
-  // The real one while it is open. The spare is used only if its number has not been reused.
-  [[nodiscard]] int choose() const {
-    const bool closed = system_call(SYS_fcntl, STDERR_FILENO, F_GETFD) < 0;
-    return closed && identity_of(descriptor_) == identity_ ? static_cast<int>(descriptor_)
-                                                           : STDERR_FILENO;
+  // To the real one while it is open. The spare is used only if its number has not been reused.
+  [[nodiscard]] int write(std::string_view text) const {
+    const int error = write_all(STDERR_FILENO, text);
+    const bool use_spare = error == EBADF && identity_of(descriptor_) == identity_;
+    return use_spare ? write_all(descriptor_, text) : error;
   }
 
  private:
@@ -61,7 +61,8 @@ void catch_profile_signal(int signal, bool replace) {
 // In one write, so that the reports of several processes do not mix.
 [[gnu::noinline]] void print_statistics(StatsFormat format) {
   static constinit std::array<char, 8 * kKiB> buffer{};
-  Writer out(buffer, g_spare_stderr.choose());
+  Writer out(buffer, STDERR_FILENO,
+             [](std::intptr_t, std::string_view text) { return g_spare_stderr.write(text); });
   describe_statistics(format == StatsFormat::kJson ? LFALLOC_STATS_JSON : LFALLOC_STATS_TEXT, out);
   out.flush();
 }

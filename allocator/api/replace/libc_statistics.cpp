@@ -57,7 +57,13 @@ LFALLOC_API struct mallinfo __libc_mallinfo() noexcept {
   return describe_as_mallinfo<struct mallinfo>(INT_MAX);
 }
 
-LFALLOC_API void malloc_stats() noexcept { lfalloc_stats_write(STDERR_FILENO, LFALLOC_STATS_TEXT); }
+// glibc's makes no system call but write, and a program's seccomp filter may count on that.
+LFALLOC_API void malloc_stats() noexcept {
+  std::array<char, 512> buffer;
+  lfalloc::inspect::Writer out(buffer, STDERR_FILENO, lfalloc::inspect::write_plainly);
+  describe_without_process_id(lfalloc::inspect::Census(), out);
+  out.flush();
+}
 
 // The only function of the library that uses stdio, and so may wait for the stream's lock.
 LFALLOC_API int malloc_info(int options, FILE* stream) noexcept {
