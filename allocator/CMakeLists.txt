@@ -10,6 +10,9 @@
 set(LFALLOC_ALLOCATOR_DIR ${CMAKE_CURRENT_SOURCE_DIR} CACHE INTERNAL "")
 set(LFALLOC_VERSION ${PROJECT_VERSION} CACHE INTERNAL "")
 
+include(../cmake/hardening.cmake)
+lfalloc_prepend_default_flags()
+
 # lfalloc_add_objects(<name> [CHECKED] [REPLACE_MALLOC] [NO_OS]): the allocator as an object library.
 # Tests build their own variants with it; NO_OS leaves platform/os.cpp for them to supply.
 function(lfalloc_add_objects name)
@@ -33,18 +36,19 @@ function(lfalloc_compile name checked)
     ${LFALLOC_ALLOCATOR_DIR} ${LFALLOC_ALLOCATOR_DIR}/../include)
   target_compile_definitions(${name} PRIVATE LFALLOC_VERSION="${LFALLOC_VERSION}" PUBLIC
     $<$<OR:$<BOOL:${checked}>,$<BOOL:${LFALLOC_CHECKED}>>:LFALLOC_CHECKED>)
-  # The library must need nothing but libc, whatever a distribution's default flags are. Unwind
-  # tables let bad_alloc through. Memory changes type as it is reused, hence no strict aliasing.
+  # The library must need nothing but libc, whatever a distribution's flags are: exceptions and
+  # libstdc++'s assertions would call the C++ runtime. Unwind tables let bad_alloc through.
+  # Memory changes type as it is reused, hence no strict aliasing.
   # Folding identical functions would make free a jump to lfalloc_free.
   target_compile_options(${name} PRIVATE
     -fno-exceptions -fno-rtti -fasynchronous-unwind-tables -fno-strict-aliasing -fno-plt
-    -fno-lto -fsized-deallocation -fno-stack-protector -U_GLIBCXX_ASSERTIONS
+    -fno-lto -fsized-deallocation -U_GLIBCXX_ASSERTIONS
     -fno-builtin-malloc -fno-builtin-calloc -fno-builtin-free -ffunction-sections -O2
     $<$<CXX_COMPILER_ID:GNU>:-fno-ipa-icf> -fmacro-prefix-map=${LFALLOC_ALLOCATOR_DIR}/=)
   if(CMAKE_SYSTEM_PROCESSOR MATCHES "aarch64|arm64")
     target_compile_options(${name} PRIVATE -mno-outline-atomics)
   else()
-    target_compile_options(${name} PRIVATE -fcf-protection=return -falign-functions=32)
+    target_compile_options(${name} PRIVATE -falign-functions=32)
   endif()
   # One translation unit gives what link-time optimisation would, in ordinary object files.
   set_target_properties(${name} PROPERTIES

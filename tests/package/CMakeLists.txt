@@ -11,3 +11,7 @@ foreach(route find_package pkg_config fetch_content deb)
     LABELS package TIMEOUT 600 RESOURCE_LOCK install_manifest
     ENVIRONMENT "CC=${CMAKE_C_COMPILER};CXX=${CMAKE_CXX_COMPILER};CMAKE=${CMAKE_COMMAND};CPACK=${CMAKE_CPACK_COMMAND}")
 endforeach()
+
+add_test(NAME package.hardening COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/hardening.sh)
+set_tests_properties(package.hardening PROPERTIES LABELS package TIMEOUT 600
+  ENVIRONMENT "CC=${CMAKE_C_COMPILER};CXX=${CMAKE_CXX_COMPILER};CMAKE=${CMAKE_COMMAND}")

@@ -1,0 +1,68 @@
+#!/usr/bin/env bash
+# A builder's hardening flags reach the library, however they are given.
+#
+# Usage: hardening.sh
+set -euo pipefail
+
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd)
+: "${CXX:=c++}" "${CMAKE:=cmake}"
+unset CFLAGS CXXFLAGS LDFLAGS CMAKE_BUILD_TYPE
+
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+cd "$scratch"
+
+fail() {
+  echo "FAILED: $*" >&2
+  exit 1
+}
+
+if [[ $(uname -m) == x86_64 ]]; then
+  branches=-fcf-protection=full macro='__CET__ 3' marks='IBT, SHSTK'
+else
+  branches=-mbranch-protection=standard macro='__ARM_FEATURE_BTI_DEFAULT 1' marks='BTI, PAC'
+fi
+hardening="$branches -fstack-protector-strong"
+
+# The macros that the compiler defines under the library's command line: macros_in CMAKE_ARGUMENT...
+macros_in() {
+  local command
+  rm -rf out
+  "$CMAKE" -B out -DCMAKE_EXPORT_COMPILE_COMMANDS=ON -DLFALLOC_BUILD_TOOL=OFF "$@" >/dev/null
+  command=$(jq -r 'map(select(.file | contains("/lfalloc_objects.dir/")))[0].command' \
+    out/compile_commands.json)
+  eval "${command% -o *} -dM -E -x c++ /dev/null"
+}
+
+expect_hardened() {
+  local macros
+  macros=$(macros_in "$@")
+  [[ $macros == *"$macro"* && $macros == *__SSP_STRONG__* ]] || fail "flags were overridden: $*"
+}
+
+mkdir parent
+cat >parent/CMakeLists.txt <<END
+cmake_minimum_required(VERSION 3.21)
+project(parent C CXX)
+add_compile_options($hardening)
+add_subdirectory("$root" lfalloc)
+END
+expect_hardened -S parent
+expect_hardened -S "$root" -DCMAKE_CXX_FLAGS_RELEASE="$hardening"
+CXX="$CXX $hardening" expect_hardened -S "$root"
+
+# What a compiler does unasked is no choice of the builder's, and would break the budget.
+printf '#!/bin/sh\nexec %s %s "$@"\n' "$CXX" "$hardening" >eager
+chmod +x eager
+macros=$(CXX=$scratch/eager macros_in -S "$root")
+[[ $macros != *'__CET__ 3'* && $macros != *__SSP* ]] || fail "the default build is not the usual one"
+
+# With all of a distribution's flags, the library still works and needs libc alone.
+CXXFLAGS="$hardening -fstack-clash-protection -fexceptions -D_FORTIFY_SOURCE=2 -D_GLIBCXX_ASSERTIONS" \
+  expect_hardened -S "$root"
+"$CMAKE" --build out --target lfalloc
+notes=$(find out -path '*/lfalloc_objects.dir/*.o' -exec readelf --notes {} +)
+[[ $notes == *"$marks"* ]] || fail "the code is not marked $marks"
+[[ $(readelf --dynamic out/liblfalloc.so) != *libstdc++* ]] || fail "it needs libstdc++"
+output=$(LFALLOC_VERBOSE=1 LD_PRELOAD=$scratch/out/liblfalloc.so ls / 2>&1)
+[[ $output == *"is active"* ]] || fail "ls printed $output"
