@@ -50,6 +50,9 @@ function(lfalloc_compile name checked)
   else()
     target_compile_options(${name} PRIVATE -falign-functions=32)
   endif()
+  # Initial-exec, because the other models may call malloc and take a lock on first use.
+  set(dynamic_tls $<BOOL:$<TARGET_PROPERTY:LFALLOC_DYNAMIC_TLS>>)
+  target_compile_options(${name} PRIVATE -ftls-model=$<IF:${dynamic_tls},global-dynamic,initial-exec>)
   # One translation unit gives what link-time optimisation would, in ordinary object files.
   set_target_properties(${name} PROPERTIES
     UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0 POSITION_INDEPENDENT_CODE ON

@@ -51,6 +51,13 @@ target_compile_options(lfalloc_static_operators PRIVATE -fexceptions)
 lfalloc_add_static(lfalloc lfalloc_cxx_objects lfalloc_static_c_names lfalloc_static_operators)
 lfalloc_add_static(lfalloc_cxx lfalloc_cxx_objects)
 
+# One initial-exec variable puts all of a plugin's thread-local data in the loader's small static
+# reserve. This copy has none, and pays with signal safety, so it is a library of its own.
+lfalloc_add_objects(lfalloc_cxx_plugin_objects)
+target_sources(lfalloc_cxx_plugin_objects PRIVATE api/static/stay_loaded.cpp)
+set_target_properties(lfalloc_cxx_plugin_objects PROPERTIES LFALLOC_DYNAMIC_TLS ON)
+lfalloc_add_static(lfalloc_cxx_plugin lfalloc_cxx_plugin_objects)
+
 # A program may allocate only through other libraries, and then nothing asks for ours. Naming the
 # shared one among the options also puts it ahead of every other allocator, lfalloc_cxx included.
 target_link_options(lfalloc INTERFACE
@@ -62,9 +69,10 @@ target_link_options(lfalloc_static INTERFACE LINKER:--undefined=malloc)
 set(cxx_20 $<$<BOOL:$<CXX_COMPILER_ID>>:cxx_std_20>)
 target_compile_features(lfalloc_cxx INTERFACE ${cxx_20})
 target_compile_features(lfalloc_cxx_static INTERFACE ${cxx_20})
+target_compile_features(lfalloc_cxx_plugin_static INTERFACE ${cxx_20})
 
-set(targets lfalloc lfalloc_static lfalloc_cxx lfalloc_cxx_static)
-set(public_names lfalloc lfalloc_static cxx cxx_static)
+set(targets lfalloc lfalloc_static lfalloc_cxx lfalloc_cxx_static lfalloc_cxx_plugin_static)
+set(public_names lfalloc lfalloc_static cxx cxx_static cxx_plugin)
 foreach(target public_name IN ZIP_LISTS targets public_names)
   add_library(lfalloc::${public_name} ALIAS ${target})
   set_target_properties(${target} PROPERTIES EXPORT_NAME ${public_name})
@@ -73,5 +81,5 @@ endforeach()
 # Inside another project, only what that links is built.
 if(NOT PROJECT_IS_TOP_LEVEL AND NOT LFALLOC_INSTALL)
   set_target_properties(lfalloc lfalloc_checked lfalloc_cxx lfalloc_archive lfalloc_cxx_archive
-    PROPERTIES EXCLUDE_FROM_ALL ON)
+    lfalloc_cxx_plugin_archive PROPERTIES EXCLUDE_FROM_ALL ON)
 endif()

@@ -19,8 +19,7 @@ struct ThreadState {
   std::atomic<bool> asked_for_cache{false};
 };
 
-// Initial-exec, because the other models may call malloc and take a lock on first use.
-[[gnu::tls_model("initial-exec")]] inline constinit thread_local ThreadState t_thread;
+inline constinit thread_local ThreadState t_thread;
 
 // Enough that a thread which allocates a little and then sleeps never owns a cache.
 inline constexpr std::uint16_t kCallsBeforeCache = 256;

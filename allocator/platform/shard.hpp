@@ -11,9 +11,8 @@ inline constexpr std::size_t kShards = 8;
 
 inline constinit Atomic<std::size_t> g_threads_seen{0};
 
-// 1 + the shard, or 0 before the first call. Initial-exec, because the other models may call malloc
-// and take a lock on first use.
-[[gnu::tls_model("initial-exec")]] inline constinit thread_local std::uint8_t t_shard_number = 0;
+// 1 + the shard, or 0 before the first call.
+inline constinit thread_local std::uint8_t t_shard_number = 0;
 
 [[gnu::noinline]] inline std::size_t assign_shard() {
   const std::size_t shard = g_threads_seen.fetch_add(1, kSeqCst) % kShards;

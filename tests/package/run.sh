@@ -56,10 +56,23 @@ check_programs() {
   done
 }
 
+# A hundred copies at once: more than the static reserve would hold of lfalloc's data alone.
+check_plugin() {
+  local mode copy
+  [[ -e plugin_host ]] || "$CC" consumer/plugin_host.c -pthread -ldl -o plugin_host
+  mkdir -p copies
+  for copy in {1..100}; do cp "$1" "copies/$copy.so"; done
+  for mode in on off; do
+    LFALLOC_THREAD_CACHE=$mode ./plugin_host copies/*.so || fail "$1 does not work as a plugin"
+  done
+}
+
 build_consumer() {
   "$CMAKE" -S consumer -B out -G Ninja "$@"
   "$CMAKE" --build out --parallel 1
   check_programs out/programs
+  check_plugin out/libwith_cxx.so
+  check_plugin out/libwith_cxx_plugin.so
 }
 
 # build_with_pkg_config NAME SOURCE MODULE [static]
@@ -80,6 +93,11 @@ use_pkg_config_in() {
   build_with_pkg_config inactive_c_shared prefixed.c lfalloc-cxx
   build_with_pkg_config inactive_c_static prefixed.c lfalloc-cxx static
   check_programs programs
+  local flags
+  read -ra flags <<<"$(pkg-config --cflags --libs "lfalloc-cxx-plugin = $version")"
+  "$CC" -shared -fPIC -Wl,-z,defs consumer/plugin.c "${flags[@]}" -o plugin.so
+  [[ $(readelf --dynamic plugin.so) != *liblfalloc* ]] || fail "the plugin is not self-contained"
+  check_plugin plugin.so
 }
 
 case $route in
@@ -99,6 +117,12 @@ case $route in
       expect_line "is active" "$preload" true
       # The preloaded library takes the place of liblfalloc_cxx.so, which then does nothing.
       expect_line "is active" "$preload" SHARES_THE_HEAP=1 programs/inactive_c_shared
+    done
+    env "$preload" ./plugin_host copies/*.so
+    # Every other library must reach its thread-local data without the loader, which may lock.
+    for library in liblfalloc{,_cxx}.{so,a} liblfalloc_checked.so; do
+      relocations=$(readelf --relocs --wide "$(locate prefix "$library")")
+      [[ ! $relocations =~ DTPMOD|TLSGD|TLSLD|TLSDESC ]] || fail "$library uses dynamic TLS"
     done
     # A program's static copy is not the preloaded one, and says so.
     "$CC" consumer/prefixed.c -Iprefix/include "$(locate prefix liblfalloc_cxx.a)" -pthread -ldl

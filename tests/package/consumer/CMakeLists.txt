@@ -27,6 +27,11 @@ program(inactive_c_static prefixed.c lfalloc::cxx_static)
 program(active_c_both_shared all_names.c lfalloc::cxx lfalloc::lfalloc)
 program(active_c_both_static all_names.c lfalloc::cxx_static lfalloc::lfalloc_static)
 
+foreach(library cxx cxx_plugin)
+  add_library(with_${library} MODULE plugin.c)
+  target_link_libraries(with_${library} PRIVATE lfalloc::${library})
+endforeach()
+
 if(CXX IN_LIST LANGUAGES)
   add_library(operators OBJECT operators.cpp)
   target_compile_features(operators PRIVATE cxx_std_17)
