@@ -2,7 +2,9 @@
 #   platform  system calls, messages, options
 #   pages     units of address space: bitmaps, regions, purging
 #   slabs     size classes, the tagged stack, partial slabs
-#   heap      thread caches, the direct path, large blocks
+#   cache     a thread's own blocks, and the records that hold them
+#   large     blocks of whole units, and those with a mapping of their own
+#   heap      the calls, which choose among those
 #   inspect   statistics and heap profiles
 #   pool      pools that own their memory: the slabs' stacks on a buffer or an upstream resource
 #   api       the lfalloc_* calls; api/replace has malloc's names and operator new, and api/static
@@ -17,7 +19,7 @@ lfalloc_prepend_default_flags()
 # Tests build their own variants with it; NO_OS leaves platform/os.cpp for them to supply.
 function(lfalloc_add_objects name)
   cmake_parse_arguments(PARSE_ARGV 1 arg "CHECKED;REPLACE_MALLOC;NO_OS" "" "")
-  set(folders platform pages slabs heap inspect pool api)
+  set(folders platform pages slabs cache large heap inspect pool api)
   if(arg_REPLACE_MALLOC)
     list(APPEND folders api/replace)
   endif()

@@ -2,9 +2,9 @@
 #include <cstring>
 
 #include "heap/heap.hpp"
-#include "heap/large.hpp"
 #include "heap/observer.hpp"
 #include "heap/upkeep.hpp"
+#include "large/large.hpp"
 
 namespace lfalloc::heap {
 namespace {
@@ -13,15 +13,15 @@ using pages::Fill;
 
 // From the thread's cache if it can be entered, and otherwise straight from a slab.
 [[gnu::always_inline]] inline slabs::Taken take_block(SizeClass size_class, bool for_calloc) {
-  if (!try_close_gate()) {
+  if (!cache::try_close_gate()) {
     count_direct_call();
     return slabs::pop_block(size_class);
   }
-  ThreadCache& cache = *t_thread.cache;
-  Bin& bin = cache.bin(size_class);
+  cache::ThreadCache& cache = *t_thread.cache;
+  cache::Bin& bin = cache.bin(size_class);
   const slabs::Taken taken =
       bin.top != nullptr ? slabs::Taken{.first = bin.pop()} : cache.refill(size_class, for_calloc);
-  open_gate();
+  cache::open_gate();
   return taken;
 }
 
@@ -39,7 +39,7 @@ using pages::Fill;
 
 [[gnu::noinline]] void* allocate_whole_units(std::size_t size, std::size_t alignment, Fill fill) {
   if (size > PTRDIFF_MAX) return out_of_memory();
-  return with_reclaim(size, [=] { return allocate_large(size, alignment, fill); });
+  return with_reclaim(size, [=] { return large::allocate_large(size, alignment, fill); });
 }
 
 // A slab is aligned to the unit, and a size that is a multiple of the alignment has such a class.
@@ -50,10 +50,10 @@ using pages::Fill;
   }
   const SizeClass size_class =
       slabs::class_for(round_up(std::max<std::size_t>(size, 1), alignment));
-  if (try_close_gate()) {
-    Bin& bin = t_thread.cache->bin(size_class);
+  if (cache::try_close_gate()) {
+    cache::Bin& bin = t_thread.cache->bin(size_class);
     void* block = bin.top != nullptr ? bin.pop() : nullptr;
-    open_gate();
+    cache::open_gate();
     if (hand_out(block) != nullptr)
       return fill == Fill::kZero ? std::memset(block, 0, size) : block;
   }
@@ -62,10 +62,10 @@ using pages::Fill;
 
 [[gnu::noinline]] void* allocate_at_sample(std::size_t size, std::size_t alignment, Fill fill) {
   if (!restart_countdown(size)) return allocate_unsampled(size, alignment, fill);
-  void* block = size <= PTRDIFF_MAX ? allocate_large(size, alignment, fill) : nullptr;
+  void* block = size <= PTRDIFF_MAX ? large::allocate_large(size, alignment, fill) : nullptr;
   // Better to lose a sample than to fail where a slab has room.
   if (block == nullptr) return allocate_unsampled(size, alignment, fill);
-  find_large(block)->sample.store(observer()->allocated(size), kRelaxed);
+  large::find_large(block)->sample.store(observer()->allocated(size), kRelaxed);
   return block;
 }
 
@@ -84,7 +84,7 @@ using pages::Fill;
 }
 
 void* allocate_aligned(std::size_t size, std::size_t alignment) {
-  if (size != 0 && size <= kMostInlineBytes) {
+  if (size != 0 && size <= cache::kMostInlineBytes) {
     if (void* block = try_allocate(round_up(size, alignment))) return block;
   }
   return allocate_any(size, alignment, Fill::kAnything);

@@ -2,8 +2,8 @@
 
 #ifdef LFALLOC_CHECKED
 
-#include "heap/large.hpp"
 #include "heap/thread_state.hpp"
+#include "large/large.hpp"
 #include "pages/unit_checks.hpp"
 #include "platform/poison.hpp"
 
@@ -18,8 +18,8 @@ bool is_inside_large_block(const void* address) {
     for (const pages::ChunkUnits& units : zone.units) {
       for (const pages::Descriptor& descriptor : units.descriptors) {
         const std::byte* start = descriptor.start.load(kRelaxed);
-        if (address_of(address) - address_of(start) < large_bytes(descriptor) &&
-            find_large(start) == &descriptor) {
+        if (address_of(address) - address_of(start) < large::large_bytes(descriptor) &&
+            large::find_large(start) == &descriptor) {
           return true;
         }
       }
@@ -29,7 +29,7 @@ bool is_inside_large_block(const void* address) {
 }
 
 Target target_outside_slabs(const void* address) {
-  if (find_large(address) != nullptr) return Target::kLiveBlock;
+  if (large::find_large(address) != nullptr) return Target::kLiveBlock;
   if (is_inside_large_block(address)) return Target::kInsideBlock;
   const pages::Chunk chunk = pages::chunk_at(address);
   if (chunk.zone == nullptr) return Target::kNeverAllocated;
@@ -71,7 +71,7 @@ void check_live(const void* block) {
 
 void check_freed_memory() {
   if (!poison::enabled()) return;
-  flush_own_cache();
+  cache::flush_own_cache();
   slabs::check_stacked_blocks();
   pages::check_free_units();
 }

@@ -1,25 +1,25 @@
 // Freeing, past the inline path.
 #include "heap/heap.hpp"
-#include "heap/large.hpp"
 #include "heap/observer.hpp"
 #include "heap/upkeep.hpp"
+#include "large/large.hpp"
 
 namespace lfalloc::heap {
 namespace {
 
-[[gnu::noinline]] void overflow_bin(void* block, ThreadCache& cache, SizeClass size_class) {
+[[gnu::noinline]] void overflow_bin(void* block, cache::ThreadCache& cache, SizeClass size_class) {
   if (size_class == 0) {
-    open_gate();
+    cache::open_gate();
     report_invalid_pointer(block);
   }
   const bool check_purge = cache.keep_or_spill(block, size_class);
-  open_gate();
+  cache::open_gate();
   if (check_purge) purge_if_due();
 }
 
-[[gnu::noinline]] void spill_delayed(void* block, ThreadCache& cache) {
-  const bool check_purge = cache.spill(block, class_of_delayed(block));
-  open_gate();
+[[gnu::noinline]] void spill_delayed(void* block, cache::ThreadCache& cache) {
+  const bool check_purge = cache.spill(block, cache::class_of_delayed(block));
+  cache::open_gate();
   if (check_purge) purge_if_due();
 }
 
@@ -36,31 +36,33 @@ namespace {
 
 [[gnu::noinline]] void deallocate_whole_units(void* block) {
   if (block == nullptr) return;
-  pages::Descriptor* descriptor = find_large(block);
+  pages::Descriptor* descriptor = large::find_large(block);
   if (descriptor == nullptr) report_invalid_pointer(block);
   end_sample(*descriptor);
-  free_large(*descriptor);
+  large::free_large(*descriptor);
+  purge_if_due();
 }
 
 }  // namespace
 
-[[gnu::noinline]] void deallocate_past_bin(void* block, ThreadCache& cache, std::size_t key) {
+[[gnu::noinline]] void deallocate_past_bin(void* block, cache::ThreadCache& cache,
+                                           std::size_t key) {
   const SizeClass size_class = key / slabs::ClassMap::kKeyStep;
   const std::size_t length = cache.bin_at(key).refund_push();
   if (!cache.should_delay(size_class, length)) return overflow_bin(block, cache, size_class);
   if (void* earlier = cache.delay(block)) return spill_delayed(earlier, cache);
-  open_gate();
+  cache::open_gate();
 }
 
 [[gnu::noinline]] void deallocate_bin_top(void* block) {
-  open_gate();
+  cache::open_gate();
   if (block != nullptr) report_double_free(block);
 }
 
 [[gnu::noinline]] void deallocate_slowly(void* block) {
   const SizeClass size_class = slabs::class_at(block);
   if (size_class == 0) return deallocate_whole_units(block);
-  if (!try_close_gate()) return deallocate_directly(block, size_class);
+  if (!cache::try_close_gate()) return deallocate_directly(block, size_class);
   deallocate_in(*t_thread.cache, block, size_class * slabs::ClassMap::kKeyStep);
 }
 

@@ -21,15 +21,15 @@ void* allocate_slowly(std::size_t size);
 void deallocate_slowly(void* block);
 void* reallocate_slowly(void* block, std::size_t size);
 // These two are called with the gate closed, and open it.
-void deallocate_past_bin(void* block, ThreadCache& cache, std::size_t key);
+void deallocate_past_bin(void* block, cache::ThreadCache& cache, std::size_t key);
 void deallocate_bin_top(void* block);
 
 // Null if the block must come from allocate_slowly().
 [[gnu::always_inline]] inline void* try_allocate(std::size_t size) {
-  if (!try_close_gate(size)) [[unlikely]] {
+  if (!cache::try_close_gate(size)) [[unlikely]] {
     return nullptr;
   }
-  ThreadCache& cache = *t_thread.cache;
+  cache::ThreadCache& cache = *t_thread.cache;
   std::size_t key = cache.key_for(size);
   void* block = cache.bin_at(key).top;
 #ifdef __x86_64__
@@ -37,12 +37,12 @@ void deallocate_bin_top(void* block);
   asm("" : "+a"(block));
 #endif
   if (block == nullptr) [[unlikely]] {
-    open_gate();
+    cache::open_gate();
     return nullptr;
   }
   cache.bin_at(key).top = slabs::next_of(block);
-  cache.bin_at(key).meter += Bin::kPop;
-  open_gate();
+  cache.bin_at(key).meter += cache::Bin::kPop;
+  cache::open_gate();
   return hand_out(block);
 }
 
@@ -54,7 +54,8 @@ void deallocate_bin_top(void* block);
 }
 
 // Null has key 0, whose bin is always empty, and so it is dealt with as that bin's top.
-[[gnu::always_inline]] inline void deallocate_in(ThreadCache& cache, void* block, std::size_t key) {
+[[gnu::always_inline]] inline void deallocate_in(cache::ThreadCache& cache, void* block,
+                                                 std::size_t key) {
   void* top = cache.bin_at(key).top;
   if (top == block) [[unlikely]] {
     return deallocate_bin_top(block);
@@ -65,13 +66,13 @@ void deallocate_bin_top(void* block);
   slabs::set_next(block, top);
   std::atomic_signal_fence(kSeqCst);
   cache.bin_at(key).top = block;
-  open_gate();
+  cache::open_gate();
 }
 
 [[gnu::always_inline]] inline void deallocate(void* block) {
   if constexpr (kChecked) check_free(block);
   const std::size_t key = slabs::g_class_map.key_at(block);
-  if (!try_close_gate(key)) [[unlikely]] {
+  if (!cache::try_close_gate(key)) [[unlikely]] {
     return deallocate_slowly(block);
   }
   deallocate_in(*t_thread.cache, block, key);

@@ -4,16 +4,16 @@
 #include <cstring>
 
 #include "heap/heap.hpp"
-#include "heap/large.hpp"
 #include "heap/observer.hpp"
 #include "heap/upkeep.hpp"
+#include "large/large.hpp"
 #include "platform/os.hpp"
 
 namespace lfalloc::heap {
 namespace {
 
 pages::Descriptor& large_descriptor(const void* block) {
-  pages::Descriptor* descriptor = find_large(block);
+  pages::Descriptor* descriptor = large::find_large(block);
   if (descriptor == nullptr) report_invalid_pointer(block);
   return *descriptor;
 }
@@ -33,28 +33,28 @@ void* allocate_successor(std::size_t size, std::size_t old_size) {
 
 // To the observer a resize is a free and an allocation.
 std::byte* resize_observed(pages::Descriptor& descriptor, std::size_t size) {
-  if (observer() == nullptr) return resize_large(descriptor, size);
+  if (observer() == nullptr) return large::resize_large(descriptor, size);
   // The descriptor is no longer ours once the block has moved.
   void* record = descriptor.sample.exchange(nullptr, kRelaxed);
   std::byte* start = descriptor.start.load(kRelaxed);
-  const std::size_t old_size = large_bytes(descriptor);
-  std::byte* resized = resize_large(descriptor, size);
-  if (resized == nullptr || (resized == start && large_bytes(descriptor) == old_size)) {
+  const std::size_t old_size = large::large_bytes(descriptor);
+  std::byte* resized = large::resize_large(descriptor, size);
+  if (resized == nullptr || (resized == start && large::large_bytes(descriptor) == old_size)) {
     descriptor.sample.store(record, kRelaxed);
     return resized;
   }
   if (record != nullptr) observer()->freed(record);
   if (count_down(size) && restart_countdown(size)) {
-    find_large(resized)->sample.store(observer()->allocated(size), kRelaxed);
+    large::find_large(resized)->sample.store(observer()->allocated(size), kRelaxed);
   }
   return resized;
 }
 
 // mremap also refuses a mapping that the program has split, and more room does not mend that.
 std::byte* grow_huge(pages::Descriptor& descriptor, std::size_t size) {
-  for (Shortage shortage(size - large_bytes(descriptor));;) {
+  for (Shortage shortage(size - large::large_bytes(descriptor));;) {
     if (std::byte* resized = resize_observed(descriptor, size)) return resized;
-    const pages::Run run = run_of(descriptor);
+    const pages::Run run = large::run_of(descriptor);
     if (!os::is_one_mapping(run.start, run.bytes()) || !shortage.relieve()) return nullptr;
   }
 }
@@ -64,7 +64,8 @@ std::byte* grow_huge(pages::Descriptor& descriptor, std::size_t size) {
 void* shrink_huge(void* block, pages::Descriptor& descriptor, std::size_t size) {
   constexpr std::size_t kPieceBytes = 4 * kKiB;
   resize_observed(descriptor, size);
-  if (size > kMostLargeBytes / 2 || !is_plain_memory(run_of(descriptor))) return block;
+  if (size > large::kMostLargeBytes / 2 || !large::is_plain_memory(large::run_of(descriptor)))
+    return block;
   const int saved = errno;
   auto* moved = static_cast<std::byte*>(allocate_zeroed(size));
   errno = saved;
@@ -81,16 +82,17 @@ void* shrink_huge(void* block, pages::Descriptor& descriptor, std::size_t size) 
 [[gnu::noinline]] void* reallocate_large(void* block, std::size_t size) {
   pages::Descriptor& descriptor = large_descriptor(block);
   if (size > PTRDIFF_MAX) return out_of_memory();
-  const std::size_t old_size = large_bytes(descriptor);
+  const std::size_t old_size = large::large_bytes(descriptor);
   if (size > slabs::kMostSlabBytes) {
-    const bool huge = is_huge(descriptor);
+    const bool huge = large::is_huge(descriptor);
     if (huge && size <= old_size) return shrink_huge(block, descriptor, size);
     std::byte* resized = huge ? grow_huge(descriptor, size) : resize_observed(descriptor, size);
+    if (!huge && large::large_bytes(descriptor) < old_size) purge_if_due();
     if (resized != nullptr) return resized;
   }
   void* moved = allocate_successor(size, old_size);
   if (moved == nullptr) return size <= old_size ? block : nullptr;
-  move_out_of_large(descriptor, moved, std::min(size, old_size));
+  large::move_out_of_large(descriptor, moved, std::min(size, old_size));
   deallocate(block);
   return moved;
 }
@@ -119,11 +121,12 @@ std::size_t usable_size(const void* block) {
   if constexpr (kChecked) check_live(block);
   if (block == nullptr) return 0;
   const SizeClass size_class = slabs::class_at(block);
-  return size_class != 0 ? slabs::block_bytes(size_class) : large_bytes(large_descriptor(block));
+  return size_class != 0 ? slabs::block_bytes(size_class)
+                         : large::large_bytes(large_descriptor(block));
 }
 
 bool owns(const void* address) {
-  return slabs::class_at(address) != 0 || find_large(address) != nullptr;
+  return slabs::class_at(address) != 0 || large::find_large(address) != nullptr;
 }
 
 bool is_process_malloc() {

@@ -2,7 +2,7 @@
 
 #include <pthread.h>
 
-#include "heap/cache_records.hpp"
+#include "cache/records.hpp"
 #include "heap/observer.hpp"
 #include "heap/upkeep.hpp"
 #include "platform/options.hpp"
@@ -12,7 +12,8 @@ namespace {
 
 // glibc keeps the values of later keys in blocks that pthread_setspecific gets from calloc. That
 // may be a malloc with locks, and even ours cannot tell whether it was called to make or to free
-// that very block. So such a key is not used, and caches are found again by their owners' addresses.
+// that very block. So such a key is not used, and caches are found again by their owners'
+// addresses.
 constexpr std::size_t kKeysWithoutAllocation = 32;
 
 // 0 before the first try, and then 1 + the key.
@@ -25,9 +26,9 @@ void detach_cache(void* /*unused*/) {
   t_thread.asked_for_cache.store(true, kSeqCst);
   t_thread.gate = 0;
   std::atomic_signal_fence(kSeqCst);
-  ThreadCache* cache = std::exchange(t_thread.cache, nullptr);
+  cache::ThreadCache* cache = std::exchange(t_thread.cache, nullptr);
   if (cache == nullptr) return;
-  retire_own_record(record_of(*cache));
+  cache::retire_own_record(cache::record_of(*cache));
   purge_if_due();
 }
 
@@ -53,11 +54,11 @@ void watch_for_exit() {
 void attach_cache() {
   // A handler that interrupted the count may have been here already.
   if (t_thread.asked_for_cache.exchange(true, kSeqCst)) return;
-  CacheRecord* record = acquire_record(&t_thread, exit_key_number() != kNoKey);
+  cache::CacheRecord* record = cache::acquire_record(&t_thread, exit_key_number() != kNoKey);
   if (record == nullptr) return;
   record->cache.open(wanted_observer() == nullptr);
   t_thread.cache = &record->cache;
-  open_gate();
+  cache::open_gate();
 }
 
 }  // namespace

@@ -1,38 +1,12 @@
-// How a thread gets its cache, enters it, and loses it.
+// How a thread gets its cache, and loses it.
 #pragma once
 
-#include "heap/thread_cache.hpp"
-#include "heap/thread_local.hpp"
+#include "cache/gate.hpp"
 
 namespace lfalloc::heap {
 
-// The gate is 0 or this. The fast paths compare a size or a class key with it, so the range check
-// that they need anyway is also the check for having a cache, and for re-entry.
-inline constexpr std::size_t kOpenGate = kMostInlineBytes + 1;
-static_assert(slabs::ClassMap::kKeyLimit <= kOpenGate);
-
-// A handler that arrives between the load and the store runs to its end and leaves the gate open.
-[[gnu::always_inline]] inline bool try_close_gate(std::size_t value = 0) {
-  if (value >= t_thread.gate) [[unlikely]] {
-    return false;
-  }
-  t_thread.gate = 0;
-  std::atomic_signal_fence(kSeqCst);
-  return true;
-}
-
-[[gnu::always_inline]] inline void open_gate() {
-  std::atomic_signal_fence(kSeqCst);
-  t_thread.gate = kOpenGate;
-  std::atomic_signal_fence(kSeqCst);
-}
-
-// Gives every block in the calling thread's cache back, unless this call interrupted one there.
-inline void flush_own_cache() {
-  if (!try_close_gate()) return;
-  t_thread.cache->flush();
-  open_gate();
-}
+using cache::t_thread;
+using slabs::SizeClass;
 
 // Enough that a thread which allocates a little and then sleeps never owns a cache.
 inline constexpr std::uint16_t kCallsBeforeCache = 256;

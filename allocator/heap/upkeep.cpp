@@ -2,7 +2,7 @@
 
 #include <cerrno>
 
-#include "heap/cache_records.hpp"
+#include "cache/records.hpp"
 #include "heap/thread_state.hpp"
 #include "pages/mapping.hpp"
 #include "pages/purge.hpp"
@@ -19,8 +19,8 @@ namespace {
 constexpr std::size_t kMostFailures = 32;
 
 void gather_free_blocks() {
-  flush_own_cache();
-  retire_orphans();
+  cache::flush_own_cache();
+  cache::retire_orphans();
   slabs::share_current_slabs();
 }
 
@@ -55,7 +55,8 @@ void set_trim_threshold(std::size_t bytes) {
 
 bool warm_up_memory() {
   prefault_object(slabs::g_class_map);
-  for (CacheRecord* record = first_record(); record != nullptr; record = record->next_of_all) {
+  for (cache::CacheRecord* record = cache::first_record(); record != nullptr;
+       record = record->next_of_all) {
     prefault_object(*record);
   }
   return pages::warm_reserve();

@@ -4,7 +4,7 @@
 
 #include <lfalloc/lfalloc.h>
 
-#include "heap/cache_records.hpp"
+#include "cache/records.hpp"
 #include "pages/free_runs.hpp"
 #include "pages/regions.hpp"
 #include "pages/usage.hpp"
@@ -20,7 +20,7 @@ class Verifier {
   // Each step relies on what the ones before it have shown.
   Flaw run() {
     pages::any_zone([this](pages::Zone& zone) { return !check_zone(zone); });
-    for (const CacheRecord* record = first_record(); record != nullptr && !flaw_;
+    for (const cache::CacheRecord* record = cache::first_record(); record != nullptr && !flaw_;
          record = record->next_of_all) {
       check_cache(*record);
     }
@@ -87,7 +87,8 @@ class Verifier {
     if (descriptor.head.load().value != 0) check_slab(unit);
     if (use == Use::kNone || !require(!is_free(where), "a unit in use is marked free", where))
       return;
-    require(pages::is_in_region(where) == (use != Use::kHuge) || descriptor.start.load(kRelaxed) > where,
+    require(pages::is_in_region(where) == (use != Use::kHuge) ||
+                descriptor.start.load(kRelaxed) > where,
             "a unit's use does not fit its being in a region", where);
     if (use == Use::kSlab) {
       require_at_rest(slab_around(where).has_value(), "a unit's slab is retired", where);
@@ -182,7 +183,7 @@ class Verifier {
     return slab;
   }
 
-  void check_cache(const CacheRecord& record) {
+  void check_cache(const cache::CacheRecord& record) {
     // Its lists may be half changed.
     if (record.cache.is_changing()) {
       require_at_rest(false, "a thread is inside its cache", &record);

@@ -1,7 +1,7 @@
 #include "inspect/census.hpp"
 
-#include "heap/cache_records.hpp"
-#include "heap/large.hpp"
+#include "cache/records.hpp"
+#include "large/large.hpp"
 #include "pages/usage.hpp"
 #include "slabs/slab.hpp"
 
@@ -32,7 +32,7 @@ void Census::count_units() {
           outstanding_blocks_[state.size_class] += state.outstanding();
         } else if (use != pages::Use::kNone) {
           ++totals_.large_blocks;
-          totals_.large_bytes += heap::large_bytes(descriptor);
+          totals_.large_bytes += large::large_bytes(descriptor);
         }
       }
     }
@@ -41,7 +41,8 @@ void Census::count_units() {
 }
 
 void Census::count_caches() {
-  for (const auto* record = heap::first_record(); record != nullptr; record = record->next_of_all) {
+  for (const auto* record = cache::first_record(); record != nullptr;
+       record = record->next_of_all) {
     record->cache.peek([this](SizeClass size_class, std::size_t blocks) {
       if (size_class < kClassCount)
         cached_blocks_[size_class] += static_cast<std::uint32_t>(blocks);

@@ -14,7 +14,8 @@ namespace lfalloc::pages {
 
 struct alignas(kCacheLine) ChunkState {
   ChunkBitmap bitmap;
-  // The units that are part of a region, whether free or held. Only a unit's holder changes its bit.
+  // The units that are part of a region, whether free or held. Only a unit's holder changes its
+  // bit.
   Atomic<Bits> in_regions;
 };
 

@@ -48,7 +48,8 @@ void keep_findable(Slab slab, SizeClass size_class, std::size_t left) {
 
 // `take(Slab)` is a pop or a take. The loop repeats only if another thread got the blocks first.
 template <class Take>
-[[gnu::noinline]] Taken obtain_elsewhere(SizeClass size_class, std::size_t wanted, bool dense, Take take) {
+[[gnu::noinline]] Taken obtain_elsewhere(SizeClass size_class, std::size_t wanted, bool dense,
+                                         Take take) {
   while (const std::optional<Slab> slab = PartialSlabs(size_class).remove_one()) {
     if (const Taken taken = take(*slab)) {
       keep_findable(*slab, size_class, taken.left);
@@ -56,15 +57,13 @@ template <class Take>
     }
   }
   const Taken taken = open_slab(size_class, wanted, dense);
-  if (taken)
-    keep_findable(Slab(static_cast<std::byte*>(taken.first)), size_class, taken.left);
+  if (taken) keep_findable(Slab(static_cast<std::byte*>(taken.first)), size_class, taken.left);
   return taken;
 }
 
 template <class Take>
 [[gnu::always_inline]] inline Taken obtain(SizeClass size_class, std::size_t wanted, Take take) {
-  std::byte* current =
-      is_small(size_class) ? current_slot(size_class).load(kSeqCst) : nullptr;
+  std::byte* current = is_small(size_class) ? current_slot(size_class).load(kSeqCst) : nullptr;
   if (current != nullptr) {
     if (const Taken taken = take(Slab(current))) return taken;
   }

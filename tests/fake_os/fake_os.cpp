@@ -220,7 +220,12 @@ std::byte* remap(std::byte* start, std::size_t bytes, std::size_t new_bytes) {
   }
   std::byte* moved = entry->is_one_piece(range) ? entry->place(new_bytes) : nullptr;
   if (moved == nullptr) return nullptr;
-  EXPECT(mremap(start, bytes, new_bytes, MREMAP_MAYMOVE | MREMAP_FIXED, moved) == moved);
+  // The real kernel does not always merge neighbours, and then refuses too.
+  if (mremap(start, bytes, new_bytes, MREMAP_MAYMOVE | MREMAP_FIXED, moved) != moved) {
+    EXPECT(errno == EFAULT && munmap(moved, new_bytes) == 0);
+    entry->forget(entry->pages_of(moved, new_bytes));
+    return nullptr;
+  }
   entry->move(range, entry->pages_of(moved, new_bytes));
   return moved;
 }

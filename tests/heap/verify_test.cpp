@@ -103,7 +103,9 @@ constexpr Damage kDamage[] = {
        s.slab().descriptor().head.compare_exchange(seen, {seen.value, seen.tag + 1});
      }},
     {"being in a region", Lenient::kRejects,
-     [](const Scene& s) { pages::leave_regions({s.slab().base(), 1}); }},
+     [](const Scene& s) {
+       pages::leave_regions({s.slab().base(), 1});
+     }},
     {"neither live, cached nor", Lenient::kAccepts,
      [](const Scene& s) { EXPECT(s.slab().pop(Scene::kClass)); }},
     {"slab is retired", Lenient::kAccepts,
@@ -132,7 +134,9 @@ constexpr Damage kCacheDamage[] = {
        void* block = touched_block(Scene::kMediumBytes);
        EXPECT(other != block);
        lfalloc_free(block);
-       slabs::Slab::of_block(block, Scene::kClass).stack().push({block, block, 1}, slabs::WhenEmpty::kKeep);
+       slabs::Slab::of_block(block, Scene::kClass)
+           .stack()
+           .push({block, block, 1}, slabs::WhenEmpty::kKeep);
        EXPECT(s.top() == block);
      }},
 };

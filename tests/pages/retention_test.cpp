@@ -135,7 +135,8 @@ TEST_CASE("a working thread gives up cached blocks of sizes that it no longer us
   });
 }
 
-TEST_CASE("address space that has not been needed for a while is unmapped, but not what is reused") {
+TEST_CASE(
+    "address space that has not been needed for a while is unmapped, but not what is reused") {
   const size_t size = GENERATE(100 * kKiB, 3 * kMiB);
   CAPTURE(size);
   check_on_fresh_heap([=] {

@@ -170,7 +170,8 @@ struct GuardStage {
   void intrude() {
     pool->deallocate(neighbour, bytes);
     const size_t length = bytes >= 4096 ? bytes : 4096;
-    while (void* block = pool->try_allocate(length, bytes >= 4096 ? 16 : 4096)) guard(block, length);
+    while (void* block = pool->try_allocate(length, bytes >= 4096 ? 16 : 4096))
+      guard(block, length);
   }
 };
 

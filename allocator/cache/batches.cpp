@@ -1,6 +1,6 @@
-#include "heap/batches.hpp"
+#include "cache/batches.hpp"
 
-namespace lfalloc::heap {
+namespace lfalloc::cache {
 namespace {
 
 // Fresh blocks count, because whoever is carving the slab will hand them out.
@@ -86,4 +86,4 @@ slabs::Taken Batches::take(SizeClass size_class) {
   return {.first = chain.first, .count = chain.count};
 }
 
-}  // namespace lfalloc::heap
+}  // namespace lfalloc::cache

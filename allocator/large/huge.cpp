@@ -1,4 +1,4 @@
-#include "heap/huge.hpp"
+#include "large/huge.hpp"
 
 #include <algorithm>
 
@@ -10,7 +10,7 @@
 #include "pages/retention.hpp"
 #include "pages/unmap.hpp"
 
-namespace lfalloc::heap {
+namespace lfalloc::large {
 namespace {
 
 using pages::Fill;
@@ -178,4 +178,4 @@ bool is_plain_memory(Run run) {
   return true;
 }
 
-}  // namespace lfalloc::heap
+}  // namespace lfalloc::large

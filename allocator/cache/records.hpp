@@ -1,9 +1,9 @@
 // Where thread caches live. A record is never unmapped; the next thread reuses it.
 #pragma once
 
-#include "heap/thread_cache.hpp"
+#include "cache/thread_cache.hpp"
 
-namespace lfalloc::heap {
+namespace lfalloc::cache {
 
 // A record is vacant or owned, or is in the hands of the one thread that is changing that.
 //
@@ -34,4 +34,4 @@ void retire_orphans();
 // The start of the list of every record, in use or not.
 CacheRecord* first_record();
 
-}  // namespace lfalloc::heap
+}  // namespace lfalloc::cache

@@ -4,7 +4,7 @@
 #include "slabs/class_map.hpp"
 #include "slabs/link.hpp"
 
-namespace lfalloc::heap {
+namespace lfalloc::cache {
 
 // The meter holds two numbers, so that one add keeps both: the list's length in its low bits, and
 // above them the credit for pushes. A push costs a little more credit than a pop earns, so even a
@@ -58,4 +58,4 @@ struct Bin {
 };
 static_assert(sizeof(Bin) == slabs::ClassMap::kKeyStep * sizeof(void*));
 
-}  // namespace lfalloc::heap
+}  // namespace lfalloc::cache

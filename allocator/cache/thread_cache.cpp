@@ -1,8 +1,8 @@
-#include "heap/thread_cache.hpp"
+#include "cache/thread_cache.hpp"
 
 #include "platform/os.hpp"
 
-namespace lfalloc::heap {
+namespace lfalloc::cache {
 namespace {
 
 // Fresh blocks are linked, and so touched, this many bytes at a time. It starts small so that a
@@ -270,4 +270,4 @@ void ThreadCache::flush_batches() {
   batches_.collect_published();
 }
 
-}  // namespace lfalloc::heap
+}  // namespace lfalloc::cache

@@ -1,10 +1,10 @@
-#include "heap/cache_records.hpp"
+#include "cache/records.hpp"
 
-#include "heap/thread_local.hpp"
+#include "cache/thread_local.hpp"
 #include "pages/mapping.hpp"
 #include "pages/reserve.hpp"
 
-namespace lfalloc::heap {
+namespace lfalloc::cache {
 namespace {
 
 constinit Atomic<CacheRecord*> g_all_records{nullptr};
@@ -133,4 +133,4 @@ void retire_orphans() {
 
 CacheRecord* first_record() { return g_all_records.load(kAcquire); }
 
-}  // namespace lfalloc::heap
+}  // namespace lfalloc::cache

@@ -1,9 +1,9 @@
 // Blocks that are too big for a slab. A large block is a run of units; a huge one is a mapping.
 #pragma once
 
-#include "heap/huge.hpp"
+#include "large/huge.hpp"
 
-namespace lfalloc::heap {
+namespace lfalloc::large {
 
 // glibc maps every larger block on its own, and so programs count on free to undo whatever they did
 // to its pages. Here those are huge blocks, unless they come from a reserve.
@@ -36,4 +36,4 @@ std::byte* resize_large(pages::Descriptor& descriptor, std::size_t size);
 // Copies from a block that is about to be freed, without ever having two huge copies resident.
 void move_out_of_large(pages::Descriptor& descriptor, void* destination, std::size_t bytes);
 
-}  // namespace lfalloc::heap
+}  // namespace lfalloc::large

@@ -3,7 +3,7 @@
 
 #include "platform/base.hpp"
 
-namespace lfalloc::heap {
+namespace lfalloc::cache {
 
 class ThreadCache;
 
@@ -22,4 +22,4 @@ struct ThreadState {
 
 inline constinit thread_local ThreadState t_thread{};
 
-}  // namespace lfalloc::heap
+}  // namespace lfalloc::cache

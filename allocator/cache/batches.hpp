@@ -4,10 +4,10 @@
 #include <array>
 #include <utility>
 
-#include "heap/delay_line.hpp"
+#include "cache/delay_line.hpp"
 #include "slabs/supply.hpp"
 
-namespace lfalloc::heap {
+namespace lfalloc::cache {
 
 using slabs::SizeClass;
 
@@ -110,4 +110,4 @@ class Batches {
   alignas(kCacheLine) std::array<Batch, kSlots> slots_;
 };
 
-}  // namespace lfalloc::heap
+}  // namespace lfalloc::cache

@@ -1,15 +1,14 @@
-#include "heap/large.hpp"
+#include "large/large.hpp"
 
 #include <algorithm>
 #include <cstring>
 
-#include "heap/upkeep.hpp"
 #include "pages/huge_pages.hpp"
 #include "pages/reserve.hpp"
 #include "platform/os.hpp"
 #include "slabs/size_classes.hpp"
 
-namespace lfalloc::heap {
+namespace lfalloc::large {
 namespace {
 
 using pages::Fill;
@@ -69,7 +68,6 @@ pages::Descriptor* find_large(const void* block) {
   } else {
     pages::release(run);
   }
-  purge_if_due();
 }
 
 std::byte* resize_large(pages::Descriptor& descriptor, std::size_t size) {
@@ -87,7 +85,6 @@ std::byte* resize_large(pages::Descriptor& descriptor, std::size_t size) {
   if (units < run.units) {
     descriptor.units.store(units, kRelaxed);
     pages::release(run.after(units));
-    purge_if_due();
     return run.start;
   }
   if (size > kMostLargeBytes && !pages::has_reserve()) return nullptr;
@@ -111,4 +108,4 @@ void move_out_of_large(pages::Descriptor& descriptor, void* destination, std::si
   }
 }
 
-}  // namespace lfalloc::heap
+}  // namespace lfalloc::large

@@ -7,7 +7,7 @@
 #include "platform/message.hpp"
 #include "slabs/slab.hpp"
 
-namespace lfalloc::heap {
+namespace lfalloc::cache {
 
 // Such a block is often cold, and a store that misses holds up all the stores behind it. So its
 // line is requested now and its link written some frees later, which takes a third off the time to
@@ -52,4 +52,4 @@ inline slabs::SizeClass class_of_delayed(const void* block) {
   return size_class;
 }
 
-}  // namespace lfalloc::heap
+}  // namespace lfalloc::cache

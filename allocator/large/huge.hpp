@@ -3,7 +3,7 @@
 
 #include "pages/pages.hpp"
 
-namespace lfalloc::heap {
+namespace lfalloc::large {
 
 // A huge block's run ends in units that the program is not given, and so never advises or protects.
 // While the run is still one mapping, then, the program has left no attribute on the block. That
@@ -34,4 +34,4 @@ std::byte* resize_huge(pages::Run run, std::size_t units);
 // Whether the program has left the block's pages as it got them. Guard markers are removed.
 bool is_plain_memory(pages::Run run);
 
-}  // namespace lfalloc::heap
+}  // namespace lfalloc::large

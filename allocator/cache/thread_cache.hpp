@@ -1,11 +1,11 @@
 // A thread's private blocks: a bin for each class, and batches for what the bins do not keep.
 #pragma once
 
-#include "heap/batches.hpp"
-#include "heap/bin.hpp"
-#include "heap/delay_line.hpp"
+#include "cache/batches.hpp"
+#include "cache/bin.hpp"
+#include "cache/delay_line.hpp"
 
-namespace lfalloc::heap {
+namespace lfalloc::cache {
 
 // Requests up to this size find their bin in a table.
 inline constexpr std::size_t kMostInlineBytes = 1024;
@@ -21,8 +21,8 @@ class ThreadCache {
  public:
   static constexpr std::size_t kBinBudget = 4 * kMiB;
 
-  // Prepares an empty cache for a new thread. Without `serves_inline` every size has key 0, whose bin
-  // is always empty.
+  // Prepares an empty cache for a new thread. Without `serves_inline` every size has key 0, whose
+  // bin is always empty.
   void open(bool serves_inline);
 
   Bin& bin(SizeClass size_class) { return bins_[size_class]; }
@@ -55,8 +55,8 @@ class ThreadCache {
 
   // Gives every block back to its slab.
   void flush();
-  // The same for a cache that its thread may have left at any instruction. After an unfinished change
-  // the blocks are lost instead.
+  // The same for a cache that its thread may have left at any instruction. After an unfinished
+  // change the blocks are lost instead.
   void salvage();
 
   // For statistics: calls `visit(size_class, blocks)`. From another thread it is only an estimate.
@@ -135,4 +135,4 @@ class ThreadCache {
   Batches batches_;
 };
 
-}  // namespace lfalloc::heap
+}  // namespace lfalloc::cache
