@@ -16,9 +16,11 @@ namespace lfalloc::command {
 
 bool prepare_preload(runner::Environment& environment, const std::filesystem::path& library,
                      const Words& command) {
-  runner::add_preload(environment, library);
   const std::string obstacle = preload_obstacle(command.front());
-  if (obstacle.empty()) return true;
+  if (obstacle.empty()) {
+    runner::add_preload(environment, library);
+    return true;
+  }
   fmt::print(stderr, "lfalloc: {}, so the preload cannot take effect: it runs without lfalloc\n",
              obstacle);
   return false;

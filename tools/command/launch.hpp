@@ -8,7 +8,7 @@
 
 namespace lfalloc::command {
 
-// Adds the preload to `environment`. If it cannot take effect, says so and returns false.
+// Adds the preload to `environment`. If it cannot take effect, says so instead and returns false.
 bool prepare_preload(runner::Environment& environment, const std::filesystem::path& library,
                      const Words& command);
 
