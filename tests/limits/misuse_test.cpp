@@ -43,8 +43,9 @@ void* inaccessible_page() {
   return static_cast<char*>(pages) + 128 * kMiB;
 }
 
+// From a second copy of libc, since a lookup in the program's own finds lfalloc.
 void* block_from_glibc() {
-  void* glibc_malloc = dlsym(dlopen(LIBC_SO, RTLD_NOW), "malloc");
+  void* glibc_malloc = dlsym(dlmopen(LM_ID_NEWLM, LIBC_SO, RTLD_NOW), "malloc");
   return reinterpret_cast<void* (*)(size_t)>(glibc_malloc)(100);
 }
 

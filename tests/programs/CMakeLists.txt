@@ -4,7 +4,7 @@ if(NOT lfalloc_can_preload)
 endif()
 
 set(run ${CMAKE_CURRENT_SOURCE_DIR}/run.sh)
-foreach(program compiler git python redis sort sqlite stress_ng)
+foreach(program compiler git php python redis sort sqlite stress_ng)
   set(expected ${CMAKE_CURRENT_BINARY_DIR}/${program}.expected)
   add_test(NAME programs.${program}.glibc COMMAND ${run} ${program} ${expected})
   set_tests_properties(programs.${program}.glibc PROPERTIES

@@ -91,6 +91,22 @@ TEST_CASE("run says when the preload cannot take effect, and still runs the comm
   }
 }
 
+TEST_CASE("run does not preload a program that it says runs without lfalloc") {
+  const ChildResult result = tool({"run", "--verbose", "--", kOwnMallocSubject});
+  INFO(result);
+  CHECK(result.err_contains("it runs without lfalloc"));
+  CHECK(result.err_lines() == 1);
+}
+
+TEST_CASE("PHP, which opens its extensions with RTLD_DEEPBIND, works under every subcommand") {
+  const TemporaryFolder folder;
+  CHECK(tool({"run", "--", "php", "-r", "echo 1;"}).out == "1");
+  const ChildResult profiled = tool({"profile", "-o", folder.path(), "--", "php", "-r", "echo 1;"});
+  CHECK(profiled.succeeded());
+  CHECK(profiled.err_contains("Heap profile of"));
+  CHECK(tool({"compare", "-r1", "--only=lfalloc,glibc", "--", "php", "-r", "echo 1;"}).succeeded());
+}
+
 TEST_CASE("run survives a damaged program file") {
   const TemporaryFolder folder;
   std::ofstream(folder / "damaged") << ELFMAG << std::string(100, '\xff');
