@@ -17,6 +17,9 @@ function(lfalloc_add_shared name)
     LINKER_LANGUAGE C LINK_DEPENDS ${LFALLOC_ALLOCATOR_DIR}/api/exports.map)
 endfunction()
 
+# The nothrow forms of operator new catch, through weak references to the program's C++ runtime.
+set_source_files_properties(api/replace/cxx_runtime.cpp PROPERTIES COMPILE_OPTIONS -fexceptions)
+
 set(CMAKE_CXX_IMPLICIT_LINK_LIBRARIES "")
 lfalloc_add_shared(lfalloc REPLACE_MALLOC)
 lfalloc_add_shared(lfalloc_checked REPLACE_MALLOC CHECKED)
@@ -44,7 +47,7 @@ endfunction()
 # constructors too, which is how they get linked.
 target_sources(lfalloc_cxx_objects PRIVATE api/static/stay_loaded.cpp)
 file(GLOB c_names CONFIGURE_DEPENDS api/replace/*.cpp)
-list(FILTER c_names EXCLUDE REGEX "/(operators|cxx_runtime)\\.cpp$")
+list(FILTER c_names EXCLUDE REGEX "/(operators|cxx_runtime.*)\\.cpp$")
 lfalloc_compile(lfalloc_static_c_names OFF ${c_names})
 lfalloc_compile(lfalloc_static_operators OFF api/replace/operators.cpp api/static/cxx_runtime.cpp)
 target_compile_options(lfalloc_static_operators PRIVATE -fexceptions)

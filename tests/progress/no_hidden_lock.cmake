@@ -19,16 +19,22 @@ set(allowed
   # The opt-in background purger: started at load, never from an allocation.
   nanosleep pthread_create pthread_detach pthread_sigmask sigfillset
   # The C++ runtime, for an operator new that has failed or that the program has replaced.
-  dlopen dlsym _ZSt15get_new_handlerv _ZSt17__throw_bad_allocv
+  _ZSt15get_new_handlerv _ZSt15set_new_handlerPFvvE _ZSt17__throw_bad_allocv __gxx_personality_v0
+  __cxa_allocate_exception __cxa_free_exception __cxa_throw __cxa_rethrow __cxa_begin_catch
+  __cxa_end_catch __cxa_get_globals __cxa_get_globals_fast
+  _ZTISt9bad_alloc _ZTISt9exception _ZTVN10__cxxabiv120__si_class_type_infoE
+  # Data: the loader's list of objects, read while the library is relocated.
+  _r_debug
   # lfalloc_is_active() asks the process's malloc, where the library does not replace it.
   malloc free
   # A constructor that keeps the library loaded.
-  dladdr
+  dladdr dlsym
   # Weak references in the toolchain's start files.
   _ITM_deregisterTMCloneTable _ITM_registerTMCloneTable __cxa_finalize __gmon_start__)
 
 # Before glibc 2.35 the profiler has to use this, and docs/guarantees.md says what that costs.
-if(NOT HAS_DL_FIND_OBJECT)
+# A library with operator new uses it to find a plugin's C++ runtime after a failure.
+if(NOT HAS_DL_FIND_OBJECT OR NOT LIBRARY MATCHES "lfalloc_cxx[^/]*$")
   list(APPEND allowed dl_iterate_phdr)
 endif()
 

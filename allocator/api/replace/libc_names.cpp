@@ -1,4 +1,8 @@
 // The names by which a program and glibc itself call malloc.
+//
+// A program, another library or valgrind may replace malloc, realloc and free alone, so what is
+// derived from those calls them by name. The aligned calls do not, just as in glibc: a replacement
+// may be built on them.
 #include <malloc.h>
 
 #include <cstdlib>
@@ -6,6 +10,7 @@
 #include <lfalloc/lfalloc.h>
 
 #include "api/c_calls.hpp"
+#include "api/replace/own_functions.hpp"
 #include "platform/os.hpp"
 
 namespace api = lfalloc::api;
@@ -25,7 +30,7 @@ LFALLOC_API void* realloc(void* block, size_t size) noexcept { return api::reall
 LFALLOC_API void* reallocarray(void* block, size_t count, size_t size) noexcept {
   size_t bytes = 0;
   if (__builtin_mul_overflow(count, size, &bytes)) return heap::out_of_memory();
-  return api::realloc(block, bytes);
+  return api::opaque(realloc)(block, bytes);
 }
 
 LFALLOC_API void* memalign(size_t alignment, size_t size) noexcept {
@@ -45,13 +50,19 @@ LFALLOC_API void* valloc(size_t size) noexcept {
   return heap::allocate_aligned(size, lfalloc::os::page_size());
 }
 
-LFALLOC_API size_t malloc_usable_size(void* block) noexcept { return heap::usable_size(block); }
+// A malloc that has replaced ours may lack this call, and nothing is known about its blocks.
+LFALLOC_API size_t malloc_usable_size(void* block) noexcept {
+  if (api::opaque(malloc) != lfalloc_own_malloc && !heap::owns(block)) return 0;
+  return heap::usable_size(block);
+}
+
+LFALLOC_API void cfree(void* block) noexcept { api::opaque(free)(block); }
 
 // Programs pass wrong sizes, so the class always comes from the address.
-LFALLOC_API void free_sized(void* block, size_t /*size*/) noexcept { heap::deallocate(block); }
+LFALLOC_API void free_sized(void* block, size_t /*size*/) noexcept { api::opaque(free)(block); }
 
 LFALLOC_API void free_aligned_sized(void* block, size_t /*alignment*/, size_t /*size*/) noexcept {
-  heap::deallocate(block);
+  api::opaque(free)(block);
 }
 
 LFALLOC_API int malloc_trim(size_t /*pad*/) noexcept { return heap::trim() != 0 ? 1 : 0; }
@@ -72,7 +83,6 @@ LFALLOC_API int mallopt(int parameter, int value) noexcept {
 
 LFALLOC_ALIAS(aligned_alloc, memalign);
 LFALLOC_ALIAS(pvalloc, valloc);
-LFALLOC_ALIAS(cfree, free);
 LFALLOC_ALIAS(__libc_malloc, malloc);
 LFALLOC_ALIAS(__libc_free, free);
 LFALLOC_ALIAS(__libc_calloc, calloc);
@@ -82,6 +92,10 @@ LFALLOC_ALIAS(__libc_memalign, memalign);
 LFALLOC_ALIAS(__libc_valloc, valloc);
 LFALLOC_ALIAS(__libc_pvalloc, valloc);
 LFALLOC_ALIAS(__libc_mallopt, mallopt);
+
+[[gnu::alias("malloc")]] void* lfalloc_own_malloc(size_t) noexcept;
+[[gnu::alias("free")]] void lfalloc_own_free(void*) noexcept;
+[[gnu::alias("memalign")]] void* lfalloc_own_aligned_alloc(size_t, size_t) noexcept;
 
 }  // extern "C"
 // NOLINTEND(bugprone-reserved-identifier,readability-identifier-naming,readability-inconsistent-declaration-parameter-name)

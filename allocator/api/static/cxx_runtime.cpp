@@ -16,13 +16,15 @@ void* new_and_catch(NewForm form, Arguments... arguments) {
 
 }  // namespace
 
-std::new_handler current_new_handler() { return std::get_new_handler(); }
+std::new_handler current_new_handler(Caller /*caller*/) { return std::get_new_handler(); }
 
-void throw_bad_alloc() { throw std::bad_alloc(); }
+void throw_bad_alloc(Caller /*caller*/) { throw std::bad_alloc(); }
 
-void* new_or_null(NewForm form, std::size_t size) { return new_and_catch(form, size); }
+void* new_or_null(Caller /*caller*/, NewForm form, std::size_t size) {
+  return new_and_catch(form, size);
+}
 
-void* new_or_null(NewForm form, std::size_t size, std::align_val_t alignment) {
+void* new_or_null(Caller /*caller*/, NewForm form, std::size_t size, std::align_val_t alignment) {
   return new_and_catch(form, size, alignment);
 }
 
