@@ -25,7 +25,5 @@ target_compile_options(interleavings_machine PRIVATE -O1)
 
 foreach(program slab_head page_layer slab_layer)
   lfalloc_model_test(model_${program} ${program}.cpp)
-  target_compile_options(model_${program} PRIVATE -O1 -fno-strict-aliasing)
+  target_compile_options(model_${program} PRIVATE -fno-strict-aliasing)
 endforeach()
-
-include(mutants.cmake)

@@ -1,5 +1,5 @@
 // The real page layer, started afresh on a few units. A program includes this once: the sources are
-// part of its unit, so that a mutant can replace any of them.
+// part of its unit, so that a scenario can reset their private globals.
 #pragma once
 
 #include <memory>

@@ -1,7 +1,9 @@
 // Usage: <program> [--long] [--expect-failure] [<scenario>...]
 // --long allows one more preemption and runs 100 times as many random schedules.
+// Without a scenario it runs the one that MODEL_SCENARIO names, or else all.
 #include <algorithm>
 #include <cstdio>
+#include <cstdlib>
 #include <string_view>
 #include <vector>
 
@@ -27,6 +29,8 @@ int main(int argc, char** argv) {
   std::vector<std::string_view> names(argv + 1, argv + argc);
   const bool long_mode = std::erase(names, "--long") != 0;
   const bool expect_failure = std::erase(names, "--expect-failure") != 0;
+  const char* named = std::getenv("MODEL_SCENARIO");
+  if (names.empty() && named != nullptr) names.emplace_back(named);
 
   std::vector<Scenario> chosen;
   for (const std::string_view name : names) {

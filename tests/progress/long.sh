@@ -1,7 +1,8 @@
 #!/usr/bin/env bash
 # The long mode: repeats the progress tests with a new seed each round, stepping far more densely
 # than CI does, for MINUTES. The first round always runs to its end; a later one skips the
-# scenarios that are left when the time is up. It stops at the first failure.
+# scenarios that are left when the time is up. It stops at the first failure. The mutants run
+# afterwards, outside those minutes, unless MUTANTS is "none"; any other value filters their names.
 #
 # Usage: tests/progress/long.sh MINUTES [FIRST_SEED]
 #
@@ -27,3 +28,9 @@ for ((rounds = 0; $(date +%s) < end; ++rounds, ++seed)); do
   export STEPPING_UNTIL=$end
 done
 echo "== passed in $((SECONDS / 60)) minutes; rounds begun: $rounds"
+
+if [[ ${MUTANTS:-} != none ]]; then
+  echo "== mutants"
+  unset STEPPING_UNTIL
+  "$root/tests/mutants/run.py" "${MUTANTS:-}"
+fi
