@@ -4,10 +4,11 @@ if(CMAKE_CROSSCOMPILING OR LFALLOC_SANITIZE)
 endif()
 include(../model/model.cmake)
 
-# <layer>_sources.hpp includes every source of a layer.
-foreach(layer pages slabs)
+# <layer>_sources.hpp includes every source of a layer, but for those that no scenario can use.
+foreach(layer pages slabs cache large heap)
   file(GLOB sources CONFIGURE_DEPENDS RELATIVE ${LFALLOC_ALLOCATOR_DIR}
     ${LFALLOC_ALLOCATOR_DIR}/${layer}/*.cpp)
+  list(FILTER sources EXCLUDE REGEX "^heap/(background_purger|checks|verify)\\.cpp$")
   list(TRANSFORM sources REPLACE "(.+)" "#include \"\\1\"")
   list(JOIN sources "\n" includes)
   file(CONFIGURE OUTPUT ${layer}_sources.hpp CONTENT "${includes}\n")
@@ -23,7 +24,7 @@ include_directories(shadow ${CMAKE_CURRENT_BINARY_DIR})
 link_libraries(interleavings_machine)
 target_compile_options(interleavings_machine PRIVATE -O1)
 
-foreach(program slab_head page_layer slab_layer)
+foreach(program slab_head page_layer slab_layer heap_layer)
   lfalloc_model_test(model_${program} ${program}.cpp)
   target_compile_options(model_${program} PRIVATE -fno-strict-aliasing)
 endforeach()

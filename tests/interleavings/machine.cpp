@@ -55,7 +55,20 @@ List<Range> held;
 List<std::uintptr_t*> written;
 bool calls_may_fail = false;
 
-std::array<pages::Zone, 3> zones;
+// The address space, where a scenario lets the allocator map it. A unit becomes vacant a step after
+// its pages are dropped, so that whoever maps it next is ordered after that.
+std::array<bool, kUnits> vacant;
+std::size_t most_mapped = 0;
+
+struct alignas(kCacheLine) Stack {
+  bool unmapped;
+};
+std::array<Stack, kStacks> stacks;
+
+alignas(4 * kKiB) std::array<std::byte, kMiB> record_memory;
+std::size_t record_bytes_given = 0;
+
+std::array<pages::Zone, 6> zones;
 std::size_t zones_given = 0;
 std::size_t zones_returned = 0;
 
@@ -96,6 +109,46 @@ bool drop_pages(Range range, bool unmap) {
   return true;
 }
 
+// The kernel's lock on the address space orders its calls. Threads may switch just before.
+void lock_address_space() {
+  static Atomic<bool> lock;
+  if (most_mapped != 0) lock.exchange(false, std::memory_order_acq_rel);
+}
+
+std::size_t index_of(const std::byte* start) {
+  return static_cast<std::size_t>(start - unit_at(0)) / kUnitBytes;
+}
+
+// The highest gap that fits, as in Linux, so that a vacated address comes back at once; or else the
+// lowest. The caller is about to give up `leaving` units.
+std::byte* occupy(std::size_t count, bool highest, std::size_t leaving = 0) {
+  if (most_mapped == 0 || units_mapped() + count - leaving > most_mapped) return nullptr;
+  for (std::size_t step = 0; step + count <= kUnits; ++step) {
+    const std::size_t first = highest ? kUnits - count - step : step;
+    const std::span gap = std::span(vacant).subspan(first, count);
+    if (std::ranges::find(gap, false) != gap.end()) continue;
+    std::ranges::fill(gap, false);
+    std::ranges::fill(std::span(units).subspan(first, count), Unit{});
+    return unit_at(first);
+  }
+  return nullptr;
+}
+
+bool vacate(std::byte* start, std::size_t bytes) {
+  if (!drop_pages({start, bytes}, true)) return false;
+  lock_address_space();
+  std::ranges::fill(std::span(vacant).subspan(index_of(start), pages::units_for(bytes)), true);
+  return true;
+}
+
+std::byte* map_record(std::size_t bytes) {
+  std::byte* start = &record_memory.at(record_bytes_given);
+  record_bytes_given += round_up(bytes, 4 * kKiB);
+  check(record_bytes_given < record_memory.size(), "the records fit the machine");
+  std::memset(start, 0, bytes);
+  return start;
+}
+
 }  // namespace
 
 std::byte* unit_at(std::size_t index) {
@@ -110,6 +163,9 @@ Machine::Machine() {
   written.clear();
   held.clear();
   units = {};
+  vacant = {};
+  stacks = {};
+  most_mapped = record_bytes_given = 0;
   calls_may_fail = false;
   zones_given = zones_returned = 0;
   // The defaults, whatever the environment says.
@@ -152,6 +208,21 @@ bool reads_as_zero(const void* start, std::size_t bytes) {
 
 std::size_t zones_mapped() { return zones_given - zones_returned; }
 
+void start_unmapped(std::size_t most_mapped_units) {
+  most_mapped = most_mapped_units;
+  vacant.fill(true);
+  units.fill({.unmapped = true, .pages = false});
+}
+
+std::size_t units_mapped() { return static_cast<std::size_t>(std::ranges::count(vacant, false)); }
+
+const void* stack_at(std::size_t index) { return &stacks.at(index); }
+
+void set_stack_mapped(std::size_t index, bool mapped) {
+  lock_address_space();
+  stacks.at(index).unmapped = !mapped;
+}
+
 void let_system_calls_fail() { calls_may_fail = true; }
 
 void note_read(const void* word, Where where) {
@@ -179,8 +250,12 @@ namespace lfalloc::os {
 
 using namespace interleavings;
 
-std::byte* map(std::size_t bytes, Commit /*commit*/) {
-  if (bytes != sizeof(pages::Zone)) return nullptr;
+std::byte* map(std::size_t bytes, Commit commit) {
+  if (commit == Commit::kWeighed || bytes % kUnitBytes == 0) {
+    lock_address_space();
+    return occupy(pages::units_for(bytes), true);
+  }
+  if (bytes != sizeof(pages::Zone)) return map_record(bytes);
   pages::Zone& zone = zones.at(zones_given++);
   // The records of later chunks are never written, and are most of a zone.
   auto* start = reinterpret_cast<std::byte*>(&zone);
@@ -193,21 +268,29 @@ std::byte* map(std::size_t bytes, Commit /*commit*/) {
 }
 
 bool unmap(std::byte* start, std::size_t bytes) {
-  if (bytes != sizeof(pages::Zone)) return drop_pages({start, bytes}, true);
+  if (bytes != sizeof(pages::Zone)) return vacate(start, bytes);
   model::writes(start);
   ++zones_returned;
   return true;
 }
 
-std::byte* remap(std::byte* /*start*/, std::size_t /*bytes*/, std::size_t /*new_bytes*/) {
-  return nullptr;
+// A block that grows always moves, and far away. Its contents are not carried along.
+std::byte* remap(std::byte* start, std::size_t bytes, std::size_t new_bytes) {
+  if (new_bytes < bytes) return vacate(start + new_bytes, bytes - new_bytes) ? start : nullptr;
+  lock_address_space();
+  std::byte* moved = occupy(pages::units_for(new_bytes), false, pages::units_for(bytes));
+  if (moved != nullptr) check(vacate(start, bytes), "a move does not fail halfway");
+  return moved;
 }
 
 bool is_one_mapping(std::byte* /*start*/, std::size_t /*bytes*/) { return true; }
 
 void remove_guard_markers(std::byte* /*start*/, std::size_t /*bytes*/) {}
 
-bool is_unmapped(const void* /*address*/) { return false; }
+bool is_unmapped(const void* address) {
+  lock_address_space();
+  return static_cast<const Stack*>(address)->unmapped;
+}
 
 bool discard(std::byte* start, std::size_t bytes) { return drop_pages({start, bytes}, false); }
 

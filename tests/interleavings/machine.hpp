@@ -30,6 +30,15 @@ bool reads_as_zero(const void* start, std::size_t bytes);
 // Bookkeeping mappings that have not been unmapped.
 std::size_t zones_mapped();
 
+// Unmaps every unit. From now on mmap and mremap hand them out, up to so many at once.
+void start_unmapped(std::size_t most_mapped_units);
+std::size_t units_mapped();
+
+// A place for a thread's thread-local storage, which is mapped at first.
+inline constexpr std::size_t kStacks = 4;
+const void* stack_at(std::size_t index);
+void set_stack_mapped(std::size_t index, bool mapped);
+
 // From now on, each madvise and munmap is explored both failing and succeeding.
 void let_system_calls_fail();
 

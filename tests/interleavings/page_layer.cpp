@@ -110,6 +110,38 @@ struct Limit : PageHeap {
 };
 const model::Explore<Limit> limit("limit", {.random_runs = 2000});
 
+// A search by hints alone finds a run that another shard filed, while that shard files more.
+struct TwoShards : PageHeap {
+  TwoShards() : PageHeap(0, 4), held(claim(2)) {}
+  void thread(unsigned index) {
+    choose_shard(index);
+    if (index == 0) return release(held);
+    const pages::Claim found = pages::take_short_run({.units = 2}, Want::kAny);
+    check(static_cast<bool>(found), "another shard's run is found");
+    pages::put_back({found.start, 2}, found.dirty_units);
+  }
+  Run held;
+};
+const model::Explore<TwoShards> two_shards("two_shards", {.random_runs = 1000});
+
+// A chunk loses its last unit while others join it. Purging and unmapping must still visit it.
+struct JoinAndLeave : EmptyPageHeap {
+  JoinAndLeave() {
+    pages::ensure_zones({unit_at(0), 1});
+    pages::join_regions({unit_at(0), 1});
+  }
+  static void thread(unsigned index) {
+    if (index != 0) pages::join_regions({unit_at(index), 1});
+    if (index != 1) pages::leave_regions({unit_at(index), 1});
+  }
+  static void finish() {
+    check(pages::chunk_at(unit_at(0)).in_regions().load() == bit(1), "one unit is left");
+    check(pages::any_chunk([](pages::Chunk) { return true; }), "its chunk is visited");
+  }
+};
+const model::Explore<JoinAndLeave> join_and_leave("join_and_leave",
+                                                  {.threads = 3, .random_runs = 1000});
+
 // Two threads need the same zone, and a third needs another one in the same list.
 struct Zones : EmptyPageHeap {
   static std::byte* address(unsigned index) { return unit_at(0) + index / 2 * pages::kZoneBytes; }

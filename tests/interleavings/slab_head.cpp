@@ -8,6 +8,7 @@ namespace {
 
 using model::check;
 using slabs::SizeClass;
+using slabs::WhenEmpty;
 
 constexpr SizeClass kFirstClass = 1;
 constexpr SizeClass kOtherClass = 3;
@@ -51,11 +52,11 @@ class OneSlab : Machine {
       let_go(blocks[index]);
       if (index != 0) slabs::set_next(blocks[index], blocks[index - 1]);
     }
-    push_chain({blocks[taken.count - 1], blocks[0], taken.count}, false);
+    push_chain({blocks[taken.count - 1], blocks[0], taken.count}, WhenEmpty::kRetire);
   }
 
-  void push(void* block, bool keep_if_empty = false) {
-    if (block != nullptr) push_chain({let_go(block), block, 1}, keep_if_empty);
+  void push(void* block, WhenEmpty when_empty = WhenEmpty::kRetire) {
+    if (block != nullptr) push_chain({let_go(block), block, 1}, when_empty);
   }
 
   void retire_if_empty() {
@@ -79,10 +80,8 @@ class OneSlab : Machine {
     return blocks;
   }
 
-  void push_chain(slabs::Chain chain, bool keep_if_empty) {
-    using slabs::WhenEmpty;
-    const WhenEmpty when_empty = keep_if_empty ? WhenEmpty::kKeep : WhenEmpty::kRetire;
-    if (stack().push(chain, when_empty).emptied && !keep_if_empty) purge();
+  void push_chain(slabs::Chain chain, WhenEmpty when_empty) {
+    if (stack().push(chain, when_empty).emptied && when_empty == WhenEmpty::kRetire) purge();
   }
 
   void purge() {
@@ -114,7 +113,9 @@ struct Aba : OneSlab {
 const model::Explore<Aba> aba("aba", {.preemptions = 5});
 
 // A pop stalls while its slab is retired, purged, used by another class and retired again, and then
-// rebuilt by the same steps to the same head, but with another block below the top.
+// rebuilt by the same steps to the same head, but with another block below the top. The pin
+// makes that safe even if the generation repeats: no link is read before it, and no retirement
+// comes after it.
 struct Reuse : OneSlab {
   Reuse() { build(1); }
   void build(std::size_t second) {
@@ -134,6 +135,22 @@ struct Reuse : OneSlab {
 };
 const model::Explore<Reuse> reuse("reuse", {.preemptions = 4});
 
+// The last block comes back and makes all blocks fresh again, unless a pop has pinned the slab.
+struct Rewind : OneSlab {
+  Rewind() {
+    open(kFirstClass, 3, 3);
+    for (const std::size_t index : {0, 1}) push(block(index));
+  }
+  void thread(unsigned index) {
+    if (index == 0) return push(pop(kFirstClass), WhenEmpty::kRewind);
+    push(block(2), WhenEmpty::kRewind);
+    void* first = pop(kFirstClass);
+    pop(kFirstClass);
+    push(first, WhenEmpty::kRewind);
+  }
+};
+const model::Explore<Rewind> rewind("rewind", {.preemptions = 4});
+
 // Single blocks and whole chains, from the stack and from the fresh part.
 struct Chains : OneSlab {
   Chains() {
@@ -152,7 +169,7 @@ const model::Explore<Chains> chains("chains", {.threads = 3, .preemptions = 3});
 struct LastBlock : OneSlab {
   LastBlock() { open(kFirstClass, 2, 1); }
   void thread(unsigned index) {
-    if (index == 0) push(block(0), true);
+    if (index == 0) push(block(0), WhenEmpty::kKeep);
     if (index == 2) return push(pop(kFirstClass));
     retire_if_empty();
   }

@@ -51,6 +51,18 @@ struct FillAndFree : FullSlabs<2> {
 };
 const model::Explore<FillAndFree> fill_and_free("fill_and_free", kUsual);
 
+// One shard finds the slab that another listed, and lists it as its own while that one lists more.
+struct TwoShards : FullSlabs<2> {
+  TwoShards() { deallocate(blocks[0][0], kMedium); }
+  void thread(unsigned index) {
+    if (index == 0) return deallocate(blocks[1][0], kMedium);
+    void* block = allocate(kMedium, 1);
+    check(block != nullptr, "another shard's slab is found");
+    deallocate(block, kMedium, 1);
+  }
+};
+const model::Explore<TwoShards> two_shards("two_shards", kUsual);
+
 // Shard 0's current slab has one block out, and one on its stack.
 struct CurrentSlab : SlabHeap {
   CurrentSlab() : SlabHeap(1), last(allocate(kSmall)) { deallocate(allocate(kSmall), kSmall); }

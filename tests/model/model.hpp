@@ -47,6 +47,11 @@ void writes(const void* address, Where where = {});
 void* allocate(std::size_t size, std::size_t alignment, Where where = {});
 void release(void* block, Where where = {});
 
+// Relacy's threads share the real thread-local storage. From now on each sees its own contents in
+// this object, at the same address. There is room for one object, and a thread starts by filling
+// it.
+void make_thread_local(void* object, std::size_t size);
+
 struct Search {
   unsigned threads = 2;           // From 2 to 4.
   unsigned preemptions = 2;       // Every schedule with at most this many is run,

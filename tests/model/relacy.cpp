@@ -1,4 +1,8 @@
-// The model on Relacy. Only this unit sees Relacy, so scenarios and their mutants compile quickly.
+// The model on Relacy. Only this unit sees Relacy, so scenarios compile quickly.
+#include <algorithm>
+#include <array>
+#include <span>
+
 #include "model/memory.hpp"
 #include "model/search.hpp"
 
@@ -11,6 +15,22 @@ Memory* memory = nullptr;
 // Relacy's random runs may switch threads at every step, which makes a long stall all but
 // impossible. So each run picks how many steps pass, on average, between chances to switch.
 unsigned stride = 1;
+
+std::span<std::byte> thread_local_object;
+
+// Keeps the running thread's contents of that object on its stack while others may run.
+class SavedThreadLocal {
+ public:
+  static constexpr std::size_t kMostBytes = 256;
+
+  SavedThreadLocal() { std::ranges::copy(thread_local_object, bytes_.begin()); }
+  ~SavedThreadLocal() {
+    std::copy_n(bytes_.begin(), thread_local_object.size(), thread_local_object.begin());
+  }
+
+ private:
+  std::array<std::byte, kMostBytes> bytes_;
+};
 
 rl::memory_order translate(std::memory_order order) {
   switch (order) {
@@ -31,6 +51,7 @@ rl::memory_order translate(std::memory_order order) {
 // One atomic operation: a chance to switch threads, and then the operation without a break.
 template <class Operation>
 auto step(const Access& access, Operation operation) {
+  const SavedThreadLocal saved;
   if (stride == 1 || choose(stride) == 0) rl::ctx().sched();
   const rl::preemption_disabler indivisible(rl::ctx());
   rl::atomic<Bits>& cell = memory->atomic_at(access);
@@ -45,6 +66,7 @@ template <rl::thread_id_t kThreads>
 struct Suite : rl::test_suite<Suite<kThreads>, kThreads> {
   void before() {
     memory = &own_memory;
+    thread_local_object = {};
     stride = rl::ctx().is_random_sched() ? 1U << choose(4) : 1;
     state = scenario->start();
   }
@@ -126,6 +148,11 @@ void* allocate(std::size_t size, std::size_t alignment, Where where) {
 
 void release(void* block, Where where) {
   if (block != nullptr) memory->release(block, where);
+}
+
+void make_thread_local(void* object, std::size_t size) {
+  check(size <= SavedThreadLocal::kMostBytes, "the thread-local object fits");
+  thread_local_object = {static_cast<std::byte*>(object), size};
 }
 
 Bits load(const Access& access) {

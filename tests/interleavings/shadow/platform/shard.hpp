@@ -9,7 +9,8 @@
 
 namespace lfalloc {
 
-inline constexpr std::size_t kShards = 8;
+// Two are enough to race, and each further one would lengthen every walk over the shards.
+inline constexpr std::size_t kShards = 2;
 
 // By the model's thread.
 inline std::array<std::size_t, 4> g_chosen_shards{};
