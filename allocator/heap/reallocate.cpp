@@ -63,9 +63,11 @@ std::byte* grow_huge(pages::Descriptor& descriptor, std::size_t size) {
 // Pages that were never written stay so.
 void* shrink_huge(void* block, pages::Descriptor& descriptor, std::size_t size) {
   constexpr std::size_t kPieceBytes = 4 * kKiB;
+  // Asked first, because shrinking cuts off the witness units.
+  const bool may_move =
+      size <= large::kMostLargeBytes / 2 && large::is_plain_memory(large::run_of(descriptor));
   resize_observed(descriptor, size);
-  if (size > large::kMostLargeBytes / 2 || !large::is_plain_memory(large::run_of(descriptor)))
-    return block;
+  if (!may_move) return block;
   const int saved = errno;
   auto* moved = static_cast<std::byte*>(allocate_zeroed(size));
   errno = saved;
