@@ -1,24 +1,21 @@
 # Single-steps the very libraries that are shipped. They are opened with dlopen, so the test program
 # itself runs on glibc's malloc and every scenario starts from an unused heap.
 lfalloc_test_executable(stepping_tests
-  library.cpp listing.cpp scenarios.cpp intruder.cpp stepper.cpp trial.cpp interrupt_test.cpp)
+  kernel.cpp library.cpp listing.cpp intruder.cpp stepper.cpp trial.cpp scenarios.cpp
+  cache_scenarios.cpp page_scenarios.cpp pool_scenarios.cpp profile_scenarios.cpp
+  slab_scenarios.cpp thread_scenarios.cpp
+  address_space_test.cpp coverage_test.cpp exit_test.cpp interrupt_test.cpp)
 target_include_directories(stepping_tests PRIVATE ${LFALLOC_ALLOCATOR_DIR})
 target_link_libraries(stepping_tests PRIVATE ${CMAKE_DL_LIBS})
-target_link_options(stepping_tests PRIVATE LINKER:-z,now
+target_link_options(stepping_tests PRIVATE LINKER:-z,now LINKER:--export-dynamic-symbol=syscall
   LINKER:--export-dynamic-symbol=clock_gettime LINKER:--export-dynamic-symbol=pthread_key_create)
-
-# The same objects without their constructors: calls that come before the library has started.
-add_library(lfalloc_unstarted MODULE $<TARGET_OBJECTS:lfalloc_objects>)
-target_link_options(lfalloc_unstarted PRIVATE
-  LINKER:-z,now LINKER:-Bsymbolic LINKER:-T,${CMAKE_CURRENT_SOURCE_DIR}/no_constructors.ld)
-set_target_properties(lfalloc_unstarted PROPERTIES LINKER_LANGUAGE C)
 
 # Debug information changes no instruction, and tells which function each one came from.
 foreach(objects lfalloc_objects lfalloc_checked_objects)
   target_compile_options(${objects} PRIVATE -gdwarf-4 -g1)
 endforeach()
 
-foreach(library lfalloc lfalloc_checked lfalloc_unstarted)
+foreach(library lfalloc lfalloc_checked)
   add_custom_command(OUTPUT ${library}.listing
     COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/list_code.sh $<TARGET_FILE:${library}> ${library}.listing
             ${CMAKE_ADDR2LINE}
@@ -34,12 +31,13 @@ endfunction()
 foreach(kind every_step nested alone jump stopped)
   add_stepping_test(${kind} lfalloc "[${kind}]")
 endforeach()
-add_stepping_test(before_constructors lfalloc_unstarted "[every_step],[stopped]"
-  STEPPED_SCENARIOS=first)
 # Poisoning is a loop over every byte of a block, which is too many steps.
-add_stepping_test(verified lfalloc_checked "~[vanished]" LFALLOC_POISON=off)
+add_stepping_test(verified lfalloc_checked "[every_step],[nested],[alone],[jump],[stopped]"
+  LFALLOC_POISON=off)
 
-# Only a thread cache leaves anything for a new thread to find.
-add_test(NAME progress.vanished COMMAND stepping_tests "[vanished]")
-set_tests_properties(progress.vanished PROPERTIES LABELS progress TIMEOUT 3600
-  ENVIRONMENT STEPPED_LISTING=${CMAKE_CURRENT_BINARY_DIR}/lfalloc.listing)
+# These need thread caches, or take the same paths without.
+foreach(kind coverage vanished exit guards vacated shortage)
+  add_test(NAME progress.${kind} COMMAND stepping_tests "[${kind}]")
+  set_tests_properties(progress.${kind} PROPERTIES LABELS progress TIMEOUT 3600
+    ENVIRONMENT STEPPED_LISTING=${CMAKE_CURRENT_BINARY_DIR}/lfalloc.listing)
+endforeach()

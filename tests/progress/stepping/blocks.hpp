@@ -5,7 +5,7 @@
 #include <array>
 #include <span>
 
-#include "library.hpp"
+#include "source.hpp"
 #include "support/expect.hpp"
 #include "support/pattern.hpp"
 
@@ -24,13 +24,13 @@ struct Block {
     fill_pattern(start, block.marked_bytes(), block.seed);
     return block;
   }
-  static Block allocate(size_t size) { return mark(g_library.malloc(size), size); }
+  static Block allocate(size_t size) { return mark(g_source.allocate(size), size); }
 
   [[nodiscard]] size_t marked_bytes() const { return std::min<size_t>(size, 64); }
   void check() const { EXPECT(has_pattern(start, marked_bytes(), seed)); }
   void free() const {
     check();
-    g_library.free(start);
+    g_source.free(start, size);
   }
 };
 
@@ -58,6 +58,13 @@ class Pile {
   }
   void free(size_t count = SIZE_MAX) {
     for (; count != 0 && count_ != 0; --count) pop().free();
+  }
+  // From the bottom block on, which leaves holes in many slabs.
+  void free_every(size_t stride) {
+    for (size_t left = (count_ + stride - 1) / stride; left-- != 0;) {
+      std::swap(blocks_[left * stride], blocks_[count_ - 1]);
+      free(1);
+    }
   }
 
  private:

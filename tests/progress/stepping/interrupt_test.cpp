@@ -29,27 +29,27 @@ void nest_handlers(size_t size, unsigned depth) {
   };
   void* start = nullptr;
   if (draw() % 2 == 0) {
-    interrupted([&] { start = g_library.malloc(size); });
+    interrupted([&] { start = g_source.allocate(size); });
     Block::mark(start, size).free();
   } else {
     start = Block::allocate(size).start;
-    interrupted([&] { g_library.free(start); });
+    interrupted([&] { g_source.free(start, size); });
   }
 }
 
 // Other threads start, work, free the caller's blocks, end, and purge. Returns what stays mapped.
 size_t leave_to_other_threads(size_t size) {
   size_t mapped = 0;
-  std::thread([&] {
+  run_on_other_thread([&] {
     do_mixed_work(size);
     g_live.free();
-  }).join();
-  std::thread([&] {
+  });
+  run_on_other_thread([&] {
     g_library.purge();
     mapped = g_library.mapped_after_reclaim();
     do_mixed_work(size);
     g_live.allocate(2, size);
-  }).join();
+  });
   g_library.verify(Calls::kOneUnfinished);
   return mapped;
 }

@@ -1,5 +1,9 @@
 #include "intruder.hpp"
 
+#include <pthread.h>
+#include <sys/mman.h>
+
+#include "kernel.hpp"
 #include "scenarios.hpp"
 
 namespace lfalloc::testing {
@@ -7,6 +11,16 @@ namespace {
 
 constexpr size_t kOtherClass = 176;
 constexpr size_t kOtherLarge = 270 * kKiB;
+
+void run_on_thread(pthread_attr_t& attributes, std::function<void()> body) {
+  pthread_t thread{};
+  const auto start = [](void* function) -> void* {
+    (*static_cast<std::function<void()>*>(function))();
+    return nullptr;
+  };
+  EXPECT(pthread_create(&thread, &attributes, start, &body) == 0 &&
+         pthread_join(thread, nullptr) == 0);
+}
 
 }  // namespace
 
@@ -35,6 +49,8 @@ void clear_out_and_reuse(size_t size) {
 void intrude(size_t size, std::uint64_t seed) {
   disturb(size);
   if (seed % 4 == 2) g_library.read_statistics();
+  // Without LFALLOC_PROFILE this does nothing.
+  if (seed % 64 == 3) g_library.write_profile("/dev/null");
   if (seed % 16 == 0) g_library.purge();
   if (seed % 16 == 1) clear_out_and_reuse(size);
 }
@@ -42,17 +58,41 @@ void intrude(size_t size, std::uint64_t seed) {
 void do_mixed_work(size_t size) {
   for (int i = 0; i < 150; ++i) Block::allocate(kOtherClass).free();
   disturb(size);
+  if (g_source.is_pool()) return;
   Call{Call::kRealloc, 2 * kOtherClass, 0, Block::allocate(kOtherClass)}.make_and_finish();
 }
 
+void run_on_other_thread(const std::function<void()>& body) {
+  constexpr size_t kStackBytes = 256 * kKiB;
+  pthread_attr_t attributes;
+  pthread_attr_init(&attributes);
+  if (!g_library.has_late_key) return run_on_thread(attributes, body);
+  void* stack = mmap(secluded_address(), kStackBytes, PROT_READ | PROT_WRITE,
+                     MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  EXPECT(stack != MAP_FAILED && pthread_attr_setstack(&attributes, stack, kStackBytes) == 0);
+  run_on_thread(attributes, body);
+  munmap(stack, kStackBytes);
+}
+
+void run_on_marked_stack(const std::function<void()>& body) {
+  pthread_attr_t attributes;
+  pthread_attr_init(&attributes);
+  pthread_attr_setstacksize(&attributes, 777 * kKiB);
+  run_on_thread(attributes, body);
+}
+
 void expect_clean_end() {
+  const char* reserve = std::getenv("LFALLOC_RESERVE");
+  const size_t reserved_bytes = reserve == nullptr ? 0 : std::stoull(reserve);
   g_library.verify(Calls::kAllFinished);
   g_live.free();
+  g_source.release();
   g_library.purge();
   g_library.verify(Calls::kAllFinished);
   const pages::Totals totals = g_library.usage->totals();
-  EXPECT_AT_MOST(totals.used + totals.dirty, 0);
-  EXPECT_AT_MOST(g_library.mapped_after_reclaim(), 0);
+  EXPECT_AT_MOST(totals.used, 0);
+  EXPECT_AT_MOST(totals.dirty * pages::kUnitBytes, reserved_bytes);
+  EXPECT_AT_MOST(g_library.mapped_after_reclaim(), reserved_bytes);
 }
 
 }  // namespace lfalloc::testing

@@ -3,6 +3,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 
 namespace lfalloc::testing {
 
@@ -18,6 +19,14 @@ void intrude(size_t size, std::uint64_t seed);
 
 // Enough calls of several kinds for a new thread to earn a cache and use it.
 void do_mixed_work(size_t size);
+
+// Runs `body` on a new thread. If the library cannot see threads end, the stack is then unmapped,
+// which lets it find the orphan.
+void run_on_other_thread(const std::function<void()>& body);
+
+// Runs `body` on a new thread whose stack has a size of its own, so that libc gives the next such
+// thread the same stack and thread-local storage.
+void run_on_marked_stack(const std::function<void()>& body);
 
 // Frees every live block. Then the heap must be sound and have nothing left in use.
 void expect_clean_end();

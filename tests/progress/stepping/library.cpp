@@ -6,6 +6,10 @@
 #include <sys/mman.h>
 #include <sys/syscall.h>
 
+#include <fstream>
+#include <span>
+#include <sstream>
+
 #include <lfalloc/lfalloc.h>
 
 #include "listing.hpp"
@@ -47,24 +51,72 @@ void fix_address_layout() {
   munmap(lowest, static_cast<size_t>(align_up(lowest, kPeriod) - lowest));
 }
 
+using Constructor = void (*)(int, char**, char**);
+std::span<const Constructor> g_constructors;
+
+// From a copy of the file whose list of constructors has no length. No instruction differs.
+void* load_without_constructors() {
+  std::ostringstream contents;
+  contents << std::ifstream(listing().library).rdbuf();
+  std::string image = contents.str();
+  EXPECT(image.starts_with(ELFMAG));
+  const auto& header = *reinterpret_cast<const Elf64_Ehdr*>(image.data());
+  size_t offset = 0;
+  size_t bytes = 0;
+  for (const Elf64_Phdr& segment :
+       std::span(reinterpret_cast<const Elf64_Phdr*>(&image[header.e_phoff]), header.e_phnum)) {
+    if (segment.p_type != PT_DYNAMIC) continue;
+    auto* entry = reinterpret_cast<Elf64_Dyn*>(&image[segment.p_offset]);
+    for (; entry->d_tag != DT_NULL; ++entry) {
+      if (entry->d_tag == DT_INIT_ARRAY) offset = entry->d_un.d_ptr;
+      if (entry->d_tag == DT_INIT_ARRAYSZ) bytes = std::exchange(entry->d_un.d_val, 0);
+    }
+  }
+  const int file = memfd_create("lfalloc", MFD_CLOEXEC);
+  EXPECT(bytes != 0 && write(file, image.data(), image.size()) == std::ssize(image));
+  void* handle = dlopen(("/proc/self/fd/" + std::to_string(file)).c_str(), RTLD_NOW | RTLD_LOCAL);
+  link_map* map = nullptr;
+  EXPECT(handle != nullptr && dlinfo(handle, RTLD_DI_LINKMAP, &map) == 0);
+  g_library.base = map->l_addr;
+  g_constructors = {std::bit_cast<const Constructor*>(map->l_addr + offset),
+                    bytes / sizeof(Constructor)};
+  return handle;
+}
+
 }  // namespace
 
 void Library::open() {
   EXPECT(bind_symbol(g_real_key_create, RTLD_NEXT, "pthread_key_create"));
   clock_seconds = 1000;
-  void* handle = dlopen(listing().library.c_str(), RTLD_NOW | RTLD_LOCAL);
-  link_map* map = nullptr;
-  EXPECT(handle != nullptr && dlinfo(handle, RTLD_DI_LINKMAP, &map) == 0);
+  void* handle = load_without_constructors();
   fix_address_layout();
-  base = map->l_addr;
   usage = std::bit_cast<const pages::Usage*>(base + listing().usage);
   EXPECT(bind_symbol(malloc, handle, "malloc") && bind_symbol(calloc, handle, "calloc") &&
          bind_symbol(realloc, handle, "realloc") && bind_symbol(memalign, handle, "memalign") &&
          bind_symbol(free, handle, "free") && bind_symbol(mallopt, handle, "mallopt") &&
          bind_symbol(purge, handle, "lfalloc_purge") &&
+         bind_symbol(warm_reserve, handle, "lfalloc_warm_reserve") &&
+         bind_symbol(write_profile, handle, "lfalloc_profile_write") &&
+         bind_symbol(pool_allocate, handle, "lfalloc_detail_pool_allocate") &&
+         bind_symbol(pool_deallocate, handle, "lfalloc_detail_pool_deallocate") &&
+         bind_symbol(pool_reset, handle, "lfalloc_detail_pool_reset") &&
          bind_symbol(g_stats_read, handle, "lfalloc_stats_read"));
   EXPECT(listing().code.contains(std::bit_cast<std::uintptr_t>(malloc) - base));
   EXPECT(bind_symbol(g_verify, handle, "lfalloc_verify") || !listing().is_checked());
+}
+
+void Library::start_up() const {
+  for (const Constructor constructor : g_constructors) constructor(0, nullptr, environ);
+}
+
+void Library::take_early_keys() {
+  for (pthread_key_t key = 0; key < 31;) EXPECT(g_real_key_create(&key, nullptr) == 0);
+  has_late_key = true;
+}
+
+void Library::leave_stale_exit_value() const {
+  EXPECT(g_exit_keys != 0);
+  pthread_setspecific(static_cast<pthread_key_t>(std::countr_zero(g_exit_keys.load())), this);
 }
 
 void Library::run_thread_exit() const {

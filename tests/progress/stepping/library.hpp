@@ -5,6 +5,8 @@
 #include <cstddef>
 #include <cstdint>
 
+#include <lfalloc/detail/pool_calls.hpp>
+
 #include "pages/usage.hpp"
 
 namespace lfalloc::testing {
@@ -20,11 +22,24 @@ struct Library {
   void (*free)(void*);
   int (*mallopt)(int, int);
   size_t (*purge)();
+  int (*warm_reserve)();
+  int (*write_profile)(const char*);
+  decltype(&lfalloc_detail_pool_allocate) pool_allocate;
+  decltype(&lfalloc_detail_pool_deallocate) pool_deallocate;
+  decltype(&lfalloc_detail_pool_reset) pool_reset;
   const pages::Usage* usage;
   // It stands still unless a scenario moves it, so a path is the same however slowly it is stepped.
   std::uint64_t clock_seconds;
 
+  // Whether the keys that the library can use for thread exit were all taken before it started.
+  bool has_late_key;
+
+  // Loads the library, but leaves its constructors to start_up().
   void open();
+  void start_up() const;
+  void take_early_keys();
+  // What a new thread can find on the stack of an ended one, before it has made any call.
+  void leave_stale_exit_value() const;
   // What libc does for the library when the calling thread ends.
   void run_thread_exit() const;
   // Reads the statistics, which a handler may do too.

@@ -4,8 +4,10 @@
 #
 #   library PATH
 #   usage OFFSET                      where pages::g_usage is
-#   code OFFSET FUNCTION FUNCTION...  an instruction, and what it is inlined from, innermost first
+#   code OFFSET FRAME FRAME...        an instruction, and what it is inlined from, innermost first
 #   atomic OFFSET                     the instruction is a read-modify-write
+#
+# A frame is FUNCTION@FILE:LINE, or only FUNCTION if that is not the project's.
 set -euo pipefail
 library=$1
 code=$(objdump --disassemble --section=.text --no-show-raw-insn "$library" | grep -E '^ +[0-9a-f]+:')
@@ -19,7 +21,12 @@ code=$(objdump --disassemble --section=.text --no-show-raw-insn "$library" | gre
          ++line % 2 {
            while (gsub(/<[^<>]*>|\(anonymous namespace\)/, "")) {}
            sub(/[(<].*/, ""); sub(/.*[: ]/, "")
-           printf " %s", $0
+           printf " %s", ($0 == "" ? "?" : $0)
+           next
+         }
+         /(^|\/)(allocator|include\/lfalloc)\// {
+           sub(/ \(discriminator.*/, ""); sub(/.*\//, "")
+           printf "@%s", $0
          }
          END { print "" }'
   awk '$2 == "lock" || ($2 == "xchg" && /\(/) { sub(/:/, ""); print "atomic", $1 }' <<<"$code"

@@ -11,9 +11,14 @@ namespace lfalloc::testing {
 
 struct Instruction {
   std::vector<std::string> functions;  // unqualified; the innermost, then what it is inlined into
-  bool atomic = false;
+  // A read-modify-write's place in the source, which all its inlined copies share. It is the
+  // innermost frame of the project, and for a generic primitive also the frame that called it.
+  std::string update;
 
+  [[nodiscard]] bool is_atomic() const { return !update.empty(); }
   [[nodiscard]] bool is_in(std::string_view function) const;
+  // Whether each of the words is a function or a file in `update`.
+  [[nodiscard]] bool is_update_in(std::string_view words) const;
 };
 
 // Addresses are offsets from where the library is loaded.

@@ -2,6 +2,7 @@
 
 #include <malloc.h>
 
+#include <filesystem>
 #include <iostream>
 #include <random>
 
@@ -34,17 +35,9 @@ const Instruction* instruction_at(std::uintptr_t address) {
   return found == listing().code.end() ? nullptr : &found->second;
 }
 
-// An empty name stands for any function.
-bool is_atomic_in(std::string_view function, std::uintptr_t address) {
+bool is_atomic(std::uintptr_t address, std::string_view in = {}) {
   const Instruction* instruction = instruction_at(address);
-  return instruction != nullptr && instruction->atomic &&
-         (function.empty() || instruction->is_in(function));
-}
-
-// The long mode ends at STEPPING_UNTIL, in seconds since 1970.
-bool is_time_up() {
-  const char* until = std::getenv("STEPPING_UNTIL");
-  return until != nullptr && std::time(nullptr) >= std::stoll(until);
+  return instruction != nullptr && instruction->is_atomic() && instruction->is_update_in(in);
 }
 
 // What the processes of one run_trials() share.
@@ -54,6 +47,7 @@ struct Shared {
   size_t calls_before_path;
   size_t steps_before_path;
   size_t path_length;
+  std::array<bool, kPlaces> stepped;
   std::array<bool, kPlaces> interrupted;
 };
 Shared* g_shared;
@@ -107,20 +101,26 @@ void count_calls_before(const Scenario& scenario, std::string_view function) {
   _exit(1);
 }
 
-void print_coverage() {
+// The processor time since the last call, for whoever has to make the tests cheaper.
+void print_time(const Scenario& scenario) {
+  static long before;
+  rusage usage{};
+  getrusage(RUSAGE_CHILDREN, &usage);
+  const long now = (usage.ru_utime.tv_sec + usage.ru_stime.tv_sec) * 1000 +
+                   (usage.ru_utime.tv_usec + usage.ru_stime.tv_usec) / 1000;
+  std::cout << now - std::exchange(before, now) << " ms: " << scenario.name << '\n';
+}
+
+void print_interruptions() {
   size_t instructions = 0;
   size_t atomics = 0;
-  size_t missed = 0;
   for (const auto& [offset, instruction] : listing().code) {
     instructions += g_shared->interrupted[offset];
-    atomics += instruction.atomic;
-    if (!instruction.atomic || g_shared->interrupted[offset]) continue;
-    ++missed;
-    if (std::getenv("STEPPING_LIST_MISSED")) std::cout << listing().describe(offset) << '\n';
+    atomics += g_shared->interrupted[offset] && instruction.is_atomic();
   }
   std::cout << g_shared->interruptions << " interruptions in " << g_shared->steps << " steps, at "
-            << instructions << " of the library's instructions and " << atomics - missed
-            << " of its " << atomics << " read-modify-writes\n";
+            << instructions << " of the library's instructions, of which " << atomics
+            << " are read-modify-writes\n";
 }
 
 }  // namespace
@@ -128,6 +128,11 @@ void print_coverage() {
 bool is_long_mode() {
   static const bool long_mode = std::getenv("STEPPING_SEED") != nullptr;
   return long_mode;
+}
+
+bool is_time_up() {
+  const char* until = std::getenv("STEPPING_UNTIL");
+  return until != nullptr && std::time(nullptr) >= std::stoll(until);
 }
 
 std::uint64_t draw() {
@@ -145,6 +150,7 @@ bool passes_in_copy(const std::function<void()>& body) {
 Trial::Trial(const Scenario& scenario) : scenario_(scenario), visits_(kPlaces) {
   for (const auto& [name, value] : scenario.options) setenv(name, value, 1);
   g_library.open();
+  if ((scenario.needs & kUnstarted) == 0) g_library.start_up();
   scenario.prepare();
   const std::string_view entry = scenario.reaches.front();
   if (!passes_in_copy([&] { count_calls_before(scenario, entry); })) fail_to_reach(entry);
@@ -170,18 +176,28 @@ void Trial::expect_path() const {
 
 void Trial::step_call(const OnStep& on_step) {
   void* result = nullptr;
-  bool raced = scenario_.raced_in.empty();
+  bool raced = scenario_.race.at.empty();
   step([&] { result = call_.make(); },
        [&](std::uintptr_t address) {
          ++g_shared->steps;
          ++visits_[place_of(address)];
-         if (!raced && is_atomic_in(scenario_.raced_in, address)) {
+         g_shared->stepped[place_of(address)] = true;
+         const long refused = std::exchange(t_refused_call, kNoSystemCall);
+         if (!raced && is_atomic(address, scenario_.race.at)) {
            raced = true;
-           disturb(size());
+           scenario_.race.winner != nullptr ? scenario_.race.winner() : disturb(size());
          }
-         return on_step(address);
+         const bool goes_on = on_step(address);
+         t_refused_call = refused;
+         return goes_on;
        });
   call_.finish(result);
+}
+
+void Trial::run_undisturbed() {
+  step_call([](std::uintptr_t) { return true; });
+  expect_path();
+  expect_clean_end();
 }
 
 void Trial::step_with_handler(size_t first_step, const std::function<void()>& handler) {
@@ -224,19 +240,23 @@ void Trial::run_with_handler(const std::function<void()>& handler) {
   }
 }
 
-void Trial::run_with_forks(const std::vector<std::function<void()>>& interruptions) {
+void Trial::run_with_forks(const std::vector<std::function<void()>>& interruptions,
+                           const ForkPlan& plan) {
   // In the long mode other races are lost too, which may lead the call off the scenario's path.
-  const bool jostled = is_long_mode() && draw() % 2 == 0;
+  const bool jostled = is_long_mode() && plan.rounds == 0 && draw() % 2 == 0;
   bool in_copy = false;
   bool at_atomic = false;
   size_t steps = 0;
   step_call([&](std::uintptr_t address) {
     ++steps;
     const size_t place = place_of(address);
-    const bool after_atomic = std::exchange(at_atomic, is_atomic_in({}, address));
+    const bool after_atomic = std::exchange(at_atomic, is_atomic(address));
     if (jostled && at_atomic && draw() % 4 == 0) disturb(size());
     const bool wanted_in_ci = at_atomic || !g_shared->interrupted[place];
-    if (!is_worth_a_fork(visits_[place], after_atomic, wanted_in_ci)) return true;
+    if (visits_[place] > plan.rounds &&
+        !is_worth_a_fork(visits_[place], after_atomic, wanted_in_ci)) {
+      return true;
+    }
     for (const std::function<void()>& interrupt : interruptions) {
       note_interruption(place);
       draw();
@@ -255,6 +275,7 @@ void Trial::run_with_forks(const std::vector<std::function<void()>>& interruptio
     return !in_copy;
   });
   if (in_copy) {
+    plan.afterwards();
     // Blocks that the call has made available twice show only once they are handed out.
     g_live.allocate(3, size());
     expect_clean_end();
@@ -263,44 +284,44 @@ void Trial::run_with_forks(const std::vector<std::function<void()>>& interruptio
   if (!jostled) expect_path();
 }
 
-void run_on_marked_stack(const std::function<void()>& body) {
-  pthread_attr_t attributes;
-  pthread_attr_init(&attributes);
-  pthread_attr_setstacksize(&attributes, 777 * kKiB);
-  pthread_t thread{};
-  const auto start = [](void* function) -> void* {
-    (*static_cast<std::function<void()>*>(function))();
-    return nullptr;
-  };
-  std::function<void()> copy = body;
-  EXPECT(pthread_create(&thread, &attributes, start, &copy) == 0 &&
-         pthread_join(thread, nullptr) == 0);
-}
-
-void run_trials(const std::function<void(Trial&)>& body) {
+std::set<std::uintptr_t> run_trials(const std::function<void(Trial&)>& body,
+                                    const std::vector<Scenario>& scenarios) {
   void* memory =
       mmap(nullptr, sizeof(Shared), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
   REQUIRE(memory != MAP_FAILED);
   g_shared = static_cast<Shared*>(memory);
   listing();
   mallopt(M_ARENA_MAX, 1);  // Or glibc would map an arena for each thread of each copy.
-  for (const Scenario& scenario : scenarios()) {
+  // The working directory of the trials, for the profiles that they write.
+  std::string folder = std::filesystem::temp_directory_path() / "lfalloc-stepping-XXXXXX";
+  REQUIRE(mkdtemp(folder.data()) != nullptr);
+  const std::vector<Scenario> chosen = asked_for(scenarios);
+  CHECK(!chosen.empty());
+  for (const Scenario& scenario : chosen) {
     if (is_time_up()) break;
     draw();
     const ChildResult result = run_in_child(
         [&] {
+          EXPECT(chdir(folder.c_str()) == 0);
           run_on_marked_stack([&] {
             Trial trial(scenario);
             body(trial);
           });
         },
         kSecondsForATrial);
+    if (std::getenv("STEPPING_TIMES") != nullptr) print_time(scenario);
     INFO(scenario.name << ": " << result);
     CHECK(result.succeeded());
   }
-  CHECK((g_shared->interruptions != 0 || is_time_up()));
-  print_coverage();
+  std::filesystem::remove_all(folder);
+  CHECK((g_shared->steps != 0 || is_time_up()));
+  if (g_shared->interruptions != 0) print_interruptions();
+  std::set<std::uintptr_t> stepped;
+  for (const auto& entry : listing().code) {
+    if (g_shared->stepped[entry.first]) stepped.insert(entry.first);
+  }
   munmap(memory, sizeof(Shared));
+  return stepped;
 }
 
 }  // namespace lfalloc::testing

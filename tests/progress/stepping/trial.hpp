@@ -2,6 +2,7 @@
 #pragma once
 
 #include <functional>
+#include <set>
 
 #include "scenarios.hpp"
 #include "stepper.hpp"
@@ -10,19 +11,31 @@ namespace lfalloc::testing {
 
 // STEPPING_SEED is unset in CI. A value selects the long mode, which interrupts far more steps.
 bool is_long_mode();
+// The long mode ends at STEPPING_UNTIL, in seconds since 1970.
+bool is_time_up();
 // A number that depends on that seed and on how many were drawn before.
 std::uint64_t draw();
+
+struct ForkPlan {
+  // If not 0, the first so many visits of every instruction get copies, in CI too.
+  std::uint32_t rounds = 0;
+  // Runs in a copy when the call has ended.
+  std::function<void()> afterwards = [] {};
+};
 
 // One scenario, in a process that has not loaded the library yet.
 class Trial {
  public:
   explicit Trial(const Scenario& scenario);
 
-  [[nodiscard]] bool needs_cache() const { return scenario_.needs_cache; }
+  [[nodiscard]] bool needs_cache() const { return scenario_.needs_cache(); }
   [[nodiscard]] size_t size() const { return scenario_.size; }
   // The blocks that the call is given or asked for.
   [[nodiscard]] size_t call_bytes() const;
   [[nodiscard]] bool has_entered(std::string_view function) const;
+
+  // Steps the call, which must take the scenario's path.
+  void run_undisturbed();
 
   // Steps the call with `handler` run before each instruction. A handler may do the call's work
   // for it, so in a second run it holds off until the call is on the scenario's path.
@@ -31,7 +44,8 @@ class Trial {
   // Steps the call undisturbed, and at each instruction forks a copy of the process for each of the
   // interruptions. There it runs, the call goes on at full speed, and the heap must end up clean.
   // CI takes an instruction in the first scenario that reaches it, and read-modify-writes in all.
-  void run_with_forks(const std::vector<std::function<void()>>& interruptions);
+  void run_with_forks(const std::vector<std::function<void()>>& interruptions,
+                      const ForkPlan& plan = {});
 
  private:
   void step_call(const OnStep& on_step);
@@ -44,13 +58,11 @@ class Trial {
   std::vector<std::uint32_t> visits_;
 };
 
-// Runs `body` on a new thread whose stack has a size of its own, so that libc gives the next such
-// thread the same stack and thread-local storage.
-void run_on_marked_stack(const std::function<void()>& body);
-
 // Runs `body` for each scenario in a process of its own, on the marked stack, and reports failures
 // to Catch2.
-void run_trials(const std::function<void(Trial&)>& body);
+// Returns the offsets of the instructions that were stepped.
+std::set<std::uintptr_t> run_trials(const std::function<void(Trial&)>& body,
+                                    const std::vector<Scenario>& scenarios = all_scenarios());
 
 // Whether `body` succeeds in a copy of this process, in time.
 bool passes_in_copy(const std::function<void()>& body);

@@ -1,1 +1,0 @@
-SECTIONS { /DISCARD/ : { *(.init_array.*) } } INSERT BEFORE .init_array;

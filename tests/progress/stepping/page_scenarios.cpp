@@ -1,0 +1,122 @@
+// Calls for large and huge blocks, and those that purge, map and unmap.
+#include <malloc.h>
+
+#include "preparations.hpp"
+
+namespace lfalloc::testing {
+namespace {
+
+void keep_nothing() {
+  cold<4, kLarge>();
+  g_library.mallopt(M_TRIM_THRESHOLD, 0);
+}
+
+void huge_block_to_keep() {
+  cold<1, kHuge>();
+  g_library.mallopt(M_TRIM_THRESHOLD, -1);
+}
+
+Call release_later() {
+  g_library.clock_seconds += 60;
+  return kRelease();
+}
+
+void kept_huge_block() {
+  huge_block_to_keep();
+  g_live.free();
+}
+
+// Large enough for each shard to collect its changes of usage, and this one has some.
+void large_heap() {
+  cold<2, kHuge>();
+  cold<2, kLarge>();
+  cold<1, kSmall>();
+}
+
+template <unsigned kSecondsAgo>
+void purged_by_decay() {
+  cold<4, 2 * kMiB, 3>();
+  release_later().make_and_finish();
+  g_library.clock_seconds += kSecondsAgo;
+}
+
+std::byte* g_lone_chunk;
+
+// The only region is free, and is the lower half of a chunk.
+void lone_region() {
+  place_next_mapping(g_lone_chunk = secluded_address());
+  cold<1, kLarge, 1>();
+}
+
+void map_beside_lone_region() {
+  place_next_mapping(g_lone_chunk + pages::kChunkBytes / 4 * 3);
+  g_live.allocate(1, kLarge);
+}
+
+constexpr auto kImpossible = call<Call::kMemalign, 1, kImpossibleAlignment>;
+
+}  // namespace
+
+// clang-format off
+std::vector<Scenario> page_scenarios() {
+  return {
+    {"huge page for slabs", kFewToASlab, cold<1, 5 * kMiB>, kAllocate<kFewToASlab>,
+     {"take_aligned_run", "prefault"}},
+    {"large block", kLarge, cold<3, kLarge, 1>, kAllocate<kLarge>, {"take_short_run"}},
+    {"large calloc", kLarge, cold<3, kLarge, 1>, call<Call::kCalloc, kLarge>, {"zero_units"}},
+    {"large aligned block", kLarge, cold<1, kLarge>, call<Call::kMemalign, kLarge, kMiB>,
+     {"take_first_fit"}},
+    {"large free", kLarge, cold<2, kLarge>, kRelease, {"free_large"}},
+    {"region growth", kLarge, cold<1, kLarge>, kAllocate<kManyChunks>,
+     {"grow", "offer_huge_pages"}},
+    {"claim across chunks", kManyChunks, cold<1, kManyChunks, 1>, kAllocate<kManyChunks>,
+     {"take_across_chunks", "take_run"}},
+    {"huge block", kHuge, cold<1, kLarge>, kAllocate<kHuge>, {"map_huge"}},
+    {"huge free", kHuge, cold<1, kHuge>, kRelease, {"release_huge", "unmap"}},
+    {"huge free that is kept", kHuge, huge_block_to_keep, kRelease, {"join_free_units", "put_run"}},
+    {"huge block from kept units", kLarge, kept_huge_block, kAllocate<kHuge>,
+     {"leave_regions", "take_retained"}, kAnyMode, small_pages},
+    {"large heap's claim", kLarge, large_heap, kAllocate<kLarge>, {"pass_on"}, kAnyMode, small_pages},
+    {"large heap's purge", kLarge, [] { large_heap(); g_live.free(2); cold<1, 512>(); },
+     call<Call::kPurge>, {"gather", "pass_on"}, kAnyMode, small_pages},
+
+    {"realloc in place, longer", kLarge, cold<1, kLarge>, kResize<2 * kLarge>, {"claim_at"}},
+    {"realloc in place, shorter", kLarge, cold<1, 3 * kLarge>, kResize<kLarge>,
+     {"resize_large", "put_run"}},
+    {"realloc by copying", kLarge, cold<1, kLarge>, kResize<kSmall>, {"move_out_of_large"}},
+    {"realloc by mremap", kHuge, cold<1, kHuge>, kResize<2 * kHuge>, {"remap_huge", "remap"}},
+    {"realloc of a huge block, shorter", kLarge, cold<1, 2 * kHuge>, kResize<kHuge>,
+     {"shrink_huge", "note_unmapped"}, kAnyMode, small_pages},
+
+    {"purge from free", kLarge, keep_nothing, kRelease, {"discard", "free_large"}},
+    {"purge by decay", kLarge, cold<4, 2 * kMiB, 1>, release_later, {"discard", "decay"}},
+    {"purge on request", kSmall, [] { warm<2, kSmall, 2>(); cold<1, 512>(); cold<1, kManyChunks, 1>(); },
+     call<Call::kPurge>, {"share_current_slabs", "withdraw_huge_pages", "discard"}},
+    {"claim after a purge", kLarge, [] { keep_nothing(); g_live.free(2); }, kAllocate<kLarge>,
+     {"raise_bonus"}},
+    {"out of memory", kSmall, cold<2, kSmall, 2>, kImpossible,
+     {"unmap_run", "unmap"}},
+    {"purge at the limit", kSmall, cold<1, 12 * kMiB, 1>, kAllocate<kHuge>, {"discard", "charge"},
+     kAnyMode, {{"LFALLOC_LIMIT", "50M"}}},
+    {"claim long after a purge", kLarge, purged_by_decay<60>, kAllocate<6 * kMiB>,
+     {"expire_purged"}, kAnyMode, small_pages},
+    {"unmapping by time", kLarge, [] { cold<1, kLarge>(); cold<2, 20 * kMiB, 2>(); }, release_later,
+     {"unmap_run", "on_tick"}, kAnyMode, small_pages},
+
+    {"refused purge", kLarge, keep_nothing, refusing<kRelease, SYS_madvise>, {"note_unpurgeable"}},
+    {"refused unmapping", kLarge, cold<1, kLarge, 1>, refusing<kImpossible, SYS_munmap>,
+     {"unmap_run", "join_regions"}},
+    {"refused huge free", kLarge, cold<1, kHuge>, refusing<kRelease, SYS_munmap>,
+     {"join_free_units"}, kAnyMode, small_pages},
+
+    {"lost race for a zone", kSmall, nothing, kAllocate<kSmall>,
+     {"ensure_zone", "unmap_spare_zone"}, kAnyMode, {}, {"ensure_zone"}},
+    {"lost race for a run", kLarge, cold<3, kLarge, 2>, kAllocate<kLarge>, {"take_in_chunk"},
+     kAnyMode, {}, {"take_in_chunk"}},
+    {"second look at a chunk's regions", kLarge, lone_region, kImpossible, {"leave_regions"},
+     kAnyMode, {}, {"clear regions.cpp", map_beside_lone_region}},
+  };
+}
+// clang-format on
+
+}  // namespace lfalloc::testing
