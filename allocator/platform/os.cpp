@@ -85,7 +85,9 @@ bool unmap(std::byte* start, std::size_t bytes) {
 
 std::byte* remap(std::byte* start, std::size_t bytes, std::size_t new_bytes) {
   show_order_of_mappings(__ATOMIC_RELEASE);
-  const long result = call_kernel(SYS_mremap, start, bytes, new_bytes, long{MREMAP_MAYMOVE}, 0L);
+  // An emulator may take the flag as leave to move a mapping that shrinks.
+  const long flags = new_bytes > bytes ? MREMAP_MAYMOVE : 0;
+  const long result = call_kernel(SYS_mremap, start, bytes, new_bytes, flags, 0L);
   show_order_of_mappings(__ATOMIC_ACQUIRE);
   return to_mapping(result);
 }

@@ -16,7 +16,7 @@ enum class Commit { kLazy, kWeighed };
 // Zeroed, page-aligned memory, or null.
 std::byte* map(std::size_t bytes, Commit commit);
 bool unmap(std::byte* start, std::size_t bytes);
-// Resizes a mapping, moving it if it must. After a failure (null) it is unchanged.
+// Resizes a mapping, moving it if it grows and must. After a failure (null) it is unchanged.
 std::byte* remap(std::byte* start, std::size_t bytes, std::size_t new_bytes);
 
 // Whether all pages of the range but its last have the same protection, advice, lock, memory policy

@@ -1,8 +1,8 @@
 #!/usr/bin/env bash
 # The long mode: repeats the progress tests with a new seed each round, stepping far more densely
 # than CI does, for MINUTES. The first round always runs to its end; a later one skips the
-# scenarios that are left when the time is up. It stops at the first failure. The mutants run
-# afterwards, outside those minutes, unless MUTANTS is "none"; any other value filters their names.
+# scenarios that are left when the time is up. It stops at the first failure. Afterwards, outside
+# those minutes, come a longer soak test and the mutants. MUTANTS filters those by name, or is "none".
 #
 # Usage: tests/progress/long.sh MINUTES [FIRST_SEED]
 #
@@ -16,7 +16,7 @@ fi
 source "$(dirname "${BASH_SOURCE[0]}")/build.sh"
 
 unset LD_PRELOAD STEPPING_UNTIL "${!LFALLOC_@}"
-build_targets progress_suite
+build_targets progress_suite soak_tests
 
 seed=${2:-$(date +%s)}
 end=$(($(date +%s) + $1 * 60))
@@ -28,6 +28,10 @@ for ((rounds = 0; $(date +%s) < end; ++rounds, ++seed)); do
   export STEPPING_UNTIL=$end
 done
 echo "== passed in $((SECONDS / 60)) minutes; rounds begun: $rounds"
+
+echo "== soak"
+SOAK_SEED=$((seed % 1000000 * 100)) SOAK_PROGRAMS=100 ctest --test-dir "$build" --label-regex '^soak$' \
+  --no-tests=error --parallel "${JOBS:-$(nproc)}" --output-on-failure
 
 if [[ ${MUTANTS:-} != none ]]; then
   echo "== mutants"

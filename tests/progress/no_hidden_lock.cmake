@@ -3,6 +3,7 @@
 # A lock can only get into the library through an import or a system call of its own. Each name
 # below is here with the reason why it cannot make an allocation wait.
 cmake_minimum_required(VERSION 3.21)
+include(${CMAKE_CURRENT_LIST_DIR}/../support/inline_atomics.cmake)
 
 set(allowed
   # They take no lock and are safe in a signal handler.
@@ -14,8 +15,8 @@ set(allowed
   _dl_find_object strerrordesc_np sigaction
   # malloc_info writes to its caller's stream.
   fwrite
-  # The end of a process that has misused the heap.
-  abort
+  # The end of a process that has misused the heap, or overrun a stack under a builder's flags.
+  abort __stack_chk_fail __stack_chk_guard
   # The opt-in background purger: started at load, never from an allocation.
   nanosleep pthread_create pthread_detach pthread_sigmask sigfillset
   # The C++ runtime, for an operator new that has failed or that the program has replaced.
@@ -62,9 +63,7 @@ output_of(code ${OBJDUMP} --disassemble --no-show-raw-insn)
 if(NOT code MATCHES "lock[^\n]*\n?[^\n]*cmpxchg16b|\tstlxp|\tcaspal")
   message(SEND_ERROR "there is no inline 16-byte compare-and-swap")
 endif()
-if(code MATCHES "<(__atomic_|__sync_|__aarch64_cas|libat_)[^>]*>")
-  message(SEND_ERROR "an atomic operation is left to a run-time library: ${CMAKE_MATCH_0}")
-endif()
+expect_inline_atomics("${code}")
 if(code MATCHES "\t(syscall|svc)[ \t\n]")
   message(SEND_ERROR "a system call bypasses platform/os.cpp")
 endif()

@@ -1,6 +1,8 @@
 # cmake -DOBJDUMP=... -DLIBRARY=... -P library.cmake
 #
 # The AArch64 library needs libc alone, and its atomics are inline and from ARMv8.0.
+include(${CMAKE_CURRENT_LIST_DIR}/../../support/inline_atomics.cmake)
+
 execute_process(COMMAND ${OBJDUMP} --private-headers --disassemble --no-show-raw-insn ${LIBRARY}
   OUTPUT_VARIABLE listing COMMAND_ERROR_IS_FATAL ANY)
 
@@ -15,6 +17,4 @@ endif()
 if(listing MATCHES "\t(cas|swp|ldapr|ldapur|stlur|(ld|st)(add|clr|set|eor))[a-z]*\t")
   message(SEND_ERROR "an instruction is newer than ARMv8.0: ${CMAKE_MATCH_0}")
 endif()
-if(listing MATCHES "<__(atomic|sync|aarch64)_[^>]*>")
-  message(SEND_ERROR "an atomic operation is not inline: ${CMAKE_MATCH_0}")
-endif()
+expect_inline_atomics("${listing}")
