@@ -10,80 +10,143 @@ std::size_t blocks_to_empty(slabs::SlabState state) {
 
 }  // namespace
 
+// The claim is read first. If the rest is of a later batch, the claim has changed.
+Batches::View Batches::look_at(const Batch& batch) {
+  const std::uint64_t claim = batch.claim.load(kAcquire);
+  if ((claim & kOneGeneration) == 0) return {};
+  const std::uintptr_t end = batch.slab_end.load(kAcquire);
+  const Tip tip = batch.tip.load(kAcquire);
+  return {{block_at(end, offset_in(tip)), excess(tip / kOneBlock, claim % kOneGeneration)}, claim};
+}
+
 // Room is made first, so that the block ends up on top of its batch or of its slab's stack, which
 // is where a second free of it looks.
-void Batches::add(void* block, SizeClass size_class, bool draining) {
+Batches::Published Batches::add(void* block, SizeClass size_class, Limits limits) {
+  most_bytes_ = limits.bytes;
   Batch& batch = slots_[slot_for(block)];
-  const bool too_many = occupied_ >= (draining ? kMostWhileDraining : kMostBatches);
-  if (bytes_ + slabs::block_bytes(size_class) > kMostBytes || (too_many && batch.slab_end == 0)) {
-    publish_all();
+  const List waiting = look_at(batch).list;
+  if (waiting.count != 0 && waiting.first == block) report_double_free(block);
+  Published published;
+  const bool vacant = batch.slab_end.load(kRelaxed) == 0;
+  if (bytes_ + slabs::block_bytes(size_class) > limits.bytes ||
+      (vacant && occupied_.load(kRelaxed) >= limits.batches)) {
+    published = publish_all();
+  } else if (!vacant && (batch.slab_end.load(kRelaxed) != slab_end(block) ||
+                         waiting.count != batch.tip.load(kRelaxed) / kOneBlock)) {
+    publish(batch, published);
   }
-  if (batch.slab_end != slab_end(block)) {
-    if (batch.slab_end != 0) publish(batch);
+  if (batch.slab_end.load(kRelaxed) == 0) {
     begin(batch, block, size_class);
+  } else {
+    link(batch, batch.tip.load(kRelaxed), block);
   }
-  if (batch.first == block) report_double_free(block);
-  batch.link(block);
   bytes_ += batch.block_bytes;
-  if (batch.missing == 0 && empties_slab(batch)) publish(batch);
+  if (batch.tip.load(kRelaxed) >= batch.last_tip + kOneBlock && empties_slab(batch)) {
+    publish(batch, published);
+  }
+  return published;
 }
 
 void Batches::begin(Batch& batch, void* block, SizeClass size_class) {
   const slabs::SlabStack stack = slabs::Slab::of_block(block, size_class).stack();
   const slabs::SlabState state = stack.state();
   stack.check_outstanding(state, block);
-  const auto expected = static_cast<std::uint16_t>(blocks_to_empty(state));
   const auto number = static_cast<SlotNumber>(slot_for(block) + 1);
-  batch = {.slab_end = slab_end(block),
-           .first = nullptr,
-           .last_offset = static_cast<std::uint16_t>(address_of(block) % pages::kUnitBytes),
-           .block_bytes = static_cast<std::uint16_t>(slabs::block_bytes(size_class)),
-           .expected = expected,
-           .missing = expected,
-           .newer = 0,
-           .older = std::exchange(newest_[size_class], number),
-           .size_class = static_cast<std::uint8_t>(size_class)};
+  batch.last_tip = static_cast<Tip>((blocks_to_empty(state) - 1) * kOneBlock);
+  batch.last_offset = offset_of(block);
+  batch.block_bytes = static_cast<std::uint16_t>(slabs::block_bytes(size_class));
+  batch.newer = 0;
+  batch.older = std::exchange(newest_[size_class], number);
   if (batch.older != 0) numbered(batch.older).newer = number;
-  ++occupied_;
+  occupied_.store(occupied_.load(kRelaxed) + 1, kRelaxed);
+
+  slabs::set_next(block, nullptr);
+  batch.slab_end.store(slab_end(block), kRelease);
+  batch.tip.store(kOneBlock + offset_of(block), kRelease);
+  // Nobody else writes the claim of a closed batch.
+  batch.claim.store(batch.claim.load(kRelaxed) + kOneGeneration, kRelease);
 }
 
 // The slab's stack may have been taken since the batch began, and then more blocks are to come.
 bool Batches::empties_slab(Batch& batch) {
-  const slabs::SlabState state =
-      slabs::Slab::of_block(batch.first, batch.size_class).stack().state();
-  batch.missing = static_cast<std::uint16_t>(excess(blocks_to_empty(state), batch.expected));
-  batch.expected += batch.missing;
-  return batch.missing == 0;
+  const slabs::Slab slab(static_cast<std::byte*>(block_at(batch.slab_end.load(kRelaxed), 0)));
+  const std::size_t blocks = blocks_to_empty(slab.stack().state());
+  if (blocks <= batch.tip.load(kRelaxed) / kOneBlock) return true;
+  batch.last_tip = static_cast<Tip>((blocks - 1) * kOneBlock);
+  return false;
 }
 
-slabs::Chain Batches::vacate(Batch& batch) {
-  (batch.newer != 0 ? numbered(batch.newer).older : newest_[batch.size_class]) = batch.older;
+// If some blocks were stolen, the slab may have another class by now. The rest is published here.
+slabs::Chain Batches::vacate(Batch& batch, Published& published) {
+  const std::uint64_t closed = (batch.claim.load(kRelaxed) | (kOneGeneration - 1)) + 1;
+  const std::size_t taken = batch.claim.exchange(closed, kSeqCst) % kOneGeneration;
+  const std::uintptr_t end = batch.slab_end.load(kRelaxed);
+  const Tip tip = batch.tip.load(kRelaxed);
+  const slabs::Chain chain{block_at(end, offset_in(tip)), block_at(end, batch.last_offset),
+                           tip / kOneBlock};
+  batch.slab_end.store(0, kRelease);
+  SlotNumber& newest = newest_[slabs::step_for(batch.block_bytes)];
+  (batch.newer != 0 ? numbered(batch.newer).older : newest) = batch.older;
   if (batch.older != 0) numbered(batch.older).newer = batch.newer;
-  batch.slab_end = 0;
-  bytes_ -= batch.count() * batch.block_bytes;
-  --occupied_;
-  auto* first = static_cast<std::byte*>(batch.first);
-  return {first, first - address_of(first) % pages::kUnitBytes + batch.last_offset, batch.count()};
+  bytes_ -= chain.count * batch.block_bytes;
+  occupied_.store(occupied_.load(kRelaxed) - 1, kRelaxed);
+  if (taken == 0) return chain;
+  if (taken != chain.count) {
+    published.check_purge |=
+        slabs::push_list(chain.first, chain.count - taken, slabs::class_at(chain.first));
+  }
+  return {};
 }
 
-[[gnu::noinline, gnu::flatten]] void Batches::publish(Batch& batch) {
-  const SizeClass size_class = batch.size_class;
-  const slabs::Chain chain = vacate(batch);
-  published_.bytes += chain.count * batch.block_bytes;
-  published_.check_purge |=
+[[gnu::noinline, gnu::flatten]] void Batches::publish(Batch& batch, Published& published) {
+  const slabs::Chain chain = vacate(batch, published);
+  if (chain.count == 0) return;
+  const SizeClass size_class = slabs::step_for(batch.block_bytes);
+  published.bytes += chain.count * batch.block_bytes;
+  published.check_purge |=
       slabs::push_blocks(slabs::Slab::of_block(chain.first, size_class), size_class, chain);
 }
 
-void Batches::publish_all() {
-  for (SizeClass size_class = 1; occupied_ != 0; ++size_class) {
-    while (newest_[size_class] != 0) publish(numbered(newest_[size_class]));
+Batches::Published Batches::publish_all() {
+  Published published;
+  for (SizeClass size_class = 1; occupied_.load(kRelaxed) != 0; ++size_class) {
+    while (newest_[size_class] != 0) publish(numbered(newest_[size_class]), published);
+  }
+  return published;
+}
+
+slabs::Chain Batches::take(SizeClass size_class) {
+  Published ignored;
+  return newest_[size_class] == 0 ? slabs::Chain{} : vacate(numbered(newest_[size_class]), ignored);
+}
+
+// The loop repeats only if the owner or another thread got in between.
+void Batches::steal_from(Batch& batch) {
+  for (View view = look_at(batch); view.list.count != 0; view = look_at(batch)) {
+    if (batch.claim.compare_exchange_strong(view.claim, view.claim + view.list.count, kSeqCst)) {
+      slabs::push_list(view.list.first, view.list.count, slabs::class_at(view.list.first));
+      return;
+    }
   }
 }
 
-slabs::Taken Batches::take(SizeClass size_class) {
-  if (newest_[size_class] == 0) return {};
-  const slabs::Chain chain = vacate(numbered(newest_[size_class]));
-  return {.first = chain.first, .count = chain.count};
+void Batches::steal() {
+  if (occupied_.load(kRelaxed) == 0) return;
+  for (Batch& batch : slots_) steal_from(batch);
+}
+
+// Once all is taken, nobody else has a claim that could succeed.
+void Batches::salvage() {
+  for (Batch& batch : slots_) {
+    steal_from(batch);
+    const std::uint64_t claim = batch.claim.load(kRelaxed);
+    if ((claim & kOneGeneration) != 0)
+      batch.claim.store((claim | (kOneGeneration - 1)) + 1, kRelaxed);
+    if (batch.slab_end.load(kRelaxed) != 0) batch.slab_end.store(0, kRelease);
+  }
+  bytes_ = 0;
+  occupied_.store(0, kRelaxed);
+  newest_ = {};
 }
 
 }  // namespace lfalloc::cache

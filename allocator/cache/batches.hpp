@@ -1,94 +1,105 @@
-// A thread's frees on their way back to their slabs, collected so that each slab costs one CAS.
+// A thread's frees on their way back to their slabs, collected so that each slab costs one push.
 #pragma once
 
 #include <array>
 #include <utility>
 
-#include "cache/delay_line.hpp"
+#include "cache/kinds.hpp"
 #include "slabs/supply.hpp"
 
 namespace lfalloc::cache {
 
-using slabs::SizeClass;
-
-// Private to one thread, and for small classes only. All zero is a valid empty table.
+// For small classes only. All zero is a valid empty table.
 //
 // A batch is published when it empties its slab, which is then reused from the start, in address
 // order, with no link to follow. Otherwise it waits until the table is full.
+//
+// The owner adds a block with plain stores. Another thread can still take a batch: it claims the
+// blocks that it saw by raising `taken` with a CAS, and whatever the owner adds meanwhile is
+// counted from there. The owner ends a batch with an exchange of the same word.
 class Batches {
  public:
   // A slab has one possible slot, by its address.
   static constexpr std::size_t kSlots = 1024;
-  // With the delay line, 2 MiB and 384 slabs.
-  static constexpr std::size_t kMostBytes = 2 * kMiB - DelayLine::kLength * slabs::kMostSmallBytes;
-  // A batch can keep its slab from being released, so there are fewer while a thread only frees.
-  static constexpr std::size_t kMostBatches = 384 - DelayLine::kLength;
-  static constexpr std::size_t kMostWhileDraining = 96;
+
+  struct Limits {
+    // Each batch can keep a slab from being released.
+    std::size_t batches;
+    std::size_t bytes;
+  };
+
+  // What has gone back to slabs.
+  struct Published {
+    std::size_t bytes = 0;
+    bool check_purge = false;
+  };
 
   // The common case, in which the slab has a batch and this block does not complete it.
   [[gnu::always_inline]] bool try_add(void* block) {
     Batch& batch = slots_[slot_for(block)];
-    if (batch.slab_end != slab_end(block) || batch.first == block || batch.missing == 1)
+    const Tip tip = batch.tip.load(kRelaxed);
+    if (batch.slab_end.load(kRelaxed) != slab_end(block) || tip >= batch.last_tip ||
+        offset_in(tip) == offset_of(block)) {
       return false;
+    }
     const std::size_t bytes = bytes_ + batch.block_bytes;
-    if (bytes > kMostBytes) return false;
+    if (bytes > most_bytes_) return false;
     bytes_ = bytes;
-    batch.link(block);
+    link(batch, tip, block);
     return true;
   }
 
-  void add(void* block, SizeClass size_class, bool draining);
-  void publish_all();
+  Published add(void* block, SizeClass size_class, Limits limits);
+  Published publish_all();
   // Takes one of the class's batches back for reuse. Its last link is null.
-  slabs::Taken take(SizeClass size_class);
+  slabs::Chain take(SizeClass size_class);
 
-  // What has been published since the last call.
-  struct Published {
-    std::size_t bytes;
-    bool check_purge;
-  };
-  Published collect_published() { return std::exchange(published_, {}); }
+  // For anyone: publishes what the batches hold now.
+  void steal();
+  // Publishes all and empties the table, whatever its last owner was in the middle of.
+  void salvage();
 
-  // For statistics: calls `visit(size_class, blocks)`. From another thread it is only an estimate.
+  // Calls `visit(size_class, first, blocks)`. The lists do not end in null. While the owner runs,
+  // it is only an estimate.
   template <class Visit>
-  __attribute__((no_sanitize("thread"))) void peek(Visit visit) const {
-    if (static_cast<const volatile std::size_t&>(occupied_) == 0) return;
-    for (const volatile Batch& batch : slots_) {
-      const std::size_t count = excess(batch.expected, batch.missing);
-      if (batch.slab_end != 0) visit(SizeClass{batch.size_class}, count);
-    }
-  }
-
-  // For the verifier: calls `visit(size_class, first, blocks)` for each null-terminated list.
-  template <class Visit>
-  void for_each_list(Visit visit) const {
+  void peek(Visit visit) const {
+    if (occupied_.load(kRelaxed) == 0) return;
     for (const Batch& batch : slots_) {
-      if (batch.slab_end != 0) visit(SizeClass{batch.size_class}, batch.first, batch.count());
+      const List list = look_at(batch).list;
+      if (list.count != 0) visit(slabs::class_at(list.first), list.first, list.count);
     }
   }
 
  private:
   // 1 + a slot's index, or 0 for none.
   using SlotNumber = std::uint16_t;
+  // How many blocks were ever added, and below that the newest one's offset in its slab.
+  using Tip = std::uint32_t;
+  static constexpr Tip kOneBlock = pages::kUnitBytes;
+  // A claim is a generation, which is odd while the batch is open, and below that `taken`.
+  static constexpr std::uint64_t kOneGeneration = bit(16);
 
   struct Batch {
-    std::uintptr_t slab_end;  // The address of the slab's last byte; 0 in a vacant slot.
-    void* first;
+    Atomic<std::uint64_t> claim;
+    // The address of the slab's last byte; 0 in a vacant slot.
+    Atomic<std::uintptr_t> slab_end;
+    Atomic<Tip> tip;
+    // The rest is private. From this tip on, the next block would empty the slab.
+    Tip last_tip;
     std::uint16_t last_offset;
     std::uint16_t block_bytes;
-    std::uint16_t expected;  // How many blocks would empty the slab, when its head was last read.
-    std::uint16_t missing;
     SlotNumber newer;  // The batches of a class are a list.
     SlotNumber older;
-    std::uint8_t size_class;
-
-    [[nodiscard]] std::size_t count() const { return std::size_t{expected} - missing; }
-    void link(void* block) {
-      slabs::set_next(block, first);
-      first = block;
-      --missing;
-    }
   };
+  static_assert(sizeof(Batch) == 32);
+
+  // The blocks that nobody has taken, and the claim that would take them.
+  struct View {
+    List list;
+    std::uint64_t claim = 0;
+  };
+  static View look_at(const Batch& batch);
+  static void steal_from(Batch& batch);
 
   static std::uintptr_t slab_end(const void* block) {
     return address_of(block) | (pages::kUnitBytes - 1);
@@ -96,16 +107,29 @@ class Batches {
   static std::size_t slot_for(const void* block) {
     return address_of(block) / pages::kUnitBytes % kSlots;
   }
+  static std::uint16_t offset_of(const void* block) {
+    return static_cast<std::uint16_t>(address_of(block));
+  }
+  static std::uint16_t offset_in(Tip tip) { return static_cast<std::uint16_t>(tip); }
+  static void* block_at(std::uintptr_t in_slab, std::uint16_t offset) {
+    return std::bit_cast<void*>((in_slab & ~(pages::kUnitBytes - 1)) | offset);
+  }
   Batch& numbered(SlotNumber number) { return slots_[number - 1U]; }
+
+  // The store releases the link and the block's contents to look_at().
+  static void link(Batch& batch, Tip tip, void* block) {
+    slabs::set_next(block, block_at(address_of(block), offset_in(tip)));
+    batch.tip.store((tip | (kOneBlock - 1)) + 1 + offset_of(block), kRelease);
+  }
 
   void begin(Batch& batch, void* block, SizeClass size_class);
   static bool empties_slab(Batch& batch);
-  slabs::Chain vacate(Batch& batch);
-  void publish(Batch& batch);
+  slabs::Chain vacate(Batch& batch, Published& published);
+  void publish(Batch& batch, Published& published);
 
   std::size_t bytes_;
-  std::size_t occupied_;
-  Published published_;
+  std::size_t most_bytes_;
+  Atomic<std::size_t> occupied_;
   std::array<SlotNumber, slabs::kLastSmallClass + 1> newest_;
   alignas(kCacheLine) std::array<Batch, kSlots> slots_;
 };

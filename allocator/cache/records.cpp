@@ -20,7 +20,6 @@ alignas(kCacheLine) constinit std::array<OwnerSet, std::size_t{1} << kOwnerHashB
 constinit Atomic<CacheRecord*> g_next_suspect{nullptr};
 
 OwnerSet& set_for(std::uintptr_t owner) {
-  constexpr std::uint64_t kGoldenRatio = 0x9e37'79b9'7f4a'7c15;
   return g_owner_sets[owner * kGoldenRatio >> (kWordBits - kOwnerHashBits)];
 }
 
@@ -128,6 +127,25 @@ void retire_own_record(CacheRecord& record) { retire_record(record, record.owner
 void retire_orphans() {
   for (CacheRecord* record = first_record(); record != nullptr; record = record->next_of_all) {
     retire_if_owner_is_unmapped(*record);
+  }
+}
+
+void reclaim_idle_blocks(std::uint64_t now, std::size_t growing_to) {
+  // A cache that has been idle for longer was emptied at the end of an earlier epoch. There are
+  // several tries, since whoever ended one may have stopped.
+  constexpr std::uint32_t kMostIdleEpochs = 3;
+  const std::uint32_t epoch = g_parking_budget.epoch();
+  if (!g_parking_budget.end_epoch(now, growing_to)) return;
+  for (CacheRecord* record = first_record(); record != nullptr; record = record->next_of_all) {
+    if (epoch + 1 - record->cache.last_used() <= kMostIdleEpochs + 1)
+      record->cache.surrender(epoch);
+  }
+  g_parking_budget.begin_epoch(pages::g_usage.estimate().used);
+}
+
+void reclaim_all_blocks() {
+  for (CacheRecord* record = first_record(); record != nullptr; record = record->next_of_all) {
+    record->cache.surrender_all();
   }
 }
 

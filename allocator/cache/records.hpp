@@ -31,6 +31,11 @@ void retire_own_record(CacheRecord& record);
 // The same for every orphan whose thread-local storage has been unmapped.
 void retire_orphans();
 
+// If ParkingBudget::end_epoch() says so, takes from every cache what went unused in that epoch.
+void reclaim_idle_blocks(std::uint64_t now, std::size_t growing_to = 0);
+// Takes from every cache all that is not private.
+void reclaim_all_blocks();
+
 // The start of the list of every record, in use or not.
 CacheRecord* first_record();
 

@@ -1,56 +1,16 @@
+// Blocks into and out of a thread's own cache. surrender.cpp has how they are given up.
 #include "cache/thread_cache.hpp"
-
-#include "platform/os.hpp"
 
 namespace lfalloc::cache {
 namespace {
 
-// Fresh blocks are linked, and so touched, this many bytes at a time. It starts small so that a
-// class that is hardly used costs little.
-constexpr std::size_t kLeastRefillBytes = kKiB;
-constexpr std::size_t kMostRefillBytes = 16 * kKiB;
-// A multiple of this many blocks ends on a cache line, so threads do not share one.
-constexpr std::size_t kRefillStep = kCacheLine / slabs::kAlignment;
+// Medium blocks are parked one by one, until a ring would have no room for more. Then a bin gathers
+// them into lists. Short lists would be slower than none.
+constexpr std::size_t kMostParkedAlone = Parking::kMostLists / 4 * 3;
+constexpr std::size_t kParkedPerPrivate = 64;
 
-constexpr std::size_t kMostBinBytes = 512 * kKiB;
-constexpr std::size_t kMostBinBlocks = 16 * kKiB;
-// Headroom above what was refilled, so that a full bin's credit lasts for about a thousand calls.
-constexpr std::size_t kHeadroomBytes = 12 * kKiB;
-constexpr std::size_t kMostHeadroomBlocks = 48;
-constexpr std::size_t kLeastClusteredBlocks = 8;
-constexpr std::size_t kMostScatteredBlocks = 32;
-constexpr std::size_t kMostPushesPerRenewal = 128;
-
-// A thread that has freed this much more than it allocated is dropping a structure. The blocks in
-// its bins may be all that keeps their slabs alive, so they go too.
-constexpr std::size_t kFlushSurplusBytes = 4 * kMiB;
-constexpr std::size_t kDrainingSurplusBytes = 24 * kMiB;
-
-constexpr std::uint64_t kSweepIntervalMs = 3'000;
-
-struct BinSizes {
-  std::uint16_t least_refill;
-  std::uint16_t most_refill;
-  std::uint16_t headroom;
-  std::uint16_t most;
-};
-
-constexpr std::array<BinSizes, slabs::kClassCount> kBinSizes = [] {
-  std::array<BinSizes, slabs::kClassCount> sizes{};
-  for (SizeClass size_class = 1; size_class < slabs::kClassCount; ++size_class) {
-    const auto blocks = [size_class](std::size_t bytes, std::size_t least, std::size_t most) {
-      return static_cast<std::uint16_t>(
-          std::clamp(bytes / slabs::block_bytes(size_class), least, most));
-    };
-    sizes[size_class] = {
-        blocks(kLeastRefillBytes, 1, kMostBinBlocks),
-        blocks(kMostRefillBytes, 2 * kRefillStep, kMostBinBlocks),
-        blocks(kHeadroomBytes, 0, kMostHeadroomBlocks),
-        blocks(kMostBinBytes, slabs::kShapes[size_class].capacity, kMostBinBlocks)};
-  }
-  return sizes;
-}();
-static_assert(kMostBinBlocks < bit(Bin::kLengthBits));
+// Blocks that follow each other this closely come with the processor's own prefetching.
+constexpr std::size_t kNearBytes = 4 * kKiB;
 
 constexpr std::array<std::uint8_t, kMostInlineBytes + 1> kKeyForSize = [] {
   std::array<std::uint8_t, kMostInlineBytes + 1> keys{};
@@ -60,214 +20,287 @@ constexpr std::array<std::uint8_t, kMostInlineBytes + 1> kKeyForSize = [] {
   return keys;
 }();
 
-void link_fresh_blocks(void* first, std::size_t count, std::size_t bytes) {
-  auto* block = static_cast<std::byte*>(first);
-  for (std::byte* last = block + (count - 1) * bytes; block != last; block += bytes) {
+// For each kind, the last thread that freed it without allocating it, and the need of another that
+// has since come for its blocks in vain. Both are hints, and a cache is never unmapped.
+struct Donor {
+  Atomic<ThreadCache*> cache;
+  Atomic<Need> unmet;
+};
+constinit std::array<Donor, kKindCount> g_donors{};
+
+// The first block is left unwritten, so that calloc can still count on it.
+List link_fresh_blocks_after(void* first, std::size_t count, std::size_t bytes) {
+  auto* second = static_cast<std::byte*>(first) + bytes;
+  std::byte* block = second;
+  for (std::byte* last = second + (count - 2) * bytes; block != last; block += bytes) {
     slabs::set_next(block, block + bytes);
   }
   slabs::set_next(block, nullptr);
+  return {second, count - 1};
 }
 
 }  // namespace
 
 void ThreadCache::open(bool serves_inline) {
-  LFALLOC_ASSERT(!changing_ && limit_bytes_ == 0);
+  LFALLOC_ASSERT(!changing_);
   if (serves_inline) {
     key_for_size_ = kKeyForSize;
   } else {
     key_for_size_ = {};
   }
-  refill_doublings_ = {};
-  swept_at_ = os::milliseconds();
-  surplus_bytes_ = unflushed_surplus_bytes_ = 0;
-}
-
-[[gnu::noinline]] slabs::Taken ThreadCache::refill(SizeClass size_class, bool for_calloc) {
-  Bin& bin = bins_[size_class];
-  const Change change(*this);
-  LFALLOC_ASSERT(bin.top == nullptr && bin.length() == 0);
-  const bool small = slabs::is_small(size_class);
-  slabs::Taken taken = small ? batches_.take(size_class) : slabs::Taken{};
-  if (!taken) {
-    // A fresh block that comes alone is not linked, so calloc can leave its pages untouched.
-    taken = slabs::take_blocks(size_class, for_calloc && !small ? 1 : blocks_wanted(size_class));
-    if (!taken) return taken;
-    // Twice, so that a thread that allocates as much as it frees soon has no surplus.
-    const std::size_t bytes = 2 * taken.count * slabs::block_bytes(size_class);
-    surplus_bytes_ = excess(surplus_bytes_, bytes);
-    unflushed_surplus_bytes_ = excess(unflushed_surplus_bytes_, bytes);
-  }
-  raise_limit(size_class, taken.count);
-  if (taken.count > 1) {
-    if (taken.fresh) link_fresh_blocks(taken.first, taken.count, slabs::block_bytes(size_class));
-    taken.zeroed = false;
-    bin.top = slabs::next_of(taken.first);
-  }
-  renew_credit(size_class, taken.count - 1);
-  return taken;
-}
-
-// Twice as many each time.
-std::size_t ThreadCache::blocks_wanted(SizeClass size_class) {
-  const BinSizes& sizes = kBinSizes[size_class];
-  std::uint8_t& doublings = refill_doublings_[size_class];
-  std::size_t wanted = std::size_t{sizes.least_refill} << doublings;
-  if (wanted < sizes.most_refill) {
-    ++doublings;
-  } else {
-    wanted = sizes.most_refill;
-  }
-  return slabs::block_bytes(size_class) % kCacheLine == 0 ? wanted : round_up(wanted, kRefillStep);
-}
-
-// Every block in a bin can keep a whole slab from being released. So a bin gets more room than one
-// refill only after it has overflowed and run empty again, and not for blocks that lie scattered.
-void ThreadCache::raise_limit(SizeClass size_class, std::size_t refilled) {
-  const BinSizes& sizes = kBinSizes[size_class];
-  const std::size_t limit = limits_[size_class];
-  const bool earned = overflowed_[size_class] && (refilled >= kLeastClusteredBlocks ||
-                                                  full_lengths_[size_class] < kMostScatteredBlocks);
-  const std::size_t wanted =
-      std::min<std::size_t>((earned ? limit : 0) + refilled + sizes.headroom, sizes.most);
-  if (wanted <= limit) return;
-  if (limit_bytes_ + (wanted - limit) * slabs::block_bytes(size_class) <= kBinBudget) {
-    set_limit(size_class, wanted);
-  } else {
-    rebalance_limits();
-    set_limit(size_class, std::max<std::size_t>(limits_[size_class], refilled));
-  }
-}
-
-void ThreadCache::set_limit(SizeClass size_class, std::size_t limit) {
-  limit_bytes_ += (limit - limits_[size_class]) * slabs::block_bytes(size_class);
-  limits_[size_class] = static_cast<std::uint16_t>(limit);
-  full_lengths_[size_class] =
-      static_cast<std::uint16_t>(excess(limit, kBinSizes[size_class].headroom / 3U));
-}
-
-// Halves every limit. A bin that is then too long gives up the excess, and an idle one gives up
-// all.
-void ThreadCache::rebalance_limits() {
-  for (SizeClass size_class = 1; size_class < slabs::kClassCount; ++size_class) {
-    if (limits_[size_class] == 0) continue;
-    const std::size_t limit = active_[size_class] ? limits_[size_class] / 2U : 0;
-    shorten_bin(size_class, limit);
-    set_limit(size_class, limit);
-    renew_credit(size_class, bins_[size_class].length());
-  }
-  active_ = {};
-}
-
-// Leaves the bin without credit.
-void ThreadCache::shorten_bin(SizeClass size_class, std::size_t most) {
-  Bin& bin = bins_[size_class];
-  std::size_t length = bin.length();
-  void* top = bin.top;
-  for (; length > most; --length) {
-    void* block = std::exchange(top, slabs::next_of(top));
-    if (!batches_.try_add(block)) send_back(block, size_class);
-  }
-  bin.top = top;
-  bin.set_meter(length, 0);
+  policy_.start(coarse_now());
+  is_dropping_ = false;
+  unparks_until_look_ = 0;
+  delay_lengths_.fill(UINT16_MAX);
+  std::fill_n(&delay_lengths_[1], kLastTinyClass, 0);
 }
 
 void ThreadCache::renew_credit(SizeClass size_class, std::size_t length) {
-  LFALLOC_ASSERT(length <= limits_[size_class]);
-  active_[size_class] = true;
-  bins_[size_class].set_meter(length,
-                              std::min(limits_[size_class] - length, kMostPushesPerRenewal));
+  const std::size_t room = policy_.room(size_class);
+  LFALLOC_ASSERT(length <= room);
+  bins_[size_class].set_meter(length, std::min(room - length, policy_.calls_between_looks()));
+  if (size_class > kLastTinyClass) return;
+  const bool may_park = room != 0 && parking_.limit(size_class).load(kRelaxed) != 0;
+  delay_lengths_[size_class] = may_park ? UINT16_MAX : static_cast<std::uint16_t>(room);
 }
 
-bool ThreadCache::keep_or_spill(void* block, SizeClass size_class) {
-  const Change change(*this);
-  Bin& bin = bins_[size_class];
-  if (bin.length() >= full_lengths_[size_class]) return spill_within_change(block, size_class);
-  bin.link(block);
-  renew_credit(size_class, bin.length() + 1);
-  sweep_if_due();
+// `list` ends in null. Returns the part of it that the bin has no room for.
+List ThreadCache::stock_bin(SizeClass size_class, List list) {
+  const std::size_t kept = std::min(list.count, policy_.room(size_class));
+  List rest{list.first, list.count - kept};
+  if (kept != 0) bins_[size_class].top = list.first;
+  if (kept != 0 && rest.count != 0) {
+    void* last = slabs::block_after(list.first, kept - 1);
+    rest.first = slabs::next_of(last);
+    slabs::set_next(last, nullptr);
+  }
+  renew_credit(size_class, kept);
+  return rest;
+}
+
+[[gnu::always_inline]] inline bool ThreadCache::park(Kind kind, List list, std::size_t most_lists) {
+  while (!parking_.park(kind, list, most_lists)) {
+    if (parking_.length(kind) >= most_lists || !parking_.widen(kind)) return false;
+  }
+  note_parking(kind);
   return true;
 }
 
-// Gives up the batches, and the bins that were not used since the last sweep.
-void ThreadCache::sweep_if_due() {
-  const std::uint64_t now = os::milliseconds();
-  if (now - swept_at_ < kSweepIntervalMs) return;
-  swept_at_ = now;
-  for (SizeClass size_class = 1; size_class < slabs::kClassCount; ++size_class) {
-    if (active_[size_class]) continue;
-    shorten_bin(size_class, 0);
-    set_limit(size_class, 0);
-  }
-  active_ = {};
-  flush_batches();
+[[gnu::noinline]] bool ThreadCache::park_alone(void* block, Kind kind) {
+  if (parking_.has_on_top(kind, block)) report_double_free(block);
+  if constexpr (kChecked) slabs::set_next(block, nullptr);
+  last_parked_ = block;
+  return park(kind, {block, 1}, parking_.limit(kind).load(kRelaxed));
 }
 
-bool ThreadCache::spill(void* block, SizeClass size_class) {
+[[gnu::noinline]] void ThreadCache::settle(Kind kind, List list) {
+  if (list.count > 1) stock_from_parked(kind, list);
+  if (unparks_until_look_ < 0) look_at_clock();
+}
+
+[[gnu::always_inline]] inline void ThreadCache::stock_from_parked(SizeClass size_class, List list) {
   const Change change(*this);
-  return spill_within_change(block, size_class);
-}
-
-bool ThreadCache::spill_within_change(void* block, SizeClass size_class) {
-  if (limits_[size_class] != 0) overflowed_[size_class] = true;
-  // In this order the block is the last to be freed, and so is on top where a second free looks.
-  const bool dropping = unflushed_surplus_bytes_ >= kFlushSurplusBytes;
-  if (dropping) {
-    // If this is that second free, the flush could cover the block.
-    slabs::Slab::of_block(block, size_class).check_outstanding(block);
-    flush_bins();
+  if (list.count > policy_.room(size_class) && policy_.make_room(size_class, list.count)) {
+    fit_bins_to_rooms();
   }
-  return send_back(block, size_class) || dropping;
-}
-
-bool ThreadCache::send_back(void* block, SizeClass size_class) {
-  if (!slabs::is_small(size_class)) {
-    note_surplus(slabs::block_bytes(size_class));
-    return slabs::push_blocks(slabs::Slab::of_block(block, size_class), size_class,
-                              {block, block, 1});
+  const List rest = stock_bin(size_class, {slabs::next_of(list.first), list.count - 1});
+  if (rest.count != 0 && !park(size_class, rest, SIZE_MAX)) {
+    slabs::push_list(rest.first, rest.count, size_class);
   }
-  batches_.add(block, size_class, surplus_bytes_ >= kDrainingSurplusBytes);
-  const Batches::Published published = batches_.collect_published();
-  note_surplus(published.bytes);
-  return published.check_purge;
 }
 
-void ThreadCache::note_surplus(std::size_t bytes) {
-  surplus_bytes_ = std::min(surplus_bytes_ + bytes, 2 * kDrainingSurplusBytes);
-  unflushed_surplus_bytes_ += bytes;
+bool ThreadCache::steal_from(ThreadCache* donor, Kind kind) {
+  // Enough that the two threads seldom meet on the ring.
+  constexpr std::size_t kMostBytesAtOnce = 4 * kMiB;
+  if (donor == nullptr || !donor->parking_.is_offered(kind).load(kRelaxed)) return false;
+  std::array<List, 8> lists;
+  const std::size_t wanted =
+      std::clamp<std::size_t>(kMostBytesAtOnce / kKindBytes[kind], 1, lists.size());
+  const std::size_t count = donor->parking_.steal(kind, {lists.data(), wanted});
+  // This thread's ring is empty, so there is room for them.
+  for (std::size_t index = 0; index < count; ++index) park(kind, lists[index], count);
+  if (count != 0) last_donor_ = donor;
+  return count != 0;
 }
 
-void ThreadCache::flush_bins() {
-  for (SizeClass size_class = 1; limit_bytes_ != 0; ++size_class) {
-    shorten_bin(size_class, 0);
-    set_limit(size_class, 0);
+[[gnu::noinline]] void* ThreadCache::take_from_donor(Kind kind) {
+  policy_.note_use(kind);
+  Donor& donor = g_donors[kind];
+  ThreadCache* latest = donor.cache.load(kAcquire);
+  parking_.is_offered(kind).store(false, kRelaxed);
+  if (latest == this) donor.cache.store(nullptr, kRelaxed);
+  if (latest == nullptr || latest == this) return nullptr;
+  if ((last_donor_ != latest && steal_from(last_donor_, kind)) || steal_from(latest, kind)) {
+    return unpark(kind);
   }
-  overflowed_ = {};
-  unflushed_surplus_bytes_ = 0;
+  const Need need = policy_.need(kind);
+  if (donor.unmet.load(kRelaxed) < need) donor.unmet.store(need, kRelaxed);
+  return nullptr;
 }
 
-void ThreadCache::flush() {
+[[gnu::noinline]] slabs::Taken ThreadCache::refill(SizeClass size_class, bool for_calloc) {
   const Change change(*this);
-  flush_bins();
-  flush_batches();
+  LFALLOC_ASSERT(bins_[size_class].top == nullptr && bins_[size_class].length() == 0);
+  const bool small = slabs::is_small(size_class);
+  const slabs::Chain batch = small ? batches_.take(size_class) : slabs::Chain{};
+  slabs::Taken taken{.first = batch.first, .count = batch.count};
+  if (!taken) {
+    // calloc leaves the pages of a fresh block untouched, and linking the next ones would not.
+    const std::size_t wanted = for_calloc && !small ? 1 : policy_.next_refill(size_class);
+    if (policy_.make_room_for_fetched(size_class, wanted)) fit_bins_to_rooms();
+    taken = slabs::take_blocks(size_class, std::min(wanted, policy_.room(size_class) + 1));
+    if (!taken) return taken;
+  }
+  policy_.note_use(size_class);
+  if (policy_.make_room_for_fetched(size_class, taken.count)) fit_bins_to_rooms();
+  note_fetched(size_class, std::min(taken.count, policy_.room(size_class) + 1));
+  List others;
+  if (!taken.fresh) {
+    others = {slabs::next_of(taken.first), taken.count - 1};
+  } else if (taken.count > 1) {
+    others = link_fresh_blocks_after(taken.first, taken.count, slabs::block_bytes(size_class));
+  }
+  const List rest = stock_bin(size_class, others);
+  if (rest.count != 0) {
+    slabs::push_blocks(slabs::Slab::of_block(rest.first, size_class), size_class,
+                       {rest.first, batch.last, rest.count});
+  }
+  return taken;
 }
 
-void ThreadCache::salvage() {
-  if (changing_) {
-    std::memset(static_cast<void*>(this), 0, sizeof *this);
+[[gnu::noinline]] bool ThreadCache::note_large_miss(Kind kind) {
+  note_fetched(kind, 1);
+  return parking_.limit(kind).load(kRelaxed) != 0;
+}
+
+void ThreadCache::note_fetched(Kind kind, std::size_t blocks) {
+  const std::size_t limit = parking_.limit(kind).load(kRelaxed);
+  const std::size_t earned = policy_.note_fetched(kind, blocks, limit, coarse_now());
+  add_room(kind, earned, policy_.need(kind));
+}
+
+void ThreadCache::add_room(Kind kind, std::size_t earned, Need need) {
+  constexpr std::size_t kBytesBetweenCounts = kMiB;
+  if (earned == 0 || need == Need::kNone) return;
+  const std::size_t limit = parking_.limit(kind).load(kRelaxed);
+  if (!is_large(kind)) {
+    const std::size_t had = policy_.room(kind);
+    const std::size_t parked = limit + earned;
+    const std::size_t for_medium = parked > kMostParkedAlone ? parked / kParkedPerPrivate : 0;
+    const std::size_t wanted = slabs::is_small(kind) ? had + earned : for_medium;
+    if (policy_.make_room(kind, wanted)) fit_bins_to_rooms();
+    earned = excess(earned, policy_.room(kind) - had);
+  }
+  earned_bytes_ += earned * kKindBytes[kind];
+  if (earned_bytes_ >= kBytesBetweenCounts) {
+    earned_bytes_ = 0;
+    recount_parked();
+  }
+  if (earned == 0 || !is_within_budget(need)) return;
+  set_limit(kind, limit + earned);
+  note_parking(kind);
+}
+
+// All but the newest few blocks, so that a thread which then allocates does not turn straight back.
+[[gnu::always_inline]] inline bool ThreadCache::try_park_bin(SizeClass size_class) {
+  Bin& bin = bins_[size_class];
+  const std::size_t length = bin.length();
+  const std::size_t kept = std::min<std::size_t>(length / 4, 16);
+  void* last_kept = nullptr;
+  void* first = bin.top;
+  std::size_t near = 0;
+  for (std::size_t step = 0; step < kept; ++step) {
+    last_kept = std::exchange(first, slabs::next_of(first));
+    near += address_of(first) - address_of(last_kept) + kNearBytes <= 2 * kNearBytes;
+  }
+  const std::size_t granted = parking_.limit(size_class).load(kRelaxed);
+  const std::size_t limit = policy_.parking_limit(size_class, granted, near >= kept - kept / 4);
+  if (limit != granted) set_limit(size_class, limit);
+  const auto count = static_cast<std::uint32_t>(length - kept);
+  const std::uint32_t most_lists = (static_cast<std::uint32_t>(limit) + count - 1) / count;
+  if (!park(size_class, {first, count}, most_lists)) return false;
+  if (kept == 0) {
+    bin.top = nullptr;
+  } else {
+    slabs::set_next(last_kept, nullptr);
+  }
+  bin.set_meter(kept, 0);
+  return true;
+}
+
+[[gnu::noinline]] void ThreadCache::keep_or_turn_away(void* block, SizeClass size_class) {
+  Bin& bin = bins_[size_class];
+  // Only the credit has run out. The last block that was freed here is on top, and is not this one.
+  if (bin.length() < policy_.room(size_class)) {
+    if (policy_.allocates(size_class)) policy_.note_use(size_class);
+    look_at_clock();
+  }
+  const Change change(*this);
+  const std::size_t room = policy_.room(size_class);
+  if (bin.length() >= room && (room == 0 || !try_park_bin(size_class))) {
+    if (size_class <= kLastTinyClass) delay_lengths_[size_class] = static_cast<std::uint16_t>(room);
+    policy_.count_turned_away(size_class);
+    note_turned_away(size_class);
+    // A second free of a tiny block looks in the delay line.
+    if (size_class > kLastTinyClass) return send_back(block, size_class);
+    if (void* earlier = delayed_.exchange(block)) send_back(earlier, class_of_delayed(earlier));
     return;
   }
-  for (Bin& bin : bins_) {
-    std::size_t length = 0;
-    for (void* block = bin.top; block != nullptr; block = slabs::next_of(block)) ++length;
-    bin.set_meter(length, 0);
-  }
-  flush();
+  bin.link(block);
+  renew_credit(size_class, bin.length() + 1);
 }
 
-void ThreadCache::flush_batches() {
-  delayed_.drain([this](void* block) { send_back(block, class_of_delayed(block)); });
-  batches_.publish_all();
-  batches_.collect_published();
+[[gnu::noinline]] void ThreadCache::turn_away_delayed(void* block) {
+  const Change change(*this);
+  const SizeClass size_class = class_of_delayed(block);
+  policy_.note_turning_away(size_class, coarse_now());
+  send_back(block, size_class);
+}
+
+[[gnu::noinline]] void ThreadCache::note_large_turned_away(Kind kind) {
+  const Change change(*this);
+  policy_.count_turned_away(kind);
+  note_turned_away(kind);
+  // One long buffer is no sign that a structure is being dropped.
+  if (policy_.note_returned(slabs::kMostSlabBytes)) give_up_everything();
+}
+
+// Another thread's vain visit earns a donor room, as its own fetch would.
+void ThreadCache::note_turned_away(Kind kind) {
+  policy_.note_turning_away(kind, coarse_now());
+  if (kind <= kLastTinyClass || policy_.allocates(kind)) return;
+  Donor& donor = g_donors[kind];
+  parking_.is_offered(kind).store(true, kRelaxed);
+  if (donor.cache.load(kRelaxed) != this) donor.cache.store(this, kRelease);
+  const Need need = donor.unmet.load(kRelaxed);
+  if (need == Need::kNone) return;
+  donor.unmet.store(Need::kNone, kRelaxed);
+  add_room(kind, policy_.note_wanted(kind, parking_.limit(kind).load(kRelaxed), coarse_now()),
+           need);
+}
+
+void ThreadCache::send_back(void* block, SizeClass size_class) {
+  const auto slab = [=] { return slabs::Slab::of_block(block, size_class); };
+  // In this order the block is the last to be freed, and so is on top where a second free looks.
+  if (is_dropping_) {
+    // If this is that second free, giving up the rest could cover the block.
+    slab().check_outstanding(block);
+    give_up_everything();
+  }
+  if (!slabs::is_small(size_class)) {
+    return note_returned({slabs::block_bytes(size_class),
+                          slabs::push_blocks(slab(), size_class, {block, block, 1})});
+  }
+  if (batches_.try_add(block)) return;
+  const std::uint32_t epoch = g_parking_budget.epoch();
+  batches_last_used_.store(epoch, kRelaxed);
+  last_used_.store(epoch, kRelaxed);
+  note_returned(batches_.add(block, size_class, policy_.batch_limits(pages::g_retention.bonus())));
+}
+
+void ThreadCache::note_returned(Batches::Published published) {
+  is_dropping_ = policy_.note_returned(published.bytes);
+  upkeep_due_ |= published.check_purge;
 }
 
 }  // namespace lfalloc::cache

@@ -1,26 +1,26 @@
-// A thread's private blocks: a bin for each class, and batches for what the bins do not keep.
+// A thread's free blocks: a few in private bins, and the rest parked or batched, where any thread
+// can take them.
 #pragma once
 
 #include "cache/batches.hpp"
 #include "cache/bin.hpp"
-#include "cache/delay_line.hpp"
+#include "cache/budget.hpp"
+#include "cache/policy.hpp"
+#include "platform/os.hpp"
 
 namespace lfalloc::cache {
 
-// Requests up to this size find their bin in a table.
-inline constexpr std::size_t kMostInlineBytes = 1024;
+inline std::uint32_t coarse_now() { return static_cast<std::uint32_t>(os::milliseconds()); }
 
-// Only its thread touches a cache, and only while it has closed its gate. A signal handler that
-// interrupts it there uses the slabs directly. All zero is an empty cache.
+// Unless a method says otherwise, only the cache's thread calls it, and only while it has closed
+// its gate. A signal handler that interrupts it there uses the slabs directly. All zero is empty.
 //
 // A pop or a push leaves the bin's list whole at every instruction, though not its meter. Any other
-// change is marked as one, so that a cache whose thread never came back is not trusted.
+// change to what is private is marked as one, so that it is not trusted if it was never finished.
 //
-//   bin length <= bin limit, and the sum of limit x block size <= kBinBudget
+//   bin length <= the policy's room for it
 class ThreadCache {
  public:
-  static constexpr std::size_t kBinBudget = 4 * kMiB;
-
   // Prepares an empty cache for a new thread. Without `serves_inline` every size has key 0, whose
   // bin is always empty.
   void open(bool serves_inline);
@@ -35,49 +35,104 @@ class ThreadCache {
     return *reinterpret_cast<Bin*>(reinterpret_cast<void**>(bins_.data()) + key);
   }
 
-  // For an empty bin. Gives one block and stocks the bin with more; nothing if memory has run out.
-  slabs::Taken refill(SizeClass size_class, bool for_calloc);
-
-  // For a block that the bin has no credit for. A small one that it has no room for either is
-  // delayed, and an earlier one comes out to be batched.
-  [[nodiscard]] bool should_delay(SizeClass size_class, std::size_t length) const {
-    return length >= full_lengths_[size_class] && size_class - 1 < slabs::kLastSmallClass;
+  // For an empty bin, or a large kind. Gives one parked block, and stocks the bin with the rest of
+  // its list. Null if there is none.
+  void* unpark(Kind kind) {
+    List list = unpark_list(kind);
+    while (list.first == nullptr && parking_.length(kind) != 0) list = unpark_list(kind);
+    if (needs_settling(list)) settle(kind, list);
+    return list.first;
   }
-  // Returns an earlier block if that is still to be spilled.
-  void* delay(void* block) {
+  // The same in steps, so that the common case makes no call. It fails if it meets another thread.
+  [[gnu::always_inline]] List unpark_list(Kind kind) {
+    const auto [list, lists_left] = parking_.try_unpark(kind);
+    if (list.first == nullptr) return {};
+    note_parking(kind);
+    policy_.note_unparked(kind, lists_left);
+    last_parked_ = nullptr;
+    --unparks_until_look_;
+    if constexpr (kChecked) slabs::check_seal(list.first);
+    return list;
+  }
+  [[nodiscard]] bool needs_settling(List list) const {
+    return list.count > 1 || unparks_until_look_ < 0;
+  }
+  void settle(Kind kind, List list);
+
+  // A block from a thread that frees this kind without allocating it.
+  void* take_from_donor(Kind kind);
+  // The same from the batches or the slabs. Nothing if memory has run out.
+  slabs::Taken refill(SizeClass size_class, bool for_calloc);
+  // For a large block that has to come from the pages. True if blocks of this kind are being
+  // parked.
+  bool note_large_miss(Kind kind);
+
+  // For a block that its bin has no credit for. A tiny one that the thread cannot keep is delayed,
+  // and an earlier one comes out, which is returned if it is still to be turned away.
+  [[nodiscard]] bool should_delay(SizeClass size_class, std::size_t length) const {
+    return length >= delay_lengths_[size_class];
+  }
+  [[gnu::always_inline]] void* delay(void* block, SizeClass size_class) {
     const Change change(*this);
+    policy_.count_turned_away(size_class);
     void* earlier = delayed_.exchange(block);
     return earlier == nullptr || batches_.try_add(earlier) ? nullptr : earlier;
   }
-  // Both return true when the caller should see whether a purge is due.
-  bool spill(void* block, SizeClass size_class);
-  bool keep_or_spill(void* block, SizeClass size_class);
+  void turn_away_delayed(void* block);
+  void keep_or_turn_away(void* block, SizeClass size_class);
 
-  // Gives every block back to its slab.
+  // For a kind that has no room in a bin. False if the block must go elsewhere.
+  bool park_alone(void* block, Kind kind);
+  // The common case of that, which makes no call.
+  [[gnu::always_inline]] bool try_park_alone(void* block, Kind kind) {
+    if (block == last_parked_) return false;
+    if constexpr (kChecked) slabs::set_next(block, nullptr);
+    if (!parking_.park(kind, {block, 1}, parking_.limit(kind).load(kRelaxed))) return false;
+    last_parked_ = block;
+    note_parking(kind);
+    return true;
+  }
+  [[nodiscard]] bool has_room_in_bin(SizeClass size_class) const {
+    return policy_.room(size_class) != 0;
+  }
+  // For a large block that goes back to the pages.
+  void note_large_turned_away(Kind kind);
+
+  // True now and then: the caller is to see whether a purge is due, once it has opened the gate.
+  [[gnu::always_inline]] bool take_upkeep_due() {
+    return upkeep_due_ && std::exchange(upkeep_due_, false);
+  }
+
+  // Gives every block back.
   void flush();
   // The same for a cache that its thread may have left at any instruction. After an unfinished
-  // change the blocks are lost instead.
+  // change the private blocks are lost instead.
   void salvage();
+
+  // For anyone: gives back what is parked or batched, and was last used before `epoch`.
+  void surrender(std::uint32_t epoch);
+  void surrender_all() { surrender(g_parking_budget.epoch() + 1); }
+  [[nodiscard]] std::uint32_t last_used() const { return last_used_.load(kRelaxed); }
 
   // For statistics: calls `visit(size_class, blocks)`. From another thread it is only an estimate.
   template <class Visit>
-  __attribute__((no_sanitize("thread"))) void peek(Visit visit) const {
+  __attribute__((no_sanitize("thread"))) void peek(Visit visit) {
     for (SizeClass size_class = 1; size_class < slabs::kClassCount; ++size_class) {
       const volatile Bin& bin = bins_[size_class];
       visit(size_class, Bin::length_in(bin.meter));
     }
-    delayed_.peek([&visit](void* block) { visit(slabs::class_at(block), std::size_t{1}); });
-    batches_.peek(visit);
+    for_each_list_outside_bins(
+        [&visit](SizeClass size_class, void*, std::size_t count) { visit(size_class, count); });
   }
 
-  // For the verifier: calls `visit(size_class, first, blocks)` for each null-terminated list.
+  // For the verifier: calls `visit(size_class, first, blocks)`.
   template <class Visit>
-  void for_each_list(Visit visit) const {
-    for (SizeClass size_class = 1; size_class < slabs::kClassCount; ++size_class) {
-      visit(size_class, bins_[size_class].top, bins_[size_class].length());
-    }
+  void for_each_list_outside_bins(Visit visit) {
     delayed_.peek([&visit](void* block) { visit(slabs::class_at(block), block, std::size_t{1}); });
-    batches_.for_each_list(visit);
+    batches_.peek(visit);
+    for (SizeClass size_class = 1; size_class < slabs::kClassCount; ++size_class) {
+      parking_.peek(size_class, [&](List list) { visit(size_class, list.first, list.count); });
+    }
   }
   [[nodiscard]] bool is_changing() const { return changing_; }
 
@@ -96,43 +151,60 @@ class ThreadCache {
     bool& changing_;
   };
 
-  bool spill_within_change(void* block, SizeClass size_class);
-  std::size_t blocks_wanted(SizeClass size_class);
-  void raise_limit(SizeClass size_class, std::size_t refilled);
-  void set_limit(SizeClass size_class, std::size_t limit);
-  void rebalance_limits();
-  void shorten_bin(SizeClass size_class, std::size_t most);
+  [[gnu::always_inline]] void note_parking(Kind kind) {
+    const std::uint32_t epoch = g_parking_budget.epoch();
+    parking_.last_used(kind).store(epoch, kRelaxed);
+    last_used_.store(epoch, kRelaxed);
+  }
+
+  void look_at_clock();
+  void sweep();
+  void flush_delay_line();
+  bool steal_from(ThreadCache* donor, Kind kind);
+  void stock_from_parked(SizeClass size_class, List list);
+  List stock_bin(SizeClass size_class, List list);
+  bool park(Kind kind, List list, std::size_t most_lists);
+  bool try_park_bin(SizeClass size_class);
+  void note_fetched(Kind kind, std::size_t blocks);
+  void add_room(Kind kind, std::size_t earned, Need need);
+  void note_turned_away(Kind kind);
+  void send_back(void* block, SizeClass size_class);
+  void note_returned(Batches::Published published);
+  void give_up_everything();
+  void fit_bins_to_rooms();
   void renew_credit(SizeClass size_class, std::size_t length);
-  bool send_back(void* block, SizeClass size_class);
-  void note_surplus(std::size_t bytes);
-  void sweep_if_due();
-  void flush_bins();
-  void flush_batches();
+  std::size_t surrender_ring(Kind kind);
+  std::size_t surrender_lists(Kind kind, std::size_t lists);
+  void recount_parked();
+  [[nodiscard]] bool is_within_budget(Need need) const;
+  void set_limit(Kind kind, std::size_t blocks) {
+    parking_.limit(kind).store(static_cast<std::uint32_t>(blocks), kRelaxed);
+  }
 
   // First, so that a key is an offset from the cache itself.
   std::array<Bin, slabs::kClassCount> bins_;
+  // From this length on, a bin's frees go to the delay line. It is out of reach while they may be
+  // parked, and for classes that are not tiny.
+  std::array<std::uint16_t, slabs::kClassCount> delay_lengths_;
   bool changing_;
-  // A limit grows only at a refill, so a thread that only frees keeps nothing.
-  std::array<std::uint16_t, slabs::kClassCount> limits_;
-  // From here a bin gets no new credit: so little room would bring it back to the slow path at
-  // once.
-  std::array<std::uint16_t, slabs::kClassCount> full_lengths_;
-  std::size_t limit_bytes_;
-  std::array<std::uint8_t, slabs::kClassCount> refill_doublings_;
-  // Whether the bin has overflowed since it was last flushed.
-  std::array<bool, slabs::kClassCount> overflowed_;
-  // Whether the bin has been refilled or has renewed its credit since the last rebalancing or
-  // sweep.
-  std::array<bool, slabs::kClassCount> active_;
-  // Roughly what the thread has freed beyond what it allocated, and how much of that is since the
-  // bins were last flushed.
-  std::size_t surplus_bytes_;
-  std::size_t unflushed_surplus_bytes_;
-  std::uint64_t swept_at_;
+  bool is_dropping_;
+  bool upkeep_due_;
+  std::int32_t unparks_until_look_;
+  // Only so that a second free of it is noticed.
+  void* last_parked_;
+  ThreadCache* last_donor_;
+  // What the budget takes to be parked here, and what has been earned since the owner counted.
+  Atomic<std::size_t> counted_bytes_;
+  std::size_t earned_bytes_;
+  // The epochs in which the thread last used any ring or batch, and the batches.
+  Atomic<std::uint32_t> last_used_;
+  Atomic<std::uint32_t> batches_last_used_;
   // Each cache has a copy, which saves malloc loading the address of a shared one.
   std::array<std::uint8_t, kMostInlineBytes + 1> key_for_size_;
   DelayLine delayed_;
+  CachePolicy policy_;
   Batches batches_;
+  Parking parking_;
 };
 
 }  // namespace lfalloc::cache

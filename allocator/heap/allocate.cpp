@@ -19,9 +19,10 @@ using pages::Fill;
   }
   cache::ThreadCache& cache = *t_thread.cache;
   cache::Bin& bin = cache.bin(size_class);
-  const slabs::Taken taken =
-      bin.top != nullptr ? slabs::Taken{.first = bin.pop()} : cache.refill(size_class, for_calloc);
-  cache::open_gate();
+  slabs::Taken taken{.first = bin.top != nullptr ? bin.pop() : cache.unpark(size_class)};
+  if (!taken && size_class > cache::kLastTinyClass) taken.first = cache.take_from_donor(size_class);
+  if (!taken) taken = cache.refill(size_class, for_calloc);
+  leave_cache(cache);
   return taken;
 }
 
@@ -31,15 +32,61 @@ using pages::Fill;
     const slabs::Taken taken = take_block(size_class, bytes_to_zero != 0);
     hand_out(taken.first);
     if (bytes_to_zero != 0 && taken && !taken.zeroed) std::memset(taken.first, 0, bytes_to_zero);
-    // A new slab is a moment at which retained memory has been used, or passed over.
-    if (taken.fresh && taken.left == 0) purge_if_due();
+    // The end of a slab is a moment at which retained memory has been used, or passed over.
+    if (taken.fresh && taken.left == 0) {
+      reclaim_before_growth(pages::kMostSlabUnits);
+      purge_if_due();
+    }
     return taken.first;
   });
 }
 
-[[gnu::noinline]] void* allocate_whole_units(std::size_t size, std::size_t alignment, Fill fill) {
+[[gnu::noinline]] void* allocate_from_list(cache::ThreadCache& cache, SizeClass size_class,
+                                           cache::List list) {
+  cache.settle(size_class, list);
+  leave_cache(cache);
+  return hand_out(list.first);
+}
+
+// For an empty bin.
+[[gnu::noinline]] void* allocate_past_bin(cache::ThreadCache& cache, SizeClass size_class) {
+  const cache::List list = cache.unpark_list(size_class);
+  if (list.first != nullptr && cache.needs_settling(list)) {
+    return allocate_from_list(cache, size_class, list);
+  }
+  cache::open_gate();
+  return list.first != nullptr ? hand_out(list.first) : allocate_in_class(size_class, 0);
+}
+
+[[gnu::noinline]] void* allocate_from_pages(std::size_t size, std::size_t alignment, Fill fill,
+                                            std::size_t least_units) {
   if (size > PTRDIFF_MAX) return out_of_memory();
+  reclaim_before_growth(pages::units_for(size));
+  if (least_units != 0) {
+    if (void* block = large::allocate_large(size, alignment, fill, least_units)) return block;
+  }
   return with_reclaim(size, [=] { return large::allocate_large(size, alignment, fill); });
+}
+
+// While blocks of its kind are being parked, a new one gets the kind's full length.
+[[gnu::noinline]] void* allocate_whole_units(std::size_t size, std::size_t alignment, Fill fill) {
+  if (!cache::kParksLargeBlocks || size > large::kMostLargeBytes || alignment > pages::kUnitBytes ||
+      fill == Fill::kZero) {
+    return allocate_from_pages(size, alignment, fill, 0);
+  }
+  if (!cache::try_close_gate()) {
+    count_direct_call();
+    return allocate_from_pages(size, alignment, fill, 0);
+  }
+  cache::ThreadCache& cache = *t_thread.cache;
+  const cache::Kind kind = cache::large_kind_for(
+      std::max(large::units_to_hold(size, alignment), cache::kFirstLargeUnits));
+  void* run = cache.unpark(kind);
+  if (run == nullptr) run = cache.take_from_donor(kind);
+  const bool is_parked_kind = run == nullptr && cache.note_large_miss(kind);
+  leave_cache(cache);
+  if (run != nullptr) return large::revive_parked(static_cast<std::byte*>(run), alignment);
+  return allocate_from_pages(size, alignment, fill, is_parked_kind ? cache::units_of(kind) : 0);
 }
 
 // A slab is aligned to the unit, and a size that is a multiple of the alignment has such a class.
@@ -48,10 +95,13 @@ using pages::Fill;
   if (size > slabs::kMostSlabBytes || alignment > pages::kUnitBytes) {
     return allocate_whole_units(size, alignment, fill);
   }
+  const std::size_t rounded = round_up(std::max<std::size_t>(size, 1), alignment);
   const SizeClass size_class =
-      slabs::class_for(round_up(std::max<std::size_t>(size, 1), alignment));
+      alignment > kCacheLine ? slabs::round_class_for(rounded) : slabs::look_up_class(rounded);
   if (cache::try_close_gate()) {
     cache::Bin& bin = t_thread.cache->bin(size_class);
+    if (bin.top == nullptr && fill != Fill::kZero)
+      return allocate_past_bin(*t_thread.cache, size_class);
     void* block = bin.top != nullptr ? bin.pop() : nullptr;
     cache::open_gate();
     if (hand_out(block) != nullptr)

@@ -7,20 +7,32 @@
 namespace lfalloc::heap {
 namespace {
 
+bool goes_alone(const cache::ThreadCache& cache, SizeClass size_class) {
+  return size_class > cache::kLastTinyClass && !cache.has_room_in_bin(size_class);
+}
+
 [[gnu::noinline]] void overflow_bin(void* block, cache::ThreadCache& cache, SizeClass size_class) {
   if (size_class == 0) {
     cache::open_gate();
     report_invalid_pointer(block);
   }
-  const bool check_purge = cache.keep_or_spill(block, size_class);
-  cache::open_gate();
-  if (check_purge) purge_if_due();
+  if (!goes_alone(cache, size_class) || !cache.park_alone(block, size_class)) {
+    cache.keep_or_turn_away(block, size_class);
+  }
+  leave_cache(cache);
 }
 
-[[gnu::noinline]] void spill_delayed(void* block, cache::ThreadCache& cache) {
-  const bool check_purge = cache.spill(block, cache::class_of_delayed(block));
+[[gnu::noinline]] void park_or_overflow(void* block, cache::ThreadCache& cache,
+                                        SizeClass size_class) {
+  if (!goes_alone(cache, size_class) || !cache.try_park_alone(block, size_class)) {
+    return overflow_bin(block, cache, size_class);
+  }
   cache::open_gate();
-  if (check_purge) purge_if_due();
+}
+
+[[gnu::noinline]] void turn_away_delayed(void* block, cache::ThreadCache& cache) {
+  cache.turn_away_delayed(block);
+  leave_cache(cache);
 }
 
 [[gnu::noinline, gnu::flatten]] void deallocate_directly(void* block, SizeClass size_class) {
@@ -34,11 +46,33 @@ namespace {
   if (slabs::push_blocks(slab, size_class, {block, block, 1})) purge_if_due();
 }
 
+// The block is marked first, since another thread may take it the moment that it is parked.
+bool try_park_large(pages::Descriptor& descriptor) {
+  const pages::Run run = large::run_of(descriptor);
+  if (large::is_huge(descriptor) || run.units < cache::kFirstLargeUnits ||
+      run.units > cache::kMostLargeKindUnits) {
+    return false;
+  }
+  if (!cache::try_close_gate()) {
+    count_direct_call();
+    return false;
+  }
+  cache::ThreadCache& cache = *t_thread.cache;
+  const cache::Kind kind = cache::large_kind_for(run.units);
+  descriptor.use.store(pages::Use::kParked, kRelaxed);
+  const bool parked = run.units == cache::units_of(kind) &&
+                      (cache.try_park_alone(run.start, kind) || cache.park_alone(run.start, kind));
+  if (!parked) cache.note_large_turned_away(kind);
+  cache::open_gate();
+  return parked;
+}
+
 [[gnu::noinline]] void deallocate_whole_units(void* block) {
   if (block == nullptr) return;
   pages::Descriptor* descriptor = large::find_large(block);
   if (descriptor == nullptr) report_invalid_pointer(block);
   end_sample(*descriptor);
+  if (cache::kParksLargeBlocks && try_park_large(*descriptor)) return;
   large::free_large(*descriptor);
   purge_if_due();
 }
@@ -49,8 +83,8 @@ namespace {
                                            std::size_t key) {
   const SizeClass size_class = key / slabs::ClassMap::kKeyStep;
   const std::size_t length = cache.bin_at(key).refund_push();
-  if (!cache.should_delay(size_class, length)) return overflow_bin(block, cache, size_class);
-  if (void* earlier = cache.delay(block)) return spill_delayed(earlier, cache);
+  if (!cache.should_delay(size_class, length)) return park_or_overflow(block, cache, size_class);
+  if (void* earlier = cache.delay(block, size_class)) return turn_away_delayed(earlier, cache);
   cache::open_gate();
 }
 
@@ -62,6 +96,7 @@ namespace {
 [[gnu::noinline]] void deallocate_slowly(void* block) {
   const SizeClass size_class = slabs::class_at(block);
   if (size_class == 0) return deallocate_whole_units(block);
+  slabs::restore_in_class_map(block, size_class);
   if (!cache::try_close_gate()) return deallocate_directly(block, size_class);
   deallocate_in(*t_thread.cache, block, size_class * slabs::ClassMap::kKeyStep);
 }

@@ -79,7 +79,7 @@ void deallocate_bin_top(void* block);
 }
 
 inline bool belongs_in(SizeClass size_class, std::size_t size) {
-  return size <= slabs::block_bytes(size_class) && size > slabs::block_bytes(size_class - 1);
+  return size <= slabs::block_bytes(size_class) && size > slabs::kTooShort[size_class];
 }
 
 // Neither argument is zero. After a failure the block is unchanged.

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "cache/gate.hpp"
+#include "heap/upkeep.hpp"
 
 namespace lfalloc::heap {
 
@@ -17,6 +18,15 @@ bool count_early_call();
 // Called at each use of the direct path.
 inline bool count_direct_call() {
   return t_thread.direct_calls < kCallsBeforeCache && count_early_call();
+}
+
+// Opens the gate after a slow path.
+[[gnu::always_inline]] inline void leave_cache(cache::ThreadCache& cache) {
+  const bool due = cache.take_upkeep_due();
+  cache::open_gate();
+  if (due) [[unlikely]] {
+    purge_if_due();
+  }
 }
 
 // Takes the thread-exit key early, while it is likely to be one that needs no allocation.

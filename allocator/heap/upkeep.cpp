@@ -21,6 +21,7 @@ constexpr std::size_t kMostFailures = 32;
 void gather_free_blocks() {
   cache::flush_own_cache();
   cache::retire_orphans();
+  cache::reclaim_all_blocks();
   slabs::share_current_slabs();
 }
 
@@ -32,13 +33,19 @@ void prefault_object(Object& object) {
 }  // namespace
 
 [[gnu::noinline]] void purge_if_due() {
-  if (pages::has_reserve()) return;
   const std::uint64_t now = os::milliseconds();
+  cache::reclaim_idle_blocks(now);
+  if (pages::has_reserve()) return;
   if (const std::size_t units = pages::units_due_for_purge(now)) {
     slabs::release_empty_current_slabs();
     pages::purge(units);
   }
   pages::unmap_if_due(now);
+}
+
+[[gnu::noinline]] void reclaim_before_growth(std::size_t units) {
+  const pages::Totals totals = pages::g_usage.estimate();
+  if (totals.dirty < units) cache::reclaim_idle_blocks(os::milliseconds(), totals.used + units);
 }
 
 std::size_t trim() {

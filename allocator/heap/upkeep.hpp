@@ -5,8 +5,11 @@
 
 namespace lfalloc::heap {
 
-// Purges and unmaps whatever the policies no longer want.
+// Takes back, purges and unmaps whatever the policies no longer want.
 void purge_if_due();
+
+// Before so many units are claimed: if they would not be resident, idle parked blocks go first.
+void reclaim_before_growth(std::size_t units);
 
 // Returns all that can be returned, and says how many bytes. A reserve is never purged.
 std::size_t trim();

@@ -5,6 +5,7 @@
 #include <lfalloc/lfalloc.h>
 
 #include "cache/records.hpp"
+#include "large/large.hpp"
 #include "pages/free_runs.hpp"
 #include "pages/regions.hpp"
 #include "pages/usage.hpp"
@@ -20,7 +21,7 @@ class Verifier {
   // Each step relies on what the ones before it have shown.
   Flaw run() {
     pages::any_zone([this](pages::Zone& zone) { return !check_zone(zone); });
-    for (const cache::CacheRecord* record = cache::first_record(); record != nullptr && !flaw_;
+    for (cache::CacheRecord* record = cache::first_record(); record != nullptr && !flaw_;
          record = record->next_of_all) {
       check_cache(*record);
     }
@@ -88,7 +89,7 @@ class Verifier {
     if (use == Use::kNone || !require(!is_free(where), "a unit in use is marked free", where))
       return;
     require(pages::is_in_region(where) == (use != Use::kHuge) ||
-                descriptor.start.load(kRelaxed) > where,
+                large::run_of(descriptor).start > where,
             "a unit's use does not fit its being in a region", where);
     if (use == Use::kSlab) {
       require_at_rest(slab_around(where).has_value(), "a unit's slab is retired", where);
@@ -98,7 +99,7 @@ class Verifier {
   }
 
   void check_large(const pages::Descriptor& descriptor, const std::byte* unit) {
-    const pages::Run run{descriptor.start.load(kRelaxed), descriptor.units.load(kRelaxed)};
+    const pages::Run run = large::run_of(descriptor);
     const bool huge = descriptor.use.load(kRelaxed) == Use::kHuge;
     const std::size_t offset = address_of(run.start) - address_of(unit);
     require(offset < (huge ? pages::kUnitBytes : 1) && run.units != 0 && run.units <= UINT32_MAX,
@@ -132,7 +133,7 @@ class Verifier {
       require(key >= slabs::ClassMap::kKeyLimit || key == size_class * slabs::ClassMap::kKeyStep,
               "the class map gives a slab the wrong class", unit);
     }
-    check_list(slab.stack().top_of(state), state.stacked, "a slab's stack is broken",
+    check_list(slab.stack().top_of(state), state.stacked, true, "a slab's stack is broken",
                [slab](const void* block) { return is_carved_from(slab, block); });
     require_at_rest(state.available() == 0 || slabs::is_findable(slab, size_class),
                     "no hint leads to a slab with free blocks", slab.base());
@@ -143,9 +144,11 @@ class Verifier {
     unclaimed_[size_class] += state.outstanding() - live;
   }
 
-  // Exactly `count` blocks and then null, which also rules out a cycle. Returns the last block.
+  // `count` blocks, and then null if it `ends`, which also rules out a cycle. Returns the last
+  // block.
   template <class Belongs>
-  const void* check_list(const void* block, std::size_t count, const char* what, Belongs belongs) {
+  const void* check_list(const void* block, std::size_t count, bool ends, const char* what,
+                         Belongs belongs) {
     const void* last = nullptr;
     for (; count != 0; --count) {
       if (!require(block != nullptr && belongs(block), what, last != nullptr ? last : block)) break;
@@ -155,7 +158,8 @@ class Verifier {
       last = block;
       block = link_in(block);
     }
-    return require(block == nullptr, what, last != nullptr ? last : block) ? last : nullptr;
+    return require(block == nullptr || !ends, what, last != nullptr ? last : block) ? last
+                                                                                    : nullptr;
   }
 
   static const void* link_in(const void* block) {
@@ -165,7 +169,8 @@ class Verifier {
   static bool is_carved_from(slabs::Slab slab, const void* block) {
     const slabs::SlabState state = slab.stack().state();
     const std::size_t bytes = slabs::block_bytes(state.size_class);
-    const std::size_t offset = address_of(block) - address_of(slab.base());
+    const std::size_t offset =
+        address_of(block) - address_of(slabs::first_block(slab.base(), state.size_class));
     return offset % bytes == 0 && offset / bytes < std::size_t{state.capacity} - state.fresh;
   }
 
@@ -183,19 +188,27 @@ class Verifier {
     return slab;
   }
 
-  void check_cache(const cache::CacheRecord& record) {
+  void check_cache(cache::CacheRecord& record) {
     // Its lists may be half changed.
     if (record.cache.is_changing()) {
       require_at_rest(false, "a thread is inside its cache", &record);
       return;
     }
     const bool owned = record.owner.load().value != 0;
-    record.cache.for_each_list([&](SizeClass size_class, const void* first, std::size_t count) {
+    const auto check = [&](SizeClass size_class, const void* first, std::size_t count, bool ends) {
       require_at_rest(owned || first == nullptr, "a cache without a thread holds blocks", &record);
       if (require(size_class < slabs::kClassCount, "a thread cache's list has no class", first)) {
-        check_cached_list(size_class, first, strict_ ? count : length_near(first, count));
+        check_cached_list(size_class, first, count, ends);
       }
-    });
+    };
+    for (SizeClass size_class = 1; size_class < slabs::kClassCount; ++size_class) {
+      const cache::Bin& bin = record.cache.bin(size_class);
+      check(size_class, bin.top, strict_ ? bin.length() : length_near(bin.top, bin.length()), true);
+    }
+    record.cache.for_each_list_outside_bins(
+        [&](SizeClass size_class, const void* first, std::size_t count) {
+          check(size_class, first, count, false);
+        });
   }
 
   // An unfinished pop or push leaves a bin's meter one ahead of its list.
@@ -207,9 +220,9 @@ class Verifier {
     return length + 1 == count ? length : count;
   }
 
-  void check_cached_list(SizeClass size_class, const void* first, std::size_t count) {
+  void check_cached_list(SizeClass size_class, const void* first, std::size_t count, bool ends) {
     const void* last =
-        check_list(first, count, "a thread cache's list is broken", [=](const void* block) {
+        check_list(first, count, ends, "a thread cache's list is broken", [=](const void* block) {
           const std::optional<slabs::Slab> slab = slab_around(block);
           return slab && slab->stack().state().size_class == size_class &&
                  is_carved_from(*slab, block);

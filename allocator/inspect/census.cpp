@@ -30,9 +30,13 @@ void Census::count_units() {
           const slabs::SlabState state = slabs::Slab(chunk, unit).stack().state();
           ++slabs_[state.size_class];
           outstanding_blocks_[state.size_class] += state.outstanding();
+        } else if (use == pages::Use::kParked) {
+          ++free_blocks_.cached;
+          totals_.cached_bytes += descriptor.units.load(kRelaxed) * kUnitBytes;
         } else if (use != pages::Use::kNone) {
           ++totals_.large_blocks;
           totals_.large_bytes += large::large_bytes(descriptor);
+          staggered_bytes_ += large::stagger_of(descriptor);
         }
       }
     }
@@ -41,8 +45,7 @@ void Census::count_units() {
 }
 
 void Census::count_caches() {
-  for (const auto* record = cache::first_record(); record != nullptr;
-       record = record->next_of_all) {
+  for (auto* record = cache::first_record(); record != nullptr; record = record->next_of_all) {
     record->cache.peek([this](SizeClass size_class, std::size_t blocks) {
       if (size_class < kClassCount)
         cached_blocks_[size_class] += static_cast<std::uint32_t>(blocks);
@@ -62,7 +65,9 @@ lfalloc_class_stats Census::of_class(SizeClass size_class) const {
 }
 
 void Census::add_up() {
-  std::size_t used = totals_.live_bytes = totals_.large_bytes;
+  totals_.live_bytes = totals_.large_bytes;
+  std::size_t used =
+      round_up(totals_.large_bytes + staggered_bytes_, kUnitBytes) + totals_.cached_bytes;
   for (SizeClass size_class = 1; size_class < kClassCount; ++size_class) {
     const lfalloc_class_stats row = of_class(size_class);
     totals_.live_bytes += row.live_blocks * row.block_bytes;

@@ -33,6 +33,7 @@ class Census {
   std::array<std::uint32_t, slabs::kClassCount> slabs_{};
   std::array<std::uint32_t, slabs::kClassCount> cached_blocks_{};
   std::array<std::size_t, slabs::kClassCount> outstanding_blocks_{};
+  std::size_t staggered_bytes_ = 0;
   lfalloc_stats totals_{};
   FreeBlocks free_blocks_;
 };

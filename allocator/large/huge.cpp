@@ -95,13 +95,14 @@ bool join_free_units(Run run, Run units) {
 }
 
 std::byte* remap_huge(Run run, std::size_t units) {
-  if (units == run.units) return run.start;
+  pages::Descriptor& descriptor = pages::descriptor_at(run.start);
+  const std::size_t stagger = stagger_of(descriptor);
+  if (units == run.units) return run.start + stagger;
   const std::size_t growth = excess(units, run.units);
   // Growing may move the block, which cannot be undone, so a zone for the new address is mapped
   // first.
   pages::Zone* spare = growth != 0 ? pages::map_spare_zone() : nullptr;
   if (growth != 0 && spare == nullptr) return nullptr;
-  pages::Descriptor& descriptor = pages::descriptor_at(run.start);
   const bool keepable = descriptor.keepable.load(kRelaxed);
   std::byte* start = nullptr;
   // Counted ahead only where it must be: the kernel may refuse, and the peak would not forget.
@@ -114,12 +115,12 @@ std::byte* remap_huge(Run run, std::size_t units) {
   }
   if (start == nullptr) {
     if (spare != nullptr) pages::unmap_spare_zone(spare);
-    describe_block(run, pages::Use::kHuge, keepable);
+    describe_block(run, stagger, pages::Use::kHuge, keepable);
     return nullptr;
   }
   if (spare != nullptr) pages::ensure_zone(start, spare);
   // A block that shrinks gets witness units that were the program's, and prove nothing.
-  describe_block({start, units}, pages::Use::kHuge, keepable && growth != 0);
+  describe_block({start, units}, stagger, pages::Use::kHuge, keepable && growth != 0);
   if (growth == 0) {
     note_unmapped(run.units - units);
   } else {
@@ -127,12 +128,12 @@ std::byte* remap_huge(Run run, std::size_t units) {
     pages::unmap_before_growth(growth);
     note_mapped(growth, keepable);
   }
-  return start;
+  return start + stagger;
 }
 
 }  // namespace
 
-std::byte* allocate_huge(const pages::Request& request) {
+std::byte* allocate_huge(const pages::Request& request, std::size_t alignment) {
   if (request.units > kMostHugeUnits) return nullptr;
   Run run = take_retained(request);
   if (run.start == nullptr) run = map_for(request);
@@ -142,8 +143,7 @@ std::byte* allocate_huge(const pages::Request& request) {
   const bool zeroed = request.fill == Fill::kZero;
   os::allow_huge_pages(run.start, run.bytes(),
                        mode == HugePages::kOn || (mode == HugePages::kAuto && !zeroed));
-  describe_block(run, pages::Use::kHuge, !zeroed);
-  return run.start;
+  return describe_block(run, stagger_for(run.start, alignment), pages::Use::kHuge, !zeroed);
 }
 
 void release_huge(Run run, bool keepable) {

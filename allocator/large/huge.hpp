@@ -2,6 +2,7 @@
 #pragma once
 
 #include "pages/pages.hpp"
+#include "slabs/size_classes.hpp"
 
 namespace lfalloc::large {
 
@@ -10,20 +11,38 @@ namespace lfalloc::large {
 // test takes two pages.
 inline constexpr std::size_t kWitnessUnits = 2;
 
-// Marks the start of a large or huge block. After mremap a huge block is only page-aligned, but it
-// is at least a unit long, so no other block starts in the same unit.
-inline void describe_block(pages::Run run, pages::Use use, bool keepable = false) {
+// Buffers at a round distance from each other compete for the same sets of the processor's caches.
+// So unless more alignment is asked for, a block starts up to this far into its run.
+inline constexpr std::size_t kStaggerBytes = 4 * kKiB;
+
+constexpr std::size_t stagger_room(std::size_t alignment) {
+  return alignment <= kCacheLine ? kStaggerBytes : 0;
+}
+
+inline std::size_t stagger_for(const std::byte* run_start, std::size_t alignment) {
+  return slabs::stagger_at(run_start, stagger_room(alignment));
+}
+
+// Marks the start of a large or huge block, and returns it. After mremap a huge block's run is only
+// page-aligned, but it is at least a unit long, so no other block starts in the same unit.
+inline std::byte* describe_block(pages::Run run, std::size_t stagger, pages::Use use,
+                                 bool keepable = false) {
   pages::Descriptor& descriptor = pages::descriptor_at(run.start);
   // Pairs with the store that ended the last block here, for when only the kernel ordered the two.
   static_cast<void>(descriptor.use.load(kAcquire));
-  descriptor.start.store(run.start, kRelaxed);
+  descriptor.start.store(run.start + stagger, kRelaxed);
   descriptor.units.store(run.units, kRelaxed);
   descriptor.keepable.store(keepable, kRelaxed);
   descriptor.use.store(use, kRelaxed);
+  return run.start + stagger;
 }
 
-// Null if memory has run out.
-std::byte* allocate_huge(const pages::Request& request);
+inline std::size_t stagger_of(const pages::Descriptor& descriptor) {
+  return address_of(descriptor.start.load(kRelaxed)) % kStaggerBytes;
+}
+
+// `alignment` is what the program asked for. Null if memory has run out.
+std::byte* allocate_huge(const pages::Request& request, std::size_t alignment = pages::kUnitBytes);
 
 // The block is no longer described. Its memory is unmapped, or joins the free units.
 void release_huge(pages::Run run, bool keepable);

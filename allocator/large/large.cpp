@@ -28,8 +28,9 @@ bool grow_in_place(Run run, std::size_t units) {
 
 }  // namespace
 
-std::byte* allocate_large(std::size_t size, std::size_t alignment, Fill fill) {
-  const pages::Request request{pages::units_for(std::max<std::size_t>(size, 1)), fill,
+std::byte* allocate_large(std::size_t size, std::size_t alignment, Fill fill,
+                          std::size_t least_units) {
+  const pages::Request request{std::max(units_to_hold(size, alignment), least_units), fill,
                                std::max(alignment, kUnitBytes)};
   pages::Claim claim;
   if (size <= kMostLargeBytes && alignment <= kMostRegionAlignment) {
@@ -41,10 +42,10 @@ std::byte* allocate_large(std::size_t size, std::size_t alignment, Fill fill) {
     }
   } else {
     if (pages::has_reserve()) claim = pages::claim_dirty(request);
-    if (!claim) return allocate_huge(request);
+    if (!claim) return allocate_huge(request, alignment);
   }
-  describe_block({claim.start, request.units}, Use::kLarge);
-  return claim.start;
+  return describe_block({claim.start, request.units}, stagger_for(claim.start, alignment),
+                        Use::kLarge);
 }
 
 pages::Descriptor* find_large(const void* block) {
@@ -61,7 +62,7 @@ pages::Descriptor* find_large(const void* block) {
   const bool keepable = descriptor.keepable.load(kRelaxed);
   // The exchange tells apart two threads that free the block at once.
   const Use use = kChecked ? descriptor.use.exchange(Use::kNone) : descriptor.use.load(kRelaxed);
-  if (kChecked && use == Use::kNone) report_double_free(run.start);
+  if (kChecked && use == Use::kNone) report_double_free(descriptor.start.load(kRelaxed));
   descriptor.use.store(Use::kNone, kRelease);
   if (use == Use::kHuge) {
     release_huge(run, keepable);
@@ -72,12 +73,15 @@ pages::Descriptor* find_large(const void* block) {
 
 std::byte* resize_large(pages::Descriptor& descriptor, std::size_t size) {
   const Run run = run_of(descriptor);
-  const std::size_t units = pages::units_for(size);
+  const std::size_t stagger = stagger_of(descriptor);
+  std::byte* block = run.start + stagger;
+  const std::size_t units = pages::units_for(size + stagger);
   const std::size_t old_size = large_bytes(descriptor);
-  if (size <= old_size && old_size - size <= std::max(size / 4, kUnitBytes - 1)) return run.start;
+  if (size <= old_size && old_size - size <= std::max(size / 4, kUnitBytes - 1)) return block;
   // A growing block gets headroom if there is any, so that growing in small steps takes linear
   // time.
-  const std::size_t roomy = size > old_size ? pages::units_for(slabs::rounded_size(size)) : units;
+  const std::size_t roomy =
+      size > old_size ? pages::units_for(slabs::rounded_size(size) + stagger) : units;
   if (is_huge(descriptor)) {
     std::byte* start = resize_huge(run, roomy);
     return start != nullptr || roomy == units ? start : resize_huge(run, units);
@@ -85,13 +89,13 @@ std::byte* resize_large(pages::Descriptor& descriptor, std::size_t size) {
   if (units < run.units) {
     descriptor.units.store(units, kRelaxed);
     pages::release(run.after(units));
-    return run.start;
+    return block;
   }
   if (size > kMostLargeBytes && !pages::has_reserve()) return nullptr;
   for (const std::size_t attempt : {roomy, units}) {
     if (grow_in_place(run, attempt)) {
       descriptor.units.store(attempt, kRelaxed);
-      return run.start;
+      return block;
     }
   }
   return nullptr;
@@ -104,7 +108,7 @@ void move_out_of_large(pages::Descriptor& descriptor, void* destination, std::si
   for (std::size_t done = 0; done < bytes; done += step) {
     const std::size_t piece = std::min(step, bytes - done);
     std::memcpy(static_cast<std::byte*>(destination) + done, source + done, piece);
-    if (discard) os::discard(source + done, round_up(piece, kUnitBytes));
+    if (discard) os::discard(run_of(descriptor).start + done, round_up(piece, kUnitBytes));
   }
 }
 

@@ -9,8 +9,22 @@ namespace lfalloc::large {
 // to its pages. Here those are huge blocks, unless they come from a reserve.
 inline constexpr std::size_t kMostLargeBytes = 32 * kMiB;
 
+constexpr std::size_t units_to_hold(std::size_t size, std::size_t alignment) {
+  return pages::units_for(std::max<std::size_t>(size, 1) + stagger_room(alignment));
+}
+
 // Null if memory has run out. `alignment` is a power of two.
-std::byte* allocate_large(std::size_t size, std::size_t alignment, pages::Fill fill);
+std::byte* allocate_large(std::size_t size, std::size_t alignment, pages::Fill fill,
+                          std::size_t least_units = 0);
+
+// A parked run becomes a block again. `alignment` is at most the unit's.
+inline std::byte* revive_parked(std::byte* run_start, std::size_t alignment) {
+  pages::Descriptor& descriptor = pages::descriptor_at(run_start);
+  std::byte* block = run_start + stagger_for(run_start, alignment);
+  descriptor.start.store(block, kRelaxed);
+  descriptor.use.store(pages::Use::kLarge, kRelaxed);
+  return block;
+}
 
 // The descriptor of the large or huge block that starts at `block`, or null. Any address is safe.
 pages::Descriptor* find_large(const void* block);
@@ -20,12 +34,14 @@ inline bool is_huge(const pages::Descriptor& descriptor) {
 }
 
 inline pages::Run run_of(const pages::Descriptor& descriptor) {
-  return {descriptor.start.load(kRelaxed), descriptor.units.load(kRelaxed)};
+  return {descriptor.start.load(kRelaxed) - stagger_of(descriptor),
+          descriptor.units.load(kRelaxed)};
 }
 
 inline std::size_t large_bytes(const pages::Descriptor& descriptor) {
-  return excess(descriptor.units.load(kRelaxed), is_huge(descriptor) ? kWitnessUnits : 0) *
-         pages::kUnitBytes;
+  const std::size_t units =
+      excess(descriptor.units.load(kRelaxed), is_huge(descriptor) ? kWitnessUnits : 0);
+  return excess(units * pages::kUnitBytes, stagger_of(descriptor));
 }
 
 void free_large(pages::Descriptor& descriptor);

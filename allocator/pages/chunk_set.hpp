@@ -32,16 +32,17 @@ class ChunkSet {
   }
 
   // Calls `visit(Chunk)` until it returns true. Each level is read once, so the search is bounded.
-  // High addresses come first: they were mapped first, and so the youngest chunks drain.
-  template <class Visit>
+  // High addresses come first unless `kRising`: they were mapped first, so the youngest chunks
+  // drain.
+  template <bool kRising = false, class Visit>
   bool any(Visit visit) const {
     HintWord& summary = g_group_hints[shard_][index_];
     for (Bits groups = summary.load(); groups != 0;) {
-      const std::size_t group = highest_bit(groups);
+      const std::size_t group = kRising ? lowest_bit(groups) : highest_bit(groups);
       groups ^= bit(group);
       for (Zone* zone = first_zone(group); zone != nullptr; zone = zone->next_in_group) {
         for (Bits chunks = zone->chunk_hints[shard_][index_].load(); chunks != 0;) {
-          const Chunk chunk{zone, highest_bit(chunks)};
+          const Chunk chunk{zone, kRising ? lowest_bit(chunks) : highest_bit(chunks)};
           chunks ^= bit(chunk.index);
           if (visit(chunk)) return true;
         }

@@ -8,10 +8,11 @@
 namespace lfalloc::pages {
 
 enum class Use : std::uint8_t {
-  kNone,   // Free, not ours, or inside a large or huge block.
-  kSlab,   // Any unit of a slab.
-  kLarge,  // The first unit of a large block.
-  kHuge,   // The unit in which a huge block starts.
+  kNone,    // Free, not ours, or inside a large or huge block.
+  kSlab,    // Any unit of a slab.
+  kLarge,   // The first unit of a large block.
+  kHuge,    // The unit in which a huge block starts.
+  kParked,  // The first unit of a large block that is free, in a thread's cache.
 };
 
 // Descriptors are never purged or unmapped, so a stalled thread may use one at any time, and the
@@ -27,7 +28,7 @@ struct alignas(kCacheLine) Descriptor {
   Atomic<std::uint8_t> lead{0};
   // For a huge block: whether its memory may serve other blocks once it is freed.
   Atomic<bool> keepable{false};
-  // In a first unit: where the slab or block starts, and the block's length.
+  // In a first unit: where the block starts, and how long its run is.
   Atomic<std::byte*> start{nullptr};
   Atomic<std::size_t> units{0};
   // The observer's record, if the block was sampled.

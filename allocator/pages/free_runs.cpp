@@ -4,6 +4,7 @@
 #include <cstring>
 
 #include "pages/chunk_set.hpp"
+#include "pages/long_runs.hpp"
 #include "pages/unit_checks.hpp"
 #include "pages/usage.hpp"
 #include "platform/message.hpp"
@@ -62,10 +63,15 @@ Claim take_from_chunk(Chunk chunk, const Request& request, Want want) {
 // The run that starts among the chunk's last free units and goes on in the next chunks.
 Claim take_across_chunks(Chunk chunk, const Request& request, Want want) {
   const auto last = static_cast<std::size_t>(std::countl_one(chunk.bitmap().load().matching(want)));
-  const Bits starts =
-      last == 0 ? 0 : bit_run(kChunkUnits - last, last) & aligned_units(chunk, request.alignment);
-  if (starts == 0) return {};
-  return take_run({chunk.unit(lowest_bit(starts)), request.units}, want, request.fill);
+  if (last == 0) return {};
+  return take_run({align_up(chunk.unit(kChunkUnits - last), request.alignment), request.units},
+                  want, request.fill);
+}
+
+Claim take_starting_in(Chunk chunk, const Request& request, Want want) {
+  const Claim claim =
+      request.units <= kChunkUnits ? take_from_chunk(chunk, request, want) : Claim{};
+  return claim || request.is_short() ? claim : take_across_chunks(chunk, request, want);
 }
 
 }  // namespace
@@ -99,11 +105,20 @@ Claim take_short_run(const Request& request, Want want) {
   return claim;
 }
 
+Claim take_long_run(const Request& request, Want want) {
+  Claim claim;
+  any_long_run(request.units > kShortRunUnits ? request.units : request.span(), want,
+               [&](Chunk chunk) {
+                 claim = take_starting_in(chunk, request, want);
+                 return static_cast<bool>(claim);
+               });
+  return claim;
+}
+
 Claim take_first_fit(const Request& request, Want want) {
   Claim claim;
   any_chunk([&](Chunk chunk) {
-    if (request.units <= kChunkUnits) claim = take_from_chunk(chunk, request, want);
-    if (!claim && request.units > kShortRunUnits) claim = take_across_chunks(chunk, request, want);
+    claim = take_starting_in(chunk, request, want);
     return static_cast<bool>(claim);
   });
   return claim;
@@ -157,6 +172,9 @@ void put_run(Run run, Contents contents) {
     if (contents == Contents::kDirty) file_chunk(chunk, now, Want::kDirty);
     file_chunk(chunk, now, Want::kAny);
   });
+  if (run.units == 0) return;
+  if (contents == Contents::kDirty) file_long_run(run, Want::kDirty);
+  file_long_run(run, Want::kAny);
 }
 
 void put_back(Run run, std::size_t dirty_units) {
@@ -166,6 +184,7 @@ void put_back(Run run, std::size_t dirty_units) {
 }
 
 bool is_filed(Chunk chunk, Want want) {
+  if (!is_long_run_filed(chunk, want)) return false;
   const std::size_t longest = longest_run(chunk.bitmap().load().matching(want), kShortRunUnits);
   for (std::size_t length = longest; length <= kShortRunUnits; ++length) {
     if (length == 0 || set_for_run(length, want).contains(chunk)) return true;

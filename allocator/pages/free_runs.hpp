@@ -30,6 +30,8 @@ struct Claim {
 
 // A run within one chunk, from the chunks whose longest run fits it best. It goes by hints.
 Claim take_short_run(const Request& request, Want want);
+// The first fit by address, for a request that is not short. It goes by hints.
+Claim take_long_run(const Request& request, Want want);
 // The first fit by address, from the bitmaps themselves. A short run still lies within one chunk.
 Claim take_first_fit(const Request& request, Want want);
 // A run that is aligned to its length, which is a power of two of at least kShortRunUnits. It gives

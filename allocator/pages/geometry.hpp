@@ -22,11 +22,13 @@ inline constexpr std::size_t kZoneGroups = kWordBits;
 
 // A claim of up to this many units lies within one chunk.
 inline constexpr std::size_t kShortRunUnits = 16;
-inline constexpr std::size_t kMostSlabUnits = 8;
+inline constexpr std::size_t kMostSlabUnits = 15;
 
-// Sets of chunks: one for each short run length, dirty and free, and some for the slab layer.
-inline constexpr std::size_t kRunSets = 2 * kShortRunUnits;
-inline constexpr std::size_t kSlabSets = 112;
+// Sets of chunks: one for each short run length and for some long ones, dirty and free, and some
+// for the slab layer.
+inline constexpr std::size_t kLongRunLengths = 11;
+inline constexpr std::size_t kRunSets = 2 * (kShortRunUnits + kLongRunLengths);
+inline constexpr std::size_t kSlabSets = 152;
 inline constexpr std::size_t kChunkSets = kRunSets + kSlabSets;
 
 constexpr std::size_t units_for(std::size_t bytes) { return (bytes + kUnitBytes - 1) / kUnitBytes; }

@@ -18,7 +18,7 @@ bool would_break_limit(std::size_t units) {
 
 Claim take_free(const Request& request, Want want) {
   if (want == Want::kDirty && g_usage.estimate().dirty < request.units) return {};
-  return request.is_short() ? take_short_run(request, want) : take_first_fit(request, want);
+  return request.is_short() ? take_short_run(request, want) : take_long_run(request, want);
 }
 
 Claim take_anywhere(const Request& request) {
@@ -28,7 +28,7 @@ Claim take_anywhere(const Request& request) {
   }
   if (const Claim claim = take_free(request, Want::kAny)) return claim;
   // A stopped thread may be hiding a hint, so the bitmaps have the last word before the heap grows.
-  if (request.is_short()) {
+  if (g_usage.free_units() >= request.units) {
     if (const Claim claim = take_first_fit(request, Want::kAny)) return claim;
   }
   unmap_before_growth(request.units);

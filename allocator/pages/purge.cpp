@@ -55,6 +55,7 @@ void purge_pass(std::size_t fewest, std::size_t most, std::size_t units, PurgePr
 // A whole huge page is far cheaper to purge, and to fault in again, than the pieces of a split one.
 std::size_t purge(std::size_t units) {
   g_usage.gather();
+  if (g_usage.estimate().dirty == 0) return 0;
   PurgeProgress progress;
   purge_pass(kHugePageUnits, kHugePageUnits, units, progress);
   purge_pass(kHugePageUnits / 2, kHugePageUnits - 1, units, progress);

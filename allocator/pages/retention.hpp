@@ -34,6 +34,7 @@ class alignas(kCacheLine) Retention {
   void set_floor(std::size_t units);
 
   [[nodiscard]] std::size_t floor() const { return floor_.load(kRelaxed); }
+  [[nodiscard]] std::size_t bonus() const { return bonus_.load(kRelaxed); }
   [[nodiscard]] std::size_t allowance(std::size_t used) const {
     return floor_.load(kRelaxed) + share_of(used) + bonus_.load(kRelaxed);
   }

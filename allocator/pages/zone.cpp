@@ -17,7 +17,10 @@ void ensure_zone(std::byte* address, Zone* spare) {
   while (find_zone(address) == nullptr) {
     spare->start = address - address_of(address) % kZoneBytes;
     spare->next_in_group = first;
-    if (group.compare_exchange_strong(first, spare, kSeqCst)) return;
+    if (!group.compare_exchange_strong(first, spare, kSeqCst)) continue;
+    // Only a zone that has others in front of it needs its shortcut.
+    if (first != nullptr) zone_shortcut(first->start).store(first, kRelease);
+    return;
   }
   unmap_spare_zone(spare);
 }

@@ -54,9 +54,23 @@ inline std::size_t group_of(const void* address) {
   return address_of(address) / kZoneBytes % kZoneGroups;
 }
 
+// In a heap of many zones the lists are long, so a zone is entered here when another gets in front.
+inline constinit std::array<Atomic<Zone*>, 4096> g_zone_shortcuts{};
+
+inline Atomic<Zone*>& zone_shortcut(const void* address) {
+  return g_zone_shortcuts[address_of(address) / kZoneBytes % g_zone_shortcuts.size()];
+}
+
 // Safe for any address: null if we never mapped anything near it.
 inline Zone* find_zone(const void* address) {
   Zone* zone = first_zone(group_of(address));
+  if (zone == nullptr || address_of(address) - address_of(zone->start) < kZoneBytes) [[likely]] {
+    return zone;
+  }
+  Zone* shortcut = zone_shortcut(address).load(kAcquire);
+  if (shortcut != nullptr && address_of(address) - address_of(shortcut->start) < kZoneBytes) {
+    return shortcut;
+  }
   while (zone != nullptr && address_of(address) - address_of(zone->start) >= kZoneBytes) {
     zone = zone->next_in_group;
   }

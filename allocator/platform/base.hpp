@@ -20,6 +20,8 @@ inline constexpr std::memory_order kSeqCst = std::memory_order_seq_cst;
 inline constexpr std::size_t kKiB = 1024;
 inline constexpr std::size_t kMiB = 1024 * kKiB;
 inline constexpr std::size_t kCacheLine = 64;
+// Multiplying by this spreads consecutive numbers evenly over the high bits.
+inline constexpr std::uint64_t kGoldenRatio = 0x9e37'79b9'7f4a'7c15;
 
 inline std::uintptr_t address_of(const void* pointer) {
   return reinterpret_cast<std::uintptr_t>(pointer);

@@ -60,9 +60,12 @@ Atomic<Bits>& live_word(Slab slab, SizeClass size_class, std::size_t row) {
 struct Place {
   Place(const void* address, SizeClass size_class)
       : slab(Slab::of_block(const_cast<void*>(address), size_class)) {
-    const auto offset = static_cast<std::uint32_t>(address_of(address) - address_of(slab.base()));
+    const auto offset = static_cast<std::uint32_t>(
+        address_of(address) - address_of(first_block(slab.base(), size_class)));
     index = offset / kShapes[size_class].block_bytes;
     inside = offset % kShapes[size_class].block_bytes != 0;
+    // An address before a staggered slab's first block has wrapped around.
+    index = std::min<std::uint32_t>(index, kShapes[size_class].capacity);
     word = &live_word(slab, size_class, index / kWordBits);
   }
 
@@ -138,7 +141,7 @@ void check_retired_slab(Slab slab, SizeClass size_class) {
   LFALLOC_ASSERT(count_live_blocks(slab, size_class) == 0);
   const std::size_t reached = reached_in(slab).exchange(0, kRelaxed);
   for (std::size_t index = 0; index < reached && poison::enabled(); ++index) {
-    std::byte* block = slab.base() + index * block_bytes(size_class);
+    std::byte* block = first_block(slab.base(), size_class) + index * block_bytes(size_class);
     check_seal(block);
     check_poison(block, size_class);
     reinterpret_cast<FreeHeader*>(block)->mark = 0;

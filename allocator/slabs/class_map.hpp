@@ -11,8 +11,8 @@ namespace lfalloc::slabs {
 // plus a key for the class, so one subtraction both checks the entry and gives the key. A slab that
 // has lost its entry to another, or lies above 48 bits, is simply found the slow way.
 //
-// Only the holder of a unit writes an entry for it: set before any block is handed out, and cleared
-// before the unit is released. A block's journey to free orders the rest.
+// Only the holder of a unit, or of a block in it, sets an entry for it. It is cleared before the
+// unit is released. A block's journey to free orders the rest.
 class ClassMap {
  public:
   static constexpr std::size_t kEntries = std::size_t{1} << 16;

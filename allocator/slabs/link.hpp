@@ -21,6 +21,11 @@ inline void set_next(void* block, void* next) {
   if constexpr (kChecked) seal(block);
 }
 
+inline void* block_after(void* block, std::size_t links) {
+  for (; links != 0; --links) block = next_of(block);
+  return block;
+}
+
 // The one deliberate race. A pop reads the link of a block that it does not hold yet, and another
 // thread may have taken the block and be writing to it. The value is then rubbish,
 // but the generation has moved on, so the pop's CAS fails and the value is dropped unused.

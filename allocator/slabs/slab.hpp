@@ -44,12 +44,18 @@ class Slab {
   pages::Chunk chunk_;
 };
 
-// Free units to a live slab, of which the caller gets the first `wanted` blocks. It starts at
-// Taken::first. Nothing if memory has run out.
+// Free units to a live slab, of which the caller gets the first `wanted` blocks. Nothing if memory
+// has run out.
 Taken open_slab(SizeClass size_class, std::size_t wanted, bool dense);
 
 // A slab that the caller has just retired, to free units.
 void release_slab(Slab slab, SizeClass size_class);
+
+// For a block that the caller holds, whose slab has lost its place in the class map to another. The
+// slabs that are being used thus have the entries, however large the heap is.
+inline void restore_in_class_map(const void* block, SizeClass size_class) {
+  if (g_class_map.key_at(block) >= ClassMap::kKeyLimit) g_class_map.set(block, size_class);
+}
 
 // The class of the slab that `address` is in, or 0. Any address is safe.
 SizeClass class_in_descriptor(const void* address);

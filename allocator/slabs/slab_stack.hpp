@@ -35,7 +35,7 @@ struct SlabState {
   }
 };
 
-// Linked blocks. The last one's link is not set.
+// Linked blocks. The last one's link is not set; but if `last` is null, the links end in null.
 struct Chain {
   void* first;
   void* last;
@@ -145,7 +145,9 @@ class SlabStack {
       const bool emptied = chain.count == before.outstanding() && pins_in(seen) == 0;
       Word next = kRetired;
       if (!emptied || when_empty == WhenEmpty::kKeep) {
-        set_next(chain.last, top);
+        if (chain.last == nullptr && top != nullptr)
+          chain.last = block_after(chain.first, chain.count - 1);
+        if (chain.last != nullptr) set_next(chain.last, top);
         next = with_top(before, address_of(chain.first)) + chain.count * kOneStacked;
       } else if (when_empty == WhenEmpty::kRewind) {
         next = std::bit_cast<Word>(all_fresh(before.size_class, before.capacity, false));
@@ -204,8 +206,8 @@ class SlabStack {
   [[nodiscard]] Removal carve(SlabState state, std::size_t wanted) const {
     const std::size_t count = std::min<std::size_t>(wanted, state.fresh);
     const std::size_t carved = std::size_t{state.capacity} - state.fresh;
-    return {{base_ + carved * block_bytes(state.size_class), count, true, state.zeroed != 0,
-             state.fresh - count},
+    return {{first_block(base_, state.size_class) + carved * block_bytes(state.size_class), count,
+             true, state.zeroed != 0, state.fresh - count},
             std::bit_cast<Word>(state) - count * kOneFresh};
   }
 

@@ -57,7 +57,7 @@ template <class Take>
     }
   }
   const Taken taken = open_slab(size_class, wanted, dense);
-  if (taken) keep_findable(Slab(static_cast<std::byte*>(taken.first)), size_class, taken.left);
+  if (taken) keep_findable(Slab::of_block(taken.first, size_class), size_class, taken.left);
   return taken;
 }
 
@@ -76,9 +76,8 @@ template <class Take>
   Taken taken = take_blocks(size_class, 1);
   if (kChecked && taken && !taken.fresh) check_seal(taken.first);
   if (taken.count > 1) {
-    Chain rest{next_of(taken.first), next_of(taken.first), taken.count - 1};
-    while (void* next = next_of(rest.last)) rest.last = next;
-    push_blocks(Slab::of_block(taken.first, size_class), size_class, rest);
+    push_blocks(Slab::of_block(taken.first, size_class), size_class,
+                {next_of(taken.first), nullptr, taken.count - 1});
     taken.count = 1;
   }
   return taken;
@@ -122,6 +121,23 @@ bool push_blocks(Slab slab, SizeClass size_class, Chain chain) {
   if (pushed.before.available() == 0) PartialSlabs(size_class).add(slab, chain.count);
   // Two values, because a pop and a push in turn give the push only every other generation.
   return pushed.generation % kChangesBetweenTicks < 2;
+}
+
+[[gnu::noinline]] bool push_list(void* first, std::size_t count, SizeClass size_class) {
+  const std::size_t slab_bytes = kShapes[size_class].units * pages::kUnitBytes;
+  bool check_purge = false;
+  while (count != 0) {
+    const Slab slab = Slab::of_block(first, size_class);
+    Chain chain{first, first, 1};
+    while (--count != 0) {
+      first = next_of(chain.last);
+      if (address_of(first) - address_of(slab.base()) >= slab_bytes) break;
+      chain.last = first;
+      ++chain.count;
+    }
+    check_purge |= push_blocks(slab, size_class, chain);
+  }
+  return check_purge;
 }
 
 void release_empty_current_slabs() {

@@ -19,6 +19,9 @@ Taken take_blocks(SizeClass size_class, std::size_t wanted);
 // after the slab was released, and now and then so that a quiet heap still notices time pass.
 bool push_blocks(Slab slab, SizeClass size_class, Chain chain);
 
+// The same for the first `count` blocks of a list, from any slabs of the class.
+bool push_list(void* first, std::size_t count, SizeClass size_class);
+
 // A current slab is kept when it empties, for the next allocation. This releases those.
 void release_empty_current_slabs();
 // Makes every shard's current slabs available to all, for when memory has run out.

@@ -1,0 +1,72 @@
+// How much all threads together may park, and when what lies idle is taken back. Pure policy.
+#pragma once
+
+#include "pages/retention.hpp"
+
+namespace lfalloc::cache {
+
+// How much a thread's misses cost it.
+enum class Need : std::uint8_t { kNone, kSome, kGreat };
+
+// Parked memory counts as retained, and while the budget is spent no ring earns more room. Parking
+// writes nothing that is shared, so the total is counted only now and then. Time is cut into
+// epochs, and a ring that went unused for a whole one loses its blocks and its room. An epoch ends
+// early once the heap has grown, so that idle blocks are used before new memory.
+//
+// Any thread may call any method. A lost update only makes one decision a little off.
+class alignas(kCacheLine) ParkingBudget {
+ public:
+  static constexpr std::uint64_t kEpochMs = 1'000;
+  static constexpr std::uint64_t kShortestEpochMs = 10;
+  // Threads that miss get in each other's way. So each may have this much beyond the allowance, up
+  // to a multiple of the live bytes: what it takes to have every size of a random mix at hand.
+  static constexpr std::size_t kBytesForEachThread = 16 * kMiB;
+  static constexpr std::size_t kMostPerLiveByte = 3;
+  // For a thread that turns large blocks over far faster than it could write to them.
+  static constexpr std::size_t kBytesInGreatNeed = 128 * kMiB;
+
+  // `own` is the asking thread's part of what is parked.
+  [[nodiscard]] bool has_room(const pages::Retention& retention, pages::Totals totals,
+                              std::size_t own, Need need) const {
+    const std::size_t live = excess(totals.used, parked() / pages::kUnitBytes);
+    const std::size_t beyond = excess(parked() + totals.dirty * pages::kUnitBytes,
+                                      retention.purge_target(live) * pages::kUnitBytes);
+    return beyond == 0 || (need == Need::kGreat && beyond <= kBytesInGreatNeed) ||
+           (own <= kBytesForEachThread && beyond <= kMostPerLiveByte * live * pages::kUnitBytes);
+  }
+
+  void recount(std::size_t bytes_before, std::size_t bytes_now) {
+    parked_.fetch_add(static_cast<std::ptrdiff_t>(bytes_now - bytes_before), kRelaxed);
+  }
+  [[nodiscard]] std::size_t parked() const {
+    return static_cast<std::size_t>(std::max<std::ptrdiff_t>(parked_.load(kRelaxed), 0));
+  }
+
+  [[nodiscard]] std::uint32_t epoch() const { return epoch_.load(kRelaxed); }
+
+  // True for the one caller that ends the epoch. `growing_to` is how many units are about to be in
+  // use if that takes new memory, and otherwise 0.
+  bool end_epoch(std::uint64_t now, std::size_t growing_to) {
+    std::uint64_t start = epoch_start_.load(kRelaxed);
+    const std::size_t used = used_at_start_.load(kRelaxed);
+    const bool has_grown = growing_to > used + std::max(used / 16, pages::units_for(4 * kMiB));
+    if (excess(now, start) < (has_grown ? kShortestEpochMs : kEpochMs) ||
+        !epoch_start_.compare_exchange_strong(start, now, kRelaxed)) {
+      return false;
+    }
+    epoch_.store(epoch() + 1, kRelaxed);
+    return true;
+  }
+  // Once the idle blocks have been taken back.
+  void begin_epoch(std::size_t used) { used_at_start_.store(used, kRelaxed); }
+
+ private:
+  Atomic<std::uint32_t> epoch_{0};
+  Atomic<std::uint64_t> epoch_start_{0};
+  Atomic<std::size_t> used_at_start_{0};
+  alignas(kCacheLine) Atomic<std::ptrdiff_t> parked_{0};
+};
+
+inline constinit ParkingBudget g_parking_budget;
+
+}  // namespace lfalloc::cache
