@@ -5,6 +5,7 @@ from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
@@ -113,6 +114,36 @@ def latency_chart(results: Results) -> Figure:
     return figure
 
 
+def grid_chart(results: Results) -> Figure:
+    """A cell for each range of sizes and pattern, coloured by the ratio to its fastest peer."""
+    subject = results["contenders"][0]
+    cells = {tuple(row["name"].split("/")[1:]): row["results"] for row in rows_of(results, "grid")}
+    sizes = list(dict.fromkeys(size for size, _ in cells))
+    patterns = list(dict.fromkeys(pattern for _, pattern in cells))
+    figure = Figure(figsize=(9, 4.4), layout="constrained")
+    axes: Axes = figure.add_subplot()
+    shares = [[1.0] * len(patterns) for _ in sizes]
+    for (size, pattern), entries in cells.items():
+        times = {name: entry["pair_ns"] for name, entry in entries.items()}
+        _, peer = min((times[name]["ratio"], name) for name in times if not name.startswith(subject))
+        line, column = sizes.index(size), patterns.index(pattern)
+        shares[line][column] = 1 / times[peer]["ratio"]
+        text = f"{times[subject]['median']:.0f} / {times[peer]['median']:.0f}\n{peer}"
+        axes.text(column, line, text, ha="center", va="center")
+    # The colour map's dark ends are left out, so that the text stays readable.
+    image = axes.imshow(shares, cmap="RdBu_r", norm=LogNorm(1 / 8, 8), aspect="auto")
+    image.set_data([[min(max(share, 1 / 3), 3) for share in line] for line in shares])
+    axes.set_xticks(range(len(patterns)), patterns)
+    axes.set_yticks(range(len(sizes)), sizes)
+    axes.tick_params(length=0, labeltop=True, labelbottom=False)
+    axes.set_title(f"ns for one malloc and free: {subject} / the fastest peer", fontweight="bold")
+    scale = figure.colorbar(image, ticks=[1 / 3, 0.5, 1, 2, 3], format="%.2g")
+    scale.ax.set_ylim(1 / 3, 3)
+    scale.ax.minorticks_off()
+    scale.set_label(f"{subject}'s time as a multiple of that peer's")
+    return figure
+
+
 def draw_charts(results: Results, folder: Path) -> None:
     # With a fixed salt and no date, the same results give the same bytes.
     matplotlib.rcParams.update({"font.size": 9, "svg.hashsalt": "lfalloc"})
@@ -120,6 +151,7 @@ def draw_charts(results: Results, folder: Path) -> None:
         "summary": summary_chart(results),
         "synthetic": time_chart(results, "synthetic", (1, 1.5, 2, 3, 5, 7)),
         "programs": time_chart(results, "programs", (1, 1.1, 1.25, 1.5, 2, 3, 5, 8, 9)),
+        "grid": grid_chart(results),
         "latency": latency_chart(results),
         "memory": memory_chart(results),
     }

@@ -11,9 +11,6 @@
 namespace bench {
 namespace {
 
-const std::vector<std::string> kSections{"synthetic", "programs", "latency", "memory",
-                                         "instructions"};
-
 struct Options {
   std::vector<std::string> contenders{"lfalloc",  kDirectMode, "glibc",
                                       "jemalloc", "mimalloc",  "tcmalloc"};

@@ -19,7 +19,9 @@ Row program_row(const std::string& name, const runner::Command& command,
     if (!*expected) *expected = run_or_throw(command).output;
     const runner::Sample sample = run_or_throw(runner::under(contender, command));
     if (sample.output != **expected) throw std::runtime_error("the program's output is wrong");
-    return Figures{{kTime, sample.wall_seconds * 1000}, {kPeak, peak_mib(sample)}};
+    return Figures{{kTime, sample.wall_seconds * 1000},
+                   {kProcessorTime, sample.cpu_seconds * 1000},
+                   {kPeak, peak_mib(sample)}};
   };
   return {"programs", "programs/" + name, std::move(probe), run};
 }

@@ -53,9 +53,11 @@ Figures run_redis(const runner::ScratchFile& commands, const runner::Contender& 
                         .input = commands.path(),
                         .timeout_seconds = kTimeoutSeconds});
   if (!has_ended()) runner::run_once({{"redis-cli", "-h", "127.0.0.1", "-p", port, "shutdown"}});
-  const double peak = peak_mib(server.get());
+  const runner::Sample served = server.get();
   if (!client.failure.empty()) throw std::runtime_error("redis-cli " + client.failure);
-  return {{kTime, client.sample.wall_seconds * 1000}, {kPeak, peak}};
+  return {{kTime, client.sample.wall_seconds * 1000},
+          {kProcessorTime, served.cpu_seconds * 1000},
+          {kPeak, peak_mib(served)}};
 }
 
 }  // namespace

@@ -1,10 +1,12 @@
 #include "results.hpp"
 
+#include <algorithm>
 #include <cmath>
+#include <numeric>
+#include <random>
 #include <stdexcept>
 
 #include "runner/runner.hpp"
-#include "runner/statistics.hpp"
 
 namespace bench {
 namespace {
@@ -54,9 +56,13 @@ RowResult measure(const Row& row, const std::vector<runner::Contender>& contende
   std::vector<runner::Contender> admitted = contenders;
   std::vector<Entry> entries(contenders.size());
   if (!row.probe.empty()) admit(row, admitted, entries);
-  for (size_t turn = 0; turn < rounds * entries.size(); ++turn) {
-    // The order shifts by one each round.
-    const size_t index = (turn + turn / entries.size()) % entries.size();
+  std::vector<size_t> order(entries.size());
+  std::iota(order.begin(), order.end(), 0);
+  std::mt19937 random(std::random_device{}());
+  for (size_t turn = 0; turn < rounds * order.size(); ++turn) {
+    // A process leaves warm pages to the next, so no contender always follows the same one.
+    if (turn % order.size() == 0) std::ranges::shuffle(order, random);
+    const size_t index = order[turn % order.size()];
     Entry& entry = entries[index];
     if (!entry.failure.empty()) continue;
     try {
@@ -96,6 +102,25 @@ std::optional<double> multiple(const Selection& rows, const std::string& figure,
     const auto ratio = runner::paired_ratio(series.at(figure), subject.at(figure));
     return ratio ? std::optional(ratio->median) : std::nullopt;
   });
+}
+
+std::optional<runner::Ratio> multiple_by_round(const Selection& rows, const std::string& figure,
+                                               size_t contender) {
+  const auto means = [&](size_t index) {
+    std::vector<double> products;
+    for (const RowResult* row : rows) {
+      const auto found = row->entries[index].series.find(figure);
+      if (found == row->entries[index].series.end()) return std::vector<double>{};
+      products.resize(found->second.size(), 1);
+      for (size_t round = 0; round < products.size(); ++round) {
+        products[round] *= std::pow(found->second[round], 1.0 / static_cast<double>(rows.size()));
+      }
+    }
+    return products;
+  };
+  const std::vector<double> values = means(contender);
+  const std::vector<double> subject = means(0);
+  return values.size() == subject.size() ? runner::paired_ratio(values, subject) : std::nullopt;
 }
 
 }  // namespace bench

@@ -4,6 +4,7 @@
 #include <optional>
 
 #include "rows.hpp"
+#include "runner/statistics.hpp"
 
 namespace bench {
 
@@ -46,5 +47,9 @@ std::optional<double> typical(const Selection& rows, const std::string& figure, 
 
 // The same for the per-round ratios of the contender's figure to the subject's.
 std::optional<double> multiple(const Selection& rows, const std::string& figure, size_t contender);
+
+// The same with an interval. Each round's ratio is that of the geometric means over the rows.
+std::optional<runner::Ratio> multiple_by_round(const Selection& rows, const std::string& figure,
+                                               size_t contender);
 
 }  // namespace bench

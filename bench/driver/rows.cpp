@@ -1,5 +1,6 @@
 #include "rows.hpp"
 
+#include <algorithm>
 #include <sstream>
 #include <stdexcept>
 
@@ -42,7 +43,8 @@ std::vector<Row> workload_rows() {
   std::istringstream listing(run_or_throw({{WORKLOADS_PROGRAM, "--benchmark_list_tests"}}).output);
   for (std::string listed; std::getline(listing, listed);) {
     const std::string group = listed.substr(0, listed.find('/'));
-    const std::string section = group == "latency" || group == "memory" ? group : "synthetic";
+    const bool is_section = std::ranges::find(kSections, group) != kSections.end();
+    const std::string section = is_section ? group : "synthetic";
     rows.push_back({section,
                     listed.substr(0, listed.find("/iterations:")),
                     {},

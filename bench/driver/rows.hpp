@@ -16,6 +16,11 @@ namespace runner = lfalloc::runner;
 // By name, which ends in the unit. Less is always better.
 using Figures = std::map<std::string, double>;
 
+inline const std::vector<std::string> kSections{"synthetic", "grid",   "cliffs",      "programs",
+                                                "latency",   "memory", "instructions"};
+
+inline constexpr const char* kPairTime = "pair_ns";
+inline constexpr const char* kProcessorTime = "cpu_ms";
 inline constexpr const char* kTime = "time_ms";
 inline constexpr const char* kPeak = "peak_mib";
 inline constexpr unsigned kTimeoutSeconds = 120;
@@ -29,7 +34,7 @@ struct Row {
   std::function<Figures(const runner::Contender&)> run;
 };
 
-// The synthetic, latency and memory rows.
+// The rows that are cases of the workloads program.
 std::vector<Row> workload_rows();
 std::vector<Row> program_rows();
 Row redis_row();

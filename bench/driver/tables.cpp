@@ -10,7 +10,7 @@
 namespace bench {
 namespace {
 
-enum class Show { kValue, kMultiple, kBoth };
+enum class Show { kValue, kMultiple, kBoth, kInterval };
 
 bool within_noise(const Selection& rows, const std::string& figure, size_t contender) {
   if (rows.size() != 1 || contender == 0) return false;
@@ -24,6 +24,11 @@ std::string cell(const Selection& rows, const std::string& figure, size_t conten
   const auto value = typical(rows, figure, contender);
   if (!value) return "failed";
   const auto ratio = multiple(rows, figure, contender);
+  if (const auto bounds = multiple_by_round(rows, figure, contender);
+      bounds && contender != 0 && show == Show::kInterval) {
+    return fmt::format("{:.3f} ({:.3f}-{:.3f}){}", bounds->median, bounds->low, bounds->high,
+                       bounds->high < 1 ? " !" : "");
+  }
   if (!ratio || (contender == 0 && show != Show::kMultiple)) return format_number(*value);
   const char* loss = *ratio < 0.995 ? " !" : "";
   if (show == Show::kValue) return format_number(*value) + loss;
@@ -104,6 +109,12 @@ std::vector<Table> result_tables(const Results& results) {
   std::vector<Table> tables{
       over_rows("synthetic", "Synthetic work, in ms", results.select("synthetic"), kTime),
       over_rows("programs", "Real programs, in ms", results.select("programs"), kTime),
+      TableBuilder(results, "processor", "Real programs: processor time in ms, and 95% intervals",
+                   Show::kInterval)
+          .rows_and_mean(results.select("programs"), kProcessorTime)
+          .done(),
+      over_rows("grid", "One malloc and its free, in ns", results.select("grid"), kPairTime),
+      over_figures("cliffs", "Costs that must not grow"),
       over_rows("peak", "Peak resident memory, in MiB", results.timed(), kPeak),
       over_figures("latency", "Latency of one call"),
       over_figures("memory", "Memory scenarios"),

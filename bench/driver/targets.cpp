@@ -22,9 +22,9 @@ class Judge {
   }
 
   // The same on each row by itself, against whichever of `peers` does best there. Every miss gets
-  // a line; without any, the closest row does.
+  // a line; without any, the closest row does. A figure within `margin` of the peer's will do too.
   void each_row(const Cells& peers, const std::string& measure, const Selection& rows,
-                const std::string& figure, double limit) {
+                const std::string& figure, double limit, double margin = 0) {
     std::optional<Target> closest;
     bool missed = false;
     for (const RowResult* row : rows) {
@@ -32,8 +32,9 @@ class Judge {
       for (const std::string& peer : peers) {
         const auto index = find(peer);
         if (!index) continue;
-        const Target target{fmt::format("{}: {}, against {}", measure, row->name, peer), limit,
-                            share({row}, figure, *index)};
+        const double base = typical({row}, figure, *index).value_or(HUGE_VAL);
+        const Target target{fmt::format("{}: {}, against {}", measure, row->name, peer),
+                            std::max(limit, 1 + margin / base), share({row}, figure, *index)};
         if (!worst || is_worse(target, *worst)) worst = target;
       }
       if (!worst) return;
@@ -55,6 +56,17 @@ class Judge {
                         *base + limit, typical(rows, figure, 0)});
   }
 
+  // One of the subject's figures as a multiple of another.
+  void growth(const std::string& name, const std::string& figure, const std::string& base,
+              double limit) {
+    const Selection rows = results_.select(name);
+    if (rows.empty()) return;
+    const auto value = typical(rows, figure, 0);
+    const auto before = typical(rows, base, 0);
+    targets_.push_back({fmt::format("{}, {} over {}", name, figure, base), limit,
+                        value && before ? std::optional(*value / *before) : std::nullopt});
+  }
+
   [[nodiscard]] Cells peers() const {
     Cells names;
     for (size_t index = 1; index < results_.contenders.size(); ++index) {
@@ -68,7 +80,7 @@ class Judge {
 
  private:
   static bool is_worse(const Target& one, const Target& other) {
-    return one.value.value_or(HUGE_VAL) > other.value.value_or(HUGE_VAL);
+    return one.value.value_or(HUGE_VAL) / one.limit > other.value.value_or(HUGE_VAL) / other.limit;
   }
 
   static std::optional<double> share(const Selection& rows, const std::string& figure,
@@ -101,6 +113,20 @@ std::vector<Target> judge(const Results& results) {
   judge.share_of("mimalloc", "synthetic time", synthetic, kTime, 0.78);
   judge.each_row(judge.peers(), "any synthetic row", synthetic, kTime, 1.05);
   judge.share_of("mimalloc", "producers and consumers", results.select("producers/"), kTime, 0.65);
+  Selection small_cells = results.select("grid");
+  Selection other_cells = small_cells;
+  const auto is_small = [](const RowResult* row) {
+    return row->name.starts_with("grid/1");  // 16-128B, 128B-1KiB and 1-8KiB
+  };
+  std::erase_if(small_cells, std::not_fn(is_small));
+  std::erase_if(other_cells, is_small);
+  judge.each_row(judge.peers(), "any cell up to 8 KiB", small_cells, kPairTime, 1.10);
+  judge.each_row(judge.peers(), "any larger cell", other_cells, kPairTime, 1.10, 15);
+  judge.growth("cliffs/replace-1.5MiB", "among_16000_ns", "among_200_ns", 1.5);
+  judge.growth("cliffs/small-churn", "after_12GiB_ns", "before_ns", 1.10);
+  judge.growth("cliffs/idle-trim", "at_1024MiB_ns", "at_16MiB_ns", 1.25);
+  judge.each_row({"glibc"}, "lockstep", results.select("cliffs/lockstep"), "element_ns", 1.5);
+  judge.share_of("mimalloc", "real programs' processor time", programs, kProcessorTime, 0.95);
   for (const auto& peer : judge.peers()) judge.share_of(peer, "real programs", programs, kTime, 1);
   judge.each_row({"glibc"}, "any real program", programs, kTime, 1);
   judge.share_of("jemalloc", "peak memory", results.timed(), kPeak, 1);
@@ -110,6 +136,10 @@ std::vector<Target> judge(const Results& results) {
   judge.at_most("memory/sleeping-allocator", "resident_mib", 20);
   judge.at_most("memory/growing-phases", kPeak, 456);
   judge.at_most("memory/sleeping-threads", "resident_mib", 30);
+  for (const std::string pool : {"memory/pool-300", "memory/pool-64"}) {
+    judge.at_most(pool + "-trim", "after_trim_mib", 40);
+    judge.at_most(pool + "-decay", "after_10s_mib", 40);
+  }
   judge.at_most("memory/ls", kPeak, 0.5, "glibc");
   judge.at_most("memory/drifting-cache", "resident_mib", 0, "jemalloc");
   return judge.targets();

@@ -4,6 +4,7 @@
 #include <sys/mman.h>
 #include <sys/resource.h>
 #include <unistd.h>
+#include <thread>
 
 namespace bench {
 namespace {
@@ -46,6 +47,18 @@ void warm_machine(std::size_t bytes) {
 }
 
 // Blocks average 512 bytes, so the table has a quarter to spare.
+void work_lightly(std::chrono::seconds duration) {
+  const Sizes sizes = Sizes::skewed();
+  std::array<char*, 200> blocks{};
+  std::size_t made = 0;
+  const auto end = std::chrono::steady_clock::now() + duration;
+  while (std::chrono::steady_clock::now() < end) {
+    for (char*& block : blocks) block = allocate_written(sizes[made++]);
+    for (char* block : blocks) std::free(block);
+    std::this_thread::sleep_for(std::chrono::milliseconds(10));
+  }
+}
+
 Burst::Burst(std::size_t bytes) : bytes_(bytes), table_(pointer_table(bytes / 400)) {}
 
 void Burst::build(std::size_t size_factor) {

@@ -1,6 +1,7 @@
 // What the memory scenarios measure with. None of it calls the allocator under test.
 #pragma once
 
+#include <chrono>
 #include <cstddef>
 #include <cstring>
 #include <span>
@@ -34,6 +35,9 @@ void warm_machine(std::size_t bytes);
 inline char* allocate_written(std::size_t size) {
   return static_cast<char*>(std::memset(allocate(size), 1, size));
 }
+
+// Every 10 ms, 200 blocks of skewed sizes are allocated and then freed.
+void work_lightly(std::chrono::seconds duration);
 
 // A given total of blocks of 64 to 960 bytes, or a multiple of those sizes, all fully written.
 class Burst {

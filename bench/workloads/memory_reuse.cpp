@@ -1,7 +1,6 @@
 // Memory scenarios: whether an allocator keeps the pages that a program needs again and again, and
 // lets them go once it no longer does.
 #include <chrono>
-#include <thread>
 
 #include "footprint.hpp"
 
@@ -17,19 +16,6 @@ double settled_faults(const Round& round) {
   const double before = page_faults();
   for (int done = 0; done < kLaterRounds; ++done) round();
   return (page_faults() - before) / kLaterRounds;
-}
-
-// Every 10 ms, 200 blocks of skewed sizes are allocated and then freed.
-void work_lightly(std::chrono::seconds duration) {
-  const Sizes sizes = Sizes::skewed();
-  std::array<char*, 200> blocks{};
-  std::size_t made = 0;
-  const auto end = std::chrono::steady_clock::now() + duration;
-  while (std::chrono::steady_clock::now() < end) {
-    for (char*& block : blocks) block = allocate_written(sizes[made++]);
-    for (char* block : blocks) std::free(block);
-    std::this_thread::sleep_for(std::chrono::milliseconds(10));
-  }
 }
 
 // With `then_decay`, the bursts are followed by light work, and resident memory is the result.

@@ -4,6 +4,7 @@
 #include <benchmark/benchmark.h>
 
 #include <array>
+#include <chrono>
 #include <cstddef>
 #include <cstdint>
 #include <cstdlib>
@@ -120,6 +121,24 @@ template <class... Parameters>
 bool row(const char* name, void (*run)(benchmark::State&, Parameters...),
          std::type_identity_t<Parameters>... arguments) {
   return add_row(name, [=](benchmark::State& state) { run(state, arguments...); });
+}
+
+// Repeats `round`, which returns how many operations it did, and gives the nanoseconds for one. The
+// allocator first gets some time and a few rounds to learn the pattern.
+template <class Round>
+double steady_ns(Round round) {
+  const auto repeat = [&](int least_rounds, std::chrono::milliseconds least_time) {
+    const auto start = std::chrono::steady_clock::now();
+    std::chrono::duration<double, std::nano> time{};
+    std::size_t operations = 0;
+    for (int rounds = 0; rounds < least_rounds || time < least_time; ++rounds) {
+      operations += round();
+      time = std::chrono::steady_clock::now() - start;
+    }
+    return time.count() / static_cast<double>(operations);
+  };
+  repeat(4, std::chrono::milliseconds(30));
+  return repeat(2, std::chrono::milliseconds(40));
 }
 
 // Runs `work` as the timed part of a row.
