@@ -6,7 +6,7 @@
 namespace lfalloc::cache {
 
 // How much a thread's misses cost it.
-enum class Need : std::uint8_t { kNone, kSome, kGreat };
+enum class Need : std::uint8_t { kNone, kSlight, kSome, kGreat };
 
 // Parked memory counts as retained, and while the budget is spent no ring earns more room. Parking
 // writes nothing that is shared, so the total is counted only now and then. Time is cut into
@@ -32,7 +32,7 @@ class alignas(kCacheLine) ParkingBudget {
     const std::size_t beyond = excess(parked() + totals.dirty * pages::kUnitBytes,
                                       retention.purge_target(live) * pages::kUnitBytes);
     return beyond == 0 || (need == Need::kGreat && beyond <= kBytesInGreatNeed) ||
-           (own <= kBytesForEachThread && beyond <= kMostPerLiveByte * live * pages::kUnitBytes);
+           (need >= Need::kSome && own <= kBytesForEachThread && beyond <= kMostPerLiveByte * live * pages::kUnitBytes);
   }
 
   void recount(std::size_t bytes_before, std::size_t bytes_now) {

@@ -109,7 +109,7 @@ std::size_t CachePolicy::note_fetched(Kind kind, std::size_t blocks, std::size_t
 }
 
 Need CachePolicy::need(Kind kind) const {
-  if (slabs::is_small(kind)) return Need::kSome;
+  if (slabs::is_small(kind)) return Need::kSlight;
   const std::uint32_t calls = window_.hits + window_.misses;
   if (calls < kLeastCallsInWindow || window_.misses < calls / kCallsPerToleratedMiss) {
     return Need::kNone;

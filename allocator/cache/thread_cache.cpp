@@ -127,7 +127,7 @@ bool ThreadCache::steal_from(ThreadCache* donor, Kind kind) {
   policy_.note_use(kind);
   Donor& donor = g_donors[kind];
   ThreadCache* latest = donor.cache.load(kAcquire);
-  parking_.is_offered(kind).store(false, kRelaxed);
+  if (parking_.is_offered(kind).load(kRelaxed)) parking_.is_offered(kind).store(false, kRelaxed);
   if (latest == this) donor.cache.store(nullptr, kRelaxed);
   if (latest == nullptr || latest == this) return nullptr;
   if ((last_donor_ != latest && steal_from(last_donor_, kind)) || steal_from(latest, kind)) {

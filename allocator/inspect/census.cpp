@@ -31,8 +31,7 @@ void Census::count_units() {
           ++slabs_[state.size_class];
           outstanding_blocks_[state.size_class] += state.outstanding();
         } else if (use == pages::Use::kParked) {
-          ++free_blocks_.cached;
-          totals_.cached_bytes += descriptor.units.load(kRelaxed) * kUnitBytes;
+          totals_.retained_bytes += descriptor.units.load(kRelaxed) * kUnitBytes;
         } else if (use != pages::Use::kNone) {
           ++totals_.large_blocks;
           totals_.large_bytes += large::large_bytes(descriptor);
@@ -67,7 +66,7 @@ lfalloc_class_stats Census::of_class(SizeClass size_class) const {
 void Census::add_up() {
   totals_.live_bytes = totals_.large_bytes;
   std::size_t used =
-      round_up(totals_.large_bytes + staggered_bytes_, kUnitBytes) + totals_.cached_bytes;
+      totals_.large_bytes + staggered_bytes_;
   for (SizeClass size_class = 1; size_class < kClassCount; ++size_class) {
     const lfalloc_class_stats row = of_class(size_class);
     totals_.live_bytes += row.live_blocks * row.block_bytes;
@@ -77,7 +76,7 @@ void Census::add_up() {
     used += row.slabs * slabs::kShapes[size_class].units * kUnitBytes;
   }
   totals_.slack_bytes = used - totals_.live_bytes - totals_.cached_bytes;
-  totals_.retained_bytes = pages::g_usage.totals().dirty * kUnitBytes;
+  totals_.retained_bytes += pages::g_usage.totals().dirty * kUnitBytes;
   const std::size_t held = used + totals_.retained_bytes;
   totals_.returned_bytes = excess(pages::g_usage.mapped_units.load(kRelaxed) * kUnitBytes, held);
   totals_.mapped_bytes = held + totals_.returned_bytes;

@@ -12,7 +12,7 @@ namespace lfalloc::poison {
 
 // Eight of these make an address that faults.
 inline constexpr std::byte kPattern{0xDF};
-// Longer stretches are handled in aligned pieces, at most 64 of them.
+// Longer stretches are handled in aligned pieces, of which the first 64 are watched.
 inline constexpr std::size_t kPieceBytes = 4 * kKiB;
 
 // It never goes from false to true, so whatever is checked has been filled.
@@ -52,7 +52,7 @@ struct Pieces {
 // first piece, where most stray writes land, is always watched.
 inline Pieces fill_used_pieces(std::byte* start, std::byte* end) {
   Pieces pieces;
-  for (; start != end; ++pieces.watched) {
+  for (; start != end && pieces.watched < kWordBits; ++pieces.watched) {
     std::byte* next = std::min(align_up(start + 1, kPieceBytes), end);
     if (!is_all(start, next, std::byte{0})) {
       fill(start, next);

@@ -135,6 +135,7 @@ bool push_blocks(Slab slab, SizeClass size_class, Chain chain) {
       chain.last = first;
       ++chain.count;
     }
+    if constexpr (kChecked) check_seal(chain.last);
     check_purge |= push_blocks(slab, size_class, chain);
   }
   return check_purge;

@@ -116,9 +116,12 @@ constexpr Damage kDamage[] = {
     {"mapped units", Lenient::kAccepts, [](const Scene&) { ++pages::g_usage.mapped_units; }},
 };
 
+constexpr size_t kBinnedBytes = 2 * kKiB;
+constexpr slabs::SizeClass kBinnedClass = slabs::class_for(kBinnedBytes);
+
 // Returns the block, which is then the only one of its class in the thread's cache.
 void* cache_a_block() {
-  void* block = touched_block(Scene::kMediumBytes);
+  void* block = touched_block(kBinnedBytes);
   lfalloc_free(block);
   return block;
 }
@@ -129,15 +132,12 @@ constexpr Damage kCacheDamage[] = {
     {"cache's list is broken", Lenient::kRejects,
      [](const Scene& s) { slabs::set_next(cache_a_block(), s.large); }},
     {"both cached and", Lenient::kRejects,
-     [](const Scene& s) {
-       void* other = touched_block(Scene::kMediumBytes);
-       void* block = touched_block(Scene::kMediumBytes);
-       EXPECT(other != block);
-       lfalloc_free(block);
-       slabs::Slab::of_block(block, Scene::kClass)
+     [](const Scene&) {
+       touched_block(kBinnedBytes);
+       void* block = cache_a_block();
+       slabs::Slab::of_block(block, kBinnedClass)
            .stack()
            .push({block, block, 1}, slabs::WhenEmpty::kKeep);
-       EXPECT(s.top() == block);
      }},
 };
 

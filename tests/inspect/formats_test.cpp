@@ -98,7 +98,7 @@ TEST_CASE("LFALLOC_STATS reports at exit, even if the program has closed stderr"
   const auto at_exit = [](const std::string& value) {
     return run_fresh(
         [] {
-          EXPECT(std::malloc(5 * kMiB) != nullptr);
+          EXPECT(std::aligned_alloc(4096, 5 * kMiB) != nullptr);
           close(STDERR_FILENO);
         },
         {.environment = {"LFALLOC_STATS=" + value}});

@@ -63,9 +63,9 @@ void leave_attribute(size_t choice) {
   free(malloc(3 * kMarkedBytes));
   void* block = way == Way::kGrownFromLarge ? calloc(1, kMiB) : nullptr;
   block = realloc(block, way == Way::kShrunk ? 2 * kMarkedBytes : kMarkedBytes);
-  EXPECT(is_aligned(block, page_size()));
-  attribute.apply(static_cast<char*>(block) + (whole ? 0 : page_size()),
-                  whole ? malloc_usable_size(block) : page_size());
+  const size_t lead = reinterpret_cast<std::uintptr_t>(block) % page_size();
+  attribute.apply(static_cast<char*>(block) - lead + (whole ? 0 : page_size()),
+                  whole ? lead + malloc_usable_size(block) : page_size());
   if (way == Way::kShrunk) block = realloc(block, kMarkedBytes);
   free(block);
   expect_plain_mappings();

@@ -138,7 +138,7 @@ TEST_CASE("free memory is not unmapped where that cannot help") {
   check_quiet_success(run_fresh([] {
     std::vector<void*> blocks(2000);
     for (void*& block : blocks) block = malloc(300 * kKiB);
-    void* split = malloc(40 * kMiB);
+    void* split = aligned_alloc(page_size(), 40 * kMiB);
     for (size_t i = 0; i < blocks.size(); i += 2) free(blocks[i]);
     const size_t before = mapping_count();
     EXPECT(malloc(size_t{1} << 40) == nullptr);

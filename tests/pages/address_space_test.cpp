@@ -72,7 +72,9 @@ TEST_CASE("slabs that share an entry of the class map keep their classes") {
     std::vector<std::pair<void*, size_t>> blocks;
     for (size_t round = 0; round < 60; ++round) {
       for (const size_t size : {4 * kKiB, 8 * kKiB, 48 * kKiB, 160 * kKiB, 320 * kKiB}) {
-        blocks.emplace_back(touched_block(size), size);
+        void* block = touched_block(size);
+        blocks.emplace_back(block, lfalloc_usable_size(block));
+        EXPECT(blocks.back().second >= size && blocks.back().second <= size + size / 4);
       }
     }
     EXPECT(std::any_of(blocks.begin(), blocks.end(), [](auto block) {

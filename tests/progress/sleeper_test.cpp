@@ -18,14 +18,11 @@
 namespace lfalloc::testing {
 namespace {
 
-constexpr size_t kMostCachedBytes = 6 * kMiB;
-constexpr size_t kMostBinBytes = 512 * kKiB;
-constexpr size_t kMostBinBlocks = 16384;
-constexpr size_t kMostBatches = 384;
+constexpr size_t kMostCachedBytes = 512 * kKiB;
 
 struct Census {
   lfalloc_stats totals{};
-  std::array<lfalloc_class_stats, 64> classes{};
+  std::array<lfalloc_class_stats, 256> classes{};
 
   // After this thread has given back all that it can.
   static Census take() {
@@ -60,14 +57,9 @@ Census strand(Work work) {
 void expect_within_bounds(const Census& census) {
   EXPECT_AT_MOST(census.totals.cached_bytes, kMostCachedBytes);
   EXPECT_AT_MOST(census.totals.retained_bytes, 0);
-  size_t pinned_by_batches = 0;
   for (const lfalloc_class_stats& row : census.classes) {
-    if (row.block_bytes == 0) break;
     EXPECT_AT_MOST(row.slabs, row.live_blocks + row.cached_blocks);
-    const size_t bin = std::min(kMostBinBlocks, kMostBinBytes / row.block_bytes);
-    pinned_by_batches += row.slabs - std::min(row.slabs, row.live_blocks + bin);
   }
-  EXPECT_AT_MOST(pinned_by_batches, kMostBatches);
 }
 
 // 200 MiB of small blocks, in random order.
@@ -88,8 +80,8 @@ void free_last(size_t count) {
 
 // A bin gets more room each time that it overflows and then runs empty.
 void grow_bin(size_t size) {
-  for (int round = 0; round < 3; ++round) {
-    const size_t count = 600 * kKiB / size;
+  for (int round = 0; round < 20; ++round) {
+    const size_t count = 600 * kKiB / size + 3;
     for (size_t i = 0; i < count; ++i) g_blocks.push_back(std::malloc(size));
     free_last(count);
   }
@@ -100,7 +92,7 @@ void grow_bin(size_t size) {
 TEST_CASE("A sleeper that has used every class holds a bounded number of bytes") {
   check_quiet_success(run_fresh([] {
     expect_within_bounds(strand([] {
-      for (size_t size = 16; size <= 256 * kKiB; size += size / 8) grow_bin(size);
+      for (size_t size = 16; size <= 8 * kMiB; size += size / 8) grow_bin(size);
     }));
   }));
 }
@@ -123,7 +115,7 @@ TEST_CASE("A sleeper that has freed scattered blocks pins at most a slab for eac
   std::printf("A sleeper with %s bins: %s\n", grown ? "grown" : "new", result.out.c_str());
 }
 
-TEST_CASE("A sleeper that has only freed pins a slab for each batch") {
+TEST_CASE("A sleeper that has only freed pins the slabs of its last few blocks") {
   check_quiet_success(run_fresh([] {
     g_blocks.reserve(1'000'000);
     allocate_a_structure();
@@ -131,7 +123,7 @@ TEST_CASE("A sleeper that has only freed pins a slab for each batch") {
     size_t slabs = 0;
     for (const lfalloc_class_stats& row : census.classes)
       slabs += row.slabs - std::min(row.slabs, row.live_blocks);
-    EXPECT_AT_MOST(slabs, kMostBatches);
+    EXPECT_AT_MOST(slabs, 16);
   }));
 }
 

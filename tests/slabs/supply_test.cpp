@@ -17,6 +17,7 @@ TEST_CASE("without a cache each call changes the slab's head once, and with one 
   check_on_fresh_heap([=] {
     warm_up_thread();
     const slabs::SlabStack stack = slab_of(touched_block(size)).stack();
+    for (int round = 0; round < 100; ++round) lfalloc_free(lfalloc_malloc(size));
     const std::uint64_t first = stack.generation();
     const bool direct = !options().thread_cache;
     for (std::uint64_t calls = 0; calls < 1000; calls += 2) {
