@@ -15,7 +15,7 @@ size_t lfalloc_stats_read(lfalloc_stats* totals, lfalloc_class_stats* classes,
   const inspect::Census census;
   if (totals != nullptr) *totals = census.totals();
   for (size_t i = 0; classes != nullptr && i < count && i < kClasses; ++i) {
-    classes[i] = census.of_class(i + 1);
+    classes[i] = census.of_class(lfalloc::slabs::kClassesBySize[i]);
   }
   return kClasses;
 }

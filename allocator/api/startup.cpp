@@ -40,6 +40,9 @@ bool is_displaced() {
   load_options(environment);
   const Options& settings = options();
   if (settings.thread_cache.load(kRelaxed)) heap::prepare_thread_exit_key();
+  if (const std::size_t bytes = settings.retain.load(kRelaxed); bytes != kAutomatic) {
+    heap::set_trim_threshold(bytes);
+  }
   if (const std::size_t bytes = settings.reserve.load(kRelaxed)) set_up_reserve(bytes);
   if (settings.background_purge.load(kRelaxed) && !heap::start_background_purger()) {
     (Message() << "LFALLOC_BACKGROUND_PURGE: cannot start the thread; going on without").print();

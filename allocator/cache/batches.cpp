@@ -56,8 +56,9 @@ void Batches::begin(Batch& batch, void* block, SizeClass size_class) {
   batch.last_offset = offset_of(block);
   batch.block_bytes = static_cast<std::uint16_t>(slabs::block_bytes(size_class));
   batch.newer = 0;
-  batch.older = std::exchange(newest_[size_class], number);
-  if (batch.older != 0) numbered(batch.older).newer = number;
+  batch.size_class = static_cast<std::uint8_t>(size_class);
+  batch.older = std::exchange(newest_[size_class], number) & kSlotNumberMask;
+  if (batch.older != 0) numbered(batch.older).newer = number & kSlotNumberMask;
   occupied_.store(occupied_.load(kRelaxed) + 1, kRelaxed);
 
   slabs::set_next(block, nullptr);
@@ -85,8 +86,8 @@ slabs::Chain Batches::vacate(Batch& batch, Published& published) {
   const slabs::Chain chain{block_at(end, offset_in(tip)), block_at(end, batch.last_offset),
                            tip / kOneBlock};
   batch.slab_end.store(0, kRelease);
-  SlotNumber& newest = newest_[slabs::step_for(batch.block_bytes)];
-  (batch.newer != 0 ? numbered(batch.newer).older : newest) = batch.older;
+  if (batch.newer != 0) numbered(batch.newer).older = batch.older;
+  if (batch.newer == 0) newest_[batch.size_class] = batch.older;
   if (batch.older != 0) numbered(batch.older).newer = batch.newer;
   bytes_ -= chain.count * batch.block_bytes;
   occupied_.store(occupied_.load(kRelaxed) - 1, kRelaxed);
@@ -101,7 +102,7 @@ slabs::Chain Batches::vacate(Batch& batch, Published& published) {
 [[gnu::noinline, gnu::flatten]] void Batches::publish(Batch& batch, Published& published) {
   const slabs::Chain chain = vacate(batch, published);
   if (chain.count == 0) return;
-  const SizeClass size_class = slabs::step_for(batch.block_bytes);
+  const SizeClass size_class = batch.size_class;
   if constexpr (kChecked) slabs::check_seal(chain.last);
   published.bytes += chain.count * batch.block_bytes;
   published.check_purge |=

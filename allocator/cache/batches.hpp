@@ -73,6 +73,7 @@ class Batches {
  private:
   // 1 + a slot's index, or 0 for none.
   using SlotNumber = std::uint16_t;
+  static constexpr unsigned kSlotNumberMask = 0xFFF;
   // How many blocks were ever added, and below that the newest one's offset in its slab.
   using Tip = std::uint32_t;
   static constexpr Tip kOneBlock = pages::kUnitBytes;
@@ -88,8 +89,10 @@ class Batches {
     Tip last_tip;
     std::uint16_t last_offset;
     std::uint16_t block_bytes;
-    SlotNumber newer;  // The batches of a class are a list.
-    SlotNumber older;
+    std::uint32_t size_class : 8;
+    // The batches of a class are a list, by SlotNumber.
+    std::uint32_t newer : 12;
+    std::uint32_t older : 12;
   };
   static_assert(sizeof(Batch) == 32);
 

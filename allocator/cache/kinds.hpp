@@ -10,7 +10,6 @@ using Kind = std::size_t;
 
 // Requests up to this size find their bin in a table. Their blocks are called tiny.
 inline constexpr std::size_t kMostInlineBytes = 1024;
-inline constexpr SizeClass kLastTinyClass = slabs::class_for(kMostInlineBytes);
 
 // A large kind is a step of the size series and one unit more, in which its start is staggered.
 inline constexpr std::size_t kFirstLargeUnits = pages::units_for(slabs::kMostSlabBytes) + 1;
@@ -35,6 +34,7 @@ inline constexpr std::array<std::uint32_t, kKindCount> kKindBytes = [] {
   return bytes;
 }();
 
+constexpr bool is_tiny(Kind kind) { return kind != 0 && kKindBytes[kind] <= kMostInlineBytes; }
 constexpr std::size_t units_of(Kind kind) { return kKindBytes[kind] / pages::kUnitBytes; }
 
 // The checked build poisons a large block as it goes back to the pages.

@@ -134,7 +134,7 @@ std::size_t CachePolicy::note_wanted(Kind kind, std::size_t parked_limit, std::u
 }
 
 std::size_t CachePolicy::most_parked(Kind kind) const {
-  if (kind > kLastTinyClass) return SIZE_MAX;
+  if (!is_tiny(kind)) return SIZE_MAX;
   if (!uses_[kind].scattered) return blocks_in(kMostOrderedBytes, kind);
   return std::max(blocks_in(kMostScatteredBytes, kind), kScatteredBlocksAllowed);
 }

@@ -90,6 +90,7 @@ void ThreadCache::surrender(std::uint32_t epoch) {
   const std::uint32_t now = coarse_now();
   const bool moved = policy_.note_look(now);
   unparks_until_look_ = static_cast<std::int32_t>(4 * policy_.calls_between_looks());
+  follow_learned_classes();
   if (!moved) return;
   upkeep_due_ = true;
   const Change change(*this);

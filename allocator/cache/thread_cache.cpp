@@ -43,23 +43,30 @@ List link_fresh_blocks_after(void* first, std::size_t count, std::size_t bytes) 
 
 void ThreadCache::open(bool serves_inline) {
   LFALLOC_ASSERT(!changing_);
-  if (serves_inline) {
-    key_for_size_ = kKeyForSize;
-  } else {
-    key_for_size_ = {};
-  }
+  key_for_size_ = {};
+  if (serves_inline) learn_classes();
   policy_.start(coarse_now());
   is_dropping_ = false;
   unparks_until_look_ = 0;
-  delay_lengths_.fill(UINT16_MAX);
-  std::fill_n(&delay_lengths_[1], kLastTinyClass, 0);
+  for (SizeClass size_class = 0; size_class < slabs::kClassCount; ++size_class) {
+    delay_lengths_[size_class] = is_tiny(size_class) ? 0 : UINT16_MAX;
+  }
+}
+
+[[gnu::noinline]] void ThreadCache::learn_classes() {
+  classes_version_ = slabs::g_learned_classes.version();
+  key_for_size_ = kKeyForSize;
+  for (std::size_t size = 1; classes_version_ != 0 && size < key_for_size_.size(); ++size) {
+    const SizeClass size_class = slabs::g_learned_classes.class_for(size);
+    key_for_size_[size] = static_cast<std::uint8_t>(size_class * slabs::ClassMap::kKeyStep);
+  }
 }
 
 void ThreadCache::renew_credit(SizeClass size_class, std::size_t length) {
   const std::size_t room = policy_.room(size_class);
   LFALLOC_ASSERT(length <= room);
   bins_[size_class].set_meter(length, std::min(room - length, policy_.calls_between_looks()));
-  if (size_class > kLastTinyClass) return;
+  if (!is_tiny(size_class)) return;
   const bool may_park = room != 0 && parking_.limit(size_class).load(kRelaxed) != 0;
   delay_lengths_[size_class] = may_park ? UINT16_MAX : static_cast<std::uint16_t>(room);
 }
@@ -141,6 +148,7 @@ bool ThreadCache::steal_from(ThreadCache* donor, Kind kind) {
 [[gnu::noinline]] slabs::Taken ThreadCache::refill(SizeClass size_class, bool for_calloc) {
   const Change change(*this);
   LFALLOC_ASSERT(bins_[size_class].top == nullptr && bins_[size_class].length() == 0);
+  follow_learned_classes();
   const bool small = slabs::is_small(size_class);
   const slabs::Chain batch = small ? batches_.take(size_class) : slabs::Chain{};
   slabs::Taken taken{.first = batch.first, .count = batch.count};
@@ -238,11 +246,11 @@ void ThreadCache::add_room(Kind kind, std::size_t earned, Need need) {
   const Change change(*this);
   const std::size_t room = policy_.room(size_class);
   if (bin.length() >= room && (room == 0 || !try_park_bin(size_class))) {
-    if (size_class <= kLastTinyClass) delay_lengths_[size_class] = static_cast<std::uint16_t>(room);
+    if (is_tiny(size_class)) delay_lengths_[size_class] = static_cast<std::uint16_t>(room);
     policy_.count_turned_away(size_class);
     note_turned_away(size_class);
     // A second free of a tiny block looks in the delay line.
-    if (size_class > kLastTinyClass) return send_back(block, size_class);
+    if (!is_tiny(size_class)) return send_back(block, size_class);
     if (void* earlier = delayed_.exchange(block)) send_back(earlier, class_of_delayed(earlier));
     return;
   }
@@ -268,7 +276,7 @@ void ThreadCache::add_room(Kind kind, std::size_t earned, Need need) {
 // Another thread's vain visit earns a donor room, as its own fetch would.
 void ThreadCache::note_turned_away(Kind kind) {
   policy_.note_turning_away(kind, coarse_now());
-  if (kind <= kLastTinyClass || policy_.allocates(kind)) return;
+  if (is_tiny(kind) || policy_.allocates(kind)) return;
   Donor& donor = g_donors[kind];
   parking_.is_offered(kind).store(true, kRelaxed);
   if (donor.cache.load(kRelaxed) != this) donor.cache.store(this, kRelease);

@@ -7,6 +7,7 @@
 #include "cache/budget.hpp"
 #include "cache/policy.hpp"
 #include "platform/os.hpp"
+#include "slabs/learned_classes.hpp"
 
 namespace lfalloc::cache {
 
@@ -157,6 +158,12 @@ class ThreadCache {
     last_used_.store(epoch, kRelaxed);
   }
 
+  void follow_learned_classes() {
+    if (classes_version_ != slabs::g_learned_classes.version() && key_for_size_[0] != 0) {
+      learn_classes();
+    }
+  }
+  void learn_classes();
   void look_at_clock();
   void sweep();
   void flush_delay_line();
@@ -201,6 +208,7 @@ class ThreadCache {
   Atomic<std::uint32_t> batches_last_used_;
   // Each cache has a copy, which saves malloc loading the address of a shared one.
   std::array<std::uint8_t, kMostInlineBytes + 1> key_for_size_;
+  std::uint32_t classes_version_;
   DelayLine delayed_;
   CachePolicy policy_;
   Batches batches_;

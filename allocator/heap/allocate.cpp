@@ -20,23 +20,36 @@ using pages::Fill;
   cache::ThreadCache& cache = *t_thread.cache;
   cache::Bin& bin = cache.bin(size_class);
   slabs::Taken taken{.first = bin.top != nullptr ? bin.pop() : cache.unpark(size_class)};
-  if (!taken && size_class > cache::kLastTinyClass) taken.first = cache.take_from_donor(size_class);
+  if (!taken && !cache::is_tiny(size_class)) taken.first = cache.take_from_donor(size_class);
   if (!taken) taken = cache.refill(size_class, for_calloc);
   leave_cache(cache);
   return taken;
 }
 
-[[gnu::noinline, gnu::flatten]] void* allocate_in_class(SizeClass size_class,
-                                                        std::size_t bytes_to_zero) {
+// The end of a slab is a moment at which retained memory has been used, or passed over.
+[[gnu::noinline]] void note_slab_used_up(SizeClass size_class, std::size_t size,
+                                         std::size_t alignment) {
+  if (pages::g_usage.take_new_memory(slabs::kShapes[size_class].units)) {
+    slabs::g_learned_classes.note_slab_used_up(size_class, size, alignment);
+  }
+  reclaim_before_growth(pages::kMostSlabUnits);
+  purge_if_due();
+}
+
+// Only in a medium block is there a whole page that might never have been touched.
+[[gnu::always_inline]] inline void* clear_block(void* block, std::size_t size) {
+  if (size <= 2 * slabs::kMostSmallBytes) return std::memset(block, 0, size);
+  clear_used_pages(static_cast<std::byte*>(block), size);
+  return block;
+}
+
+[[gnu::noinline, gnu::flatten]] void* allocate_in_class(SizeClass size_class, std::size_t size,
+                                                        std::size_t alignment, Fill fill) {
   return with_reclaim(slabs::block_bytes(size_class), [=] {
-    const slabs::Taken taken = take_block(size_class, bytes_to_zero != 0);
+    const slabs::Taken taken = take_block(size_class, fill == Fill::kZero);
     hand_out(taken.first);
-    if (bytes_to_zero != 0 && taken && !taken.zeroed) std::memset(taken.first, 0, bytes_to_zero);
-    // The end of a slab is a moment at which retained memory has been used, or passed over.
-    if (taken.fresh && taken.left == 0) {
-      reclaim_before_growth(pages::kMostSlabUnits);
-      purge_if_due();
-    }
+    if (fill == Fill::kZero && taken && !taken.zeroed) clear_block(taken.first, size);
+    if (taken.fresh && taken.left == 0) note_slab_used_up(size_class, size, alignment);
     return taken.first;
   });
 }
@@ -49,13 +62,14 @@ using pages::Fill;
 }
 
 // For an empty bin.
-[[gnu::noinline]] void* allocate_past_bin(cache::ThreadCache& cache, SizeClass size_class) {
+[[gnu::noinline]] void* allocate_past_bin(cache::ThreadCache& cache, SizeClass size_class,
+                                          std::size_t size) {
   const cache::List list = cache.unpark_list(size_class);
   if (list.first != nullptr && cache.needs_settling(list)) {
     return allocate_from_list(cache, size_class, list);
   }
   cache::open_gate();
-  return list.first != nullptr ? hand_out(list.first) : allocate_in_class(size_class, 0);
+  return list.first != nullptr ? hand_out(list.first) : allocate_in_class(size_class, size, 1, Fill::kAnything);
 }
 
 [[gnu::noinline]] void* allocate_from_pages(std::size_t size, std::size_t alignment, Fill fill,
@@ -96,18 +110,20 @@ using pages::Fill;
     return allocate_whole_units(size, alignment, fill);
   }
   const std::size_t rounded = round_up(std::max<std::size_t>(size, 1), alignment);
-  const SizeClass size_class =
-      alignment > kCacheLine ? slabs::round_class_for(rounded) : slabs::look_up_class(rounded);
+  SizeClass size_class = slabs::g_learned_classes.class_for(rounded);
+  if (alignment > slabs::kAlignment && !slabs::has_alignment(size_class, alignment)) {
+    size_class = alignment > kCacheLine ? slabs::round_class_for(rounded) : slabs::class_for(rounded);
+  }
   if (cache::try_close_gate()) {
     cache::Bin& bin = t_thread.cache->bin(size_class);
-    if (bin.top == nullptr && fill != Fill::kZero)
-      return allocate_past_bin(*t_thread.cache, size_class);
+    if (bin.top == nullptr && fill != Fill::kZero && alignment <= slabs::kAlignment) {
+      return allocate_past_bin(*t_thread.cache, size_class, size);
+    }
     void* block = bin.top != nullptr ? bin.pop() : nullptr;
     cache::open_gate();
-    if (hand_out(block) != nullptr)
-      return fill == Fill::kZero ? std::memset(block, 0, size) : block;
+    if (hand_out(block) != nullptr) return fill == Fill::kZero ? clear_block(block, size) : block;
   }
-  return allocate_in_class(size_class, fill == Fill::kZero ? size : 0);
+  return allocate_in_class(size_class, fill == Fill::kZero ? size : rounded, alignment, fill);
 }
 
 [[gnu::noinline]] void* allocate_at_sample(std::size_t size, std::size_t alignment, Fill fill) {
@@ -135,7 +151,7 @@ using pages::Fill;
 
 void* allocate_aligned(std::size_t size, std::size_t alignment) {
   if (size != 0 && size <= cache::kMostInlineBytes) {
-    if (void* block = try_allocate(round_up(size, alignment))) return block;
+    if (void* block = try_allocate(round_up(size, alignment), alignment)) return block;
   }
   return allocate_any(size, alignment, Fill::kAnything);
 }

@@ -8,7 +8,7 @@ namespace lfalloc::heap {
 namespace {
 
 bool goes_alone(const cache::ThreadCache& cache, SizeClass size_class) {
-  return size_class > cache::kLastTinyClass && !cache.has_room_in_bin(size_class);
+  return cache::kKindBytes[size_class] > cache::kMostInlineBytes && !cache.has_room_in_bin(size_class);
 }
 
 [[gnu::noinline]] void overflow_bin(void* block, cache::ThreadCache& cache, SizeClass size_class) {
@@ -72,6 +72,7 @@ bool try_park_large(pages::Descriptor& descriptor) {
   pages::Descriptor* descriptor = large::find_large(block);
   if (descriptor == nullptr) report_invalid_pointer(block);
   end_sample(*descriptor);
+  large::review_large(*descriptor);
   if (cache::kParksLargeBlocks && try_park_large(*descriptor)) return;
   large::free_large(*descriptor);
   purge_if_due();

@@ -25,7 +25,7 @@ void deallocate_past_bin(void* block, cache::ThreadCache& cache, std::size_t key
 void deallocate_bin_top(void* block);
 
 // Null if the block must come from allocate_slowly().
-[[gnu::always_inline]] inline void* try_allocate(std::size_t size) {
+[[gnu::always_inline]] inline void* try_allocate(std::size_t size, std::size_t alignment = 1) {
   if (!cache::try_close_gate(size)) [[unlikely]] {
     return nullptr;
   }
@@ -36,7 +36,8 @@ void deallocate_bin_top(void* block);
   // Straight into the return register.
   asm("" : "+a"(block));
 #endif
-  if (block == nullptr) [[unlikely]] {
+  // A learned class may lack an alignment that the size has.
+  if (block == nullptr || (slabs::block_bytes(key / slabs::ClassMap::kKeyStep) & (alignment - 1)) != 0) [[unlikely]] {
     cache::open_gate();
     return nullptr;
   }

@@ -18,14 +18,17 @@ pages::Descriptor& large_descriptor(const void* block) {
   return *descriptor;
 }
 
-// A block that is growing will probably grow again, so it gets the headroom that a class would
-// give.
+// A block that is growing will probably grow again, so it gets what a coarse class would give.
+std::size_t with_headroom(std::size_t size) {
+  if (size > slabs::kMostSlabBytes) return slabs::rounded_size(size);
+  return std::min(slabs::block_bytes(slabs::look_up_class(size)), slabs::kMostSlabBytes);
+}
+
 void* allocate_successor(std::size_t size, std::size_t old_size) {
   const bool growing = size > old_size;
-  if (growing && (size <= slabs::kMostSlabBytes || size > PTRDIFF_MAX))
-    return allocate_slowly(size);
+  if (growing && size > PTRDIFF_MAX) return allocate_slowly(size);
   const int saved = errno;
-  void* block = allocate(growing ? slabs::rounded_size(size) : size);
+  void* block = allocate(growing ? with_headroom(size) : size);
   if (block == nullptr && growing) block = allocate(size);
   if (block != nullptr || !growing) errno = saved;
   return block;
@@ -100,7 +103,8 @@ void* shrink_huge(void* block, pages::Descriptor& descriptor, std::size_t size) 
 }
 
 void* move_slab_block(void* block, std::size_t size, std::size_t old_size) {
-  void* moved = try_allocate(size);
+  const bool grows_inline = size > old_size && size <= cache::kMostInlineBytes;
+  void* moved = try_allocate(grows_inline ? with_headroom(size) : size);
   if (moved == nullptr) moved = allocate_successor(size, old_size);
   // Shrinking cannot fail.
   if (moved == nullptr) return size <= old_size ? block : nullptr;

@@ -10,6 +10,7 @@
 #include "pages/reserve.hpp"
 #include "pages/retention.hpp"
 #include "pages/unmap.hpp"
+#include "slabs/loose_slabs.hpp"
 #include "slabs/supply.hpp"
 
 namespace lfalloc::heap {
@@ -40,6 +41,9 @@ void prefault_object(Object& object) {
     slabs::release_empty_current_slabs();
     pages::purge(units);
   }
+  if (!pages::g_retention.keeps_everything()) {
+    slabs::purge_gaps_if_due(now, pages::g_usage.estimate().used);
+  }
   pages::unmap_if_due(now);
 }
 
@@ -50,10 +54,11 @@ void prefault_object(Object& object) {
 
 std::size_t trim() {
   gather_free_blocks();
+  const std::size_t gap_bytes = slabs::purge_all_gaps();
   const std::size_t units = pages::purge(SIZE_MAX);
   pages::g_retention.forget();
   pages::unmap_on_trim(units != 0);
-  return units * pages::kUnitBytes;
+  return units * pages::kUnitBytes + gap_bytes;
 }
 
 void set_trim_threshold(std::size_t bytes) {

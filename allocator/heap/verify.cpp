@@ -10,6 +10,7 @@
 #include "pages/regions.hpp"
 #include "pages/usage.hpp"
 #include "slabs/block_checks.hpp"
+#include "slabs/gaps.hpp"
 
 namespace lfalloc::heap {
 namespace {
@@ -117,7 +118,7 @@ class Verifier {
     const slabs::SlabState state = slab.stack().state();
     const SizeClass size_class = state.size_class;
     if (!require(size_class != 0 && size_class < slabs::kClassCount &&
-                     state.capacity == slabs::kShapes[size_class].capacity &&
+                     state.capacity <= slabs::kShapes[size_class].capacity &&
                      slab.unit() + slabs::kShapes[size_class].units <= pages::kChunkUnits,
                  "a slab's head does not fit its class", slab.base()) ||
         !require(state.available() <= state.capacity, "a slab has more free blocks than blocks",
@@ -135,13 +136,28 @@ class Verifier {
     }
     check_list(slab.stack().top_of(state), state.stacked, true, "a slab's stack is broken",
                [slab](const void* block) { return is_carved_from(slab, block); });
-    require_at_rest(state.available() == 0 || slabs::is_findable(slab, size_class),
+    if (!slab.stack().is_pinned()) check_dormant(slab, state);
+    require_at_rest(!slabs::has_spare_blocks(state, size_class) || slabs::is_findable(slab, size_class),
                     "no hint leads to a slab with free blocks", slab.base());
     used_units_ += slabs::kShapes[size_class].units;
     const std::size_t live = slabs::count_live_blocks(slab, size_class);
     require(live <= state.outstanding(), "a slab has fewer blocks out than the program holds",
             slab.base());
     unclaimed_[size_class] += state.outstanding() - live;
+  }
+
+  void check_dormant(slabs::Slab slab, slabs::SlabState state) {
+    const slabs::Shape shape = slabs::kShapes[state.size_class];
+    std::size_t dormant = 0;
+    for (std::size_t index = 0; index < shape.capacity; ++index) {
+      std::byte* block = slabs::first_block(slab.base(), state.size_class) + index * shape.block_bytes;
+      if (!slabs::is_dormant(slab, state.size_class, block)) continue;
+      ++dormant;
+      require(slabs::target_of(block, state.size_class) != slabs::Target::kLiveBlock,
+              "a block that the program holds lies on a purged page", block);
+    }
+    require(dormant == slabs::count_dormant(state) && (dormant == 0 || state.fresh == 0),
+            "a slab's purged pages do not fit its head", slab.base());
   }
 
   // `count` blocks, and then null if it `ends`, which also rules out a cycle. Returns the last
@@ -171,7 +187,7 @@ class Verifier {
     const std::size_t bytes = slabs::block_bytes(state.size_class);
     const std::size_t offset =
         address_of(block) - address_of(slabs::first_block(slab.base(), state.size_class));
-    return offset % bytes == 0 && offset / bytes < std::size_t{state.capacity} - state.fresh;
+    return offset % bytes == 0 && offset / bytes < std::size_t{slabs::kShapes[state.size_class].capacity} - state.fresh;
   }
 
   // The live slab that `address` is in.

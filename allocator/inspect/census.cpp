@@ -3,7 +3,7 @@
 #include "cache/records.hpp"
 #include "large/large.hpp"
 #include "pages/usage.hpp"
-#include "slabs/slab.hpp"
+#include "slabs/gaps.hpp"
 
 namespace lfalloc::inspect {
 
@@ -28,8 +28,10 @@ void Census::count_units() {
         if (use == pages::Use::kSlab) {
           // Only a live slab's first unit has a class.
           const slabs::SlabState state = slabs::Slab(chunk, unit).stack().state();
-          ++slabs_[state.size_class];
-          outstanding_blocks_[state.size_class] += state.outstanding();
+          Counts& counts = counts_[state.size_class];
+          ++counts.slabs;
+          counts.outstanding += state.outstanding();
+          purged_bytes_ += slabs::purged_bytes_in(descriptor);
         } else if (use == pages::Use::kParked) {
           totals_.retained_bytes += descriptor.units.load(kRelaxed) * kUnitBytes;
         } else if (use != pages::Use::kNone) {
@@ -47,18 +49,18 @@ void Census::count_caches() {
   for (auto* record = cache::first_record(); record != nullptr; record = record->next_of_all) {
     record->cache.peek([this](SizeClass size_class, std::size_t blocks) {
       if (size_class < kClassCount)
-        cached_blocks_[size_class] += static_cast<std::uint32_t>(blocks);
+        counts_[size_class].cached += static_cast<std::uint32_t>(blocks);
     });
   }
 }
 
 lfalloc_class_stats Census::of_class(SizeClass size_class) const {
   const slabs::Shape shape = slabs::kShapes[size_class];
-  const std::size_t outstanding = outstanding_blocks_[size_class];
-  const std::size_t live = excess(outstanding, cached_blocks_[size_class]);
+  const std::size_t outstanding = counts_[size_class].outstanding;
+  const std::size_t live = excess(outstanding, counts_[size_class].cached);
   return {.block_bytes = shape.block_bytes,
-          .slabs = slabs_[size_class],
-          .capacity = std::size_t{slabs_[size_class]} * shape.capacity,
+          .slabs = counts_[size_class].slabs,
+          .capacity = std::size_t{counts_[size_class].slabs} * shape.capacity,
           .live_blocks = live,
           .cached_blocks = outstanding - live};
 }
@@ -75,6 +77,7 @@ void Census::add_up() {
     free_blocks_.in_slabs += row.capacity - row.live_blocks - row.cached_blocks;
     used += row.slabs * slabs::kShapes[size_class].units * kUnitBytes;
   }
+  used -= std::min(purged_bytes_, used - totals_.live_bytes - totals_.cached_bytes);
   totals_.slack_bytes = used - totals_.live_bytes - totals_.cached_bytes;
   totals_.retained_bytes += pages::g_usage.totals().dirty * kUnitBytes;
   const std::size_t held = used + totals_.retained_bytes;

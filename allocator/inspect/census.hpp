@@ -30,9 +30,13 @@ class Census {
   void add_up();
 
   // Kept small, for the stack of a signal handler.
-  std::array<std::uint32_t, slabs::kClassCount> slabs_{};
-  std::array<std::uint32_t, slabs::kClassCount> cached_blocks_{};
-  std::array<std::size_t, slabs::kClassCount> outstanding_blocks_{};
+  struct [[gnu::packed]] Counts {
+    std::uint32_t slabs;
+    std::uint32_t cached;
+    std::uint64_t outstanding : 40;
+  };
+  std::array<Counts, slabs::kClassCount> counts_{};
+  std::size_t purged_bytes_ = 0;
   std::size_t staggered_bytes_ = 0;
   lfalloc_stats totals_{};
   FreeBlocks free_blocks_;

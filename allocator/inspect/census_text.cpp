@@ -39,7 +39,7 @@ constexpr std::array kColumns = {
 // Visits the classes that have a slab.
 template <class Visit>
 void each_class(const Census& census, Visit visit) {
-  for (slabs::SizeClass size_class = 1; size_class < slabs::kClassCount; ++size_class) {
+  for (const slabs::SizeClass size_class : slabs::kClassesBySize) {
     const lfalloc_class_stats row = census.of_class(size_class);
     if (row.slabs != 0) visit(row);
   }

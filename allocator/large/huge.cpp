@@ -94,6 +94,14 @@ bool join_free_units(Run run, Run units) {
   return true;
 }
 
+// A page table that is there already keeps the memory that it maps in small pages. Reading makes one.
+void keep_ends_small(Run run, std::size_t usable_units) {
+  for (const std::byte* end : {run.start, run.first(usable_units).end() - pages::kUnitBytes - 1,
+                               run.first(usable_units).end() - 1}) {
+    static_cast<void>(*static_cast<const volatile std::byte*>(end));
+  }
+}
+
 std::byte* remap_huge(Run run, std::size_t units) {
   pages::Descriptor& descriptor = pages::descriptor_at(run.start);
   const std::size_t stagger = stagger_of(descriptor);
@@ -104,6 +112,7 @@ std::byte* remap_huge(Run run, std::size_t units) {
   pages::Zone* spare = growth != 0 ? pages::map_spare_zone() : nullptr;
   if (growth != 0 && spare == nullptr) return nullptr;
   const bool keepable = descriptor.keepable.load(kRelaxed);
+  Marks marks = descriptor.marks.load(kRelaxed);
   std::byte* start = nullptr;
   // Counted ahead only where it must be: the kernel may refuse, and the peak would not forget.
   const std::size_t charged = pages::limit_units() == pages::kNoLimit ? 0 : growth;
@@ -115,12 +124,15 @@ std::byte* remap_huge(Run run, std::size_t units) {
   }
   if (start == nullptr) {
     if (spare != nullptr) pages::unmap_spare_zone(spare);
-    describe_block(run, stagger, pages::Use::kHuge, keepable);
+    describe_block(run, stagger, pages::Use::kHuge, marks, keepable);
     return nullptr;
   }
   if (spare != nullptr) pages::ensure_zone(start, spare);
+  if (growth != 0 && decide_on_huge_pages({start, units}, marks)) {
+    pages::offer_huge_pages({start, units});
+  }
   // A block that shrinks gets witness units that were the program's, and prove nothing.
-  describe_block({start, units}, stagger, pages::Use::kHuge, keepable && growth != 0);
+  describe_block({start, units}, stagger, pages::Use::kHuge, marks, keepable && growth != 0);
   if (growth == 0) {
     note_unmapped(run.units - units);
   } else {
@@ -136,17 +148,25 @@ std::byte* remap_huge(Run run, std::size_t units) {
 std::byte* allocate_huge(const pages::Request& request, std::size_t alignment) {
   if (request.units > kMostHugeUnits) return nullptr;
   Run run = take_retained(request);
-  if (run.start == nullptr) run = map_for(request);
-  if (run.start == nullptr) return nullptr;
-  // One setting for the whole run, because mremap cannot resize a mapping that has been split.
-  const HugePages mode = options().huge_pages.load(kRelaxed);
-  const bool zeroed = request.fill == Fill::kZero;
-  os::allow_huge_pages(run.start, run.bytes(),
-                       mode == HugePages::kOn || (mode == HugePages::kAuto && !zeroed));
-  return describe_block(run, stagger_for(run.start, alignment), pages::Use::kHuge, !zeroed);
+  Marks marks = 0;
+  if (run.start == nullptr) {
+    run = map_for(request);
+    if (run.start == nullptr) return nullptr;
+    pages::reset_huge_pages(run);
+    marks = first_marks(run.units, run, request.fill);
+    // One setting for the whole run, because mremap cannot resize a mapping that has been split.
+    if (decide_on_huge_pages(run, marks)) {
+      keep_ends_small(run, request.units);
+      pages::offer_huge_pages(run);
+    }
+  }
+  return describe_block(run, stagger_for(run.start, alignment), pages::Use::kHuge, marks,
+                        request.fill != Fill::kZero);
 }
 
-void release_huge(Run run, bool keepable) {
+void release_huge(Run run, bool keepable, Marks marks) {
+  if (keepable) review(run, marks, marks != 0 && is_plain_memory(run), false);
+  if (!keepable && (marks & kOffered) != 0) review(run, marks, false, false);
   if (keepable && is_worth_keeping(run) && join_free_units(run, run)) return;
   if (os::unmap(run.start, run.bytes())) {
     note_unmapped(run.units);

@@ -1,6 +1,7 @@
 // Huge blocks: each is outside the regions, and is resized by mremap.
 #pragma once
 
+#include "large/evidence.hpp"
 #include "pages/pages.hpp"
 #include "slabs/size_classes.hpp"
 
@@ -26,13 +27,14 @@ inline std::size_t stagger_for(const std::byte* run_start, std::size_t alignment
 // Marks the start of a large or huge block, and returns it. After mremap a huge block's run is only
 // page-aligned, but it is at least a unit long, so no other block starts in the same unit.
 inline std::byte* describe_block(pages::Run run, std::size_t stagger, pages::Use use,
-                                 bool keepable = false) {
+                                 Marks marks, bool keepable = false) {
   pages::Descriptor& descriptor = pages::descriptor_at(run.start);
   // Pairs with the store that ended the last block here, for when only the kernel ordered the two.
   static_cast<void>(descriptor.use.load(kAcquire));
   descriptor.start.store(run.start + stagger, kRelaxed);
   descriptor.units.store(run.units, kRelaxed);
   descriptor.keepable.store(keepable, kRelaxed);
+  descriptor.marks.store(marks, kRelaxed);
   descriptor.use.store(use, kRelaxed);
   return run.start + stagger;
 }
@@ -45,7 +47,7 @@ inline std::size_t stagger_of(const pages::Descriptor& descriptor) {
 std::byte* allocate_huge(const pages::Request& request, std::size_t alignment = pages::kUnitBytes);
 
 // The block is no longer described. Its memory is unmapped, or joins the free units.
-void release_huge(pages::Run run, bool keepable);
+void release_huge(pages::Run run, bool keepable, Marks marks);
 
 // To at least `units`. Null, with the block unchanged, on failure.
 std::byte* resize_huge(pages::Run run, std::size_t units);

@@ -19,11 +19,18 @@ using pages::Use;
 // A region is at most twice this long, so a larger alignment would waste most of it.
 constexpr std::size_t kMostRegionAlignment = 32 * kMiB;
 
-bool grow_in_place(Run run, std::size_t units) {
-  const Run more{run.end(), units - run.units};
-  const pages::Claim claim = pages::claim_at(more);
-  if (claim && claim.dirty_units == 0) pages::offer_huge_pages(more, 0);
-  return static_cast<bool>(claim);
+// A block that grows is being filled, so where it may have huge pages its new part gets them too.
+bool grow_in_place(pages::Descriptor& descriptor, std::size_t units) {
+  const Run run = run_of(descriptor);
+  const pages::Claim claim = pages::claim_at({run.end(), units - run.units});
+  if (!claim) return false;
+  descriptor.units.store(units, kRelaxed);
+  Marks marks = descriptor.marks.load(kRelaxed);
+  if (claim.dirty_units == 0 && decide_on_huge_pages({run.start, units}, marks)) {
+    pages::offer_huge_pages(pages::inner_huge_pages({run.start, units}));
+    descriptor.marks.store(marks, kRelaxed);
+  }
+  return true;
 }
 
 }  // namespace
@@ -36,16 +43,16 @@ std::byte* allocate_large(std::size_t size, std::size_t alignment, Fill fill,
   if (size <= kMostLargeBytes && alignment <= kMostRegionAlignment) {
     claim = pages::claim(request);
     if (!claim) return nullptr;
-    // Only a program that writes past the first huge page's worth gets any, and calloc gets none.
-    if (fill == Fill::kAnything && claim.dirty_units + pages::kHugePageUnits <= request.units) {
-      pages::offer_huge_pages({claim.start, request.units}, pages::kHugePageBytes / 2);
-    }
   } else {
     if (pages::has_reserve()) claim = pages::claim_dirty(request);
     if (!claim) return allocate_huge(request, alignment);
   }
-  return describe_block({claim.start, request.units}, stagger_for(claim.start, alignment),
-                        Use::kLarge);
+  const Run run{claim.start, request.units};
+  Marks marks = first_marks(run.units - claim.dirty_units, run, fill);
+  if (claim.dirty_units + pages::kHugePageUnits <= run.units && decide_on_huge_pages(run, marks)) {
+    pages::offer_huge_pages(pages::inner_huge_pages(run));
+  }
+  return describe_block(run, stagger_for(run.start, alignment), Use::kLarge, marks);
 }
 
 pages::Descriptor* find_large(const void* block) {
@@ -60,12 +67,13 @@ pages::Descriptor* find_large(const void* block) {
 [[gnu::noinline]] void free_large(pages::Descriptor& descriptor) {
   const Run run = run_of(descriptor);
   const bool keepable = descriptor.keepable.load(kRelaxed);
+  const Marks marks = descriptor.marks.load(kRelaxed);
   // The exchange tells apart two threads that free the block at once.
   const Use use = kChecked ? descriptor.use.exchange(Use::kNone) : descriptor.use.load(kRelaxed);
   if (kChecked && use == Use::kNone) report_double_free(descriptor.start.load(kRelaxed));
   descriptor.use.store(Use::kNone, kRelease);
   if (use == Use::kHuge) {
-    release_huge(run, keepable);
+    release_huge(run, keepable, marks);
   } else {
     pages::release(run);
   }
@@ -88,15 +96,13 @@ std::byte* resize_large(pages::Descriptor& descriptor, std::size_t size) {
   }
   if (units < run.units) {
     descriptor.units.store(units, kRelaxed);
+    if ((descriptor.marks.load(kRelaxed) & kOffered) != 0) pages::reset_huge_pages(run.after(units));
     pages::release(run.after(units));
     return block;
   }
   if (size > kMostLargeBytes && !pages::has_reserve()) return nullptr;
   for (const std::size_t attempt : {roomy, units}) {
-    if (grow_in_place(run, attempt)) {
-      descriptor.units.store(attempt, kRelaxed);
-      return block;
-    }
+    if (grow_in_place(descriptor, attempt)) return block;
   }
   return nullptr;
 }
@@ -108,7 +114,7 @@ void move_out_of_large(pages::Descriptor& descriptor, void* destination, std::si
   for (std::size_t done = 0; done < bytes; done += step) {
     const std::size_t piece = std::min(step, bytes - done);
     std::memcpy(static_cast<std::byte*>(destination) + done, source + done, piece);
-    if (discard) os::discard(run_of(descriptor).start + done, round_up(piece, kUnitBytes));
+    if (discard) pages::discard(run_of(descriptor).start + done, round_up(piece, kUnitBytes));
   }
 }
 

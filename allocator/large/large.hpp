@@ -44,6 +44,14 @@ inline std::size_t large_bytes(const pages::Descriptor& descriptor) {
   return excess(units * pages::kUnitBytes, stagger_of(descriptor));
 }
 
+// Before a block is parked or freed. A huge one is reviewed as it is released.
+inline void review_large(pages::Descriptor& descriptor) {
+  const Marks marks = descriptor.marks.load(kRelaxed);
+  if (marks == 0 || is_huge(descriptor)) return;
+  descriptor.marks.store(0, kRelaxed);
+  review(run_of(descriptor), marks, true, true);
+}
+
 void free_large(pages::Descriptor& descriptor);
 
 // Resizes without copying. Null, with the block unchanged, if that cannot be done.

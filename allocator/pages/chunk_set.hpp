@@ -24,6 +24,8 @@ class ChunkSet {
   // The caller then looks at the chunk again, and adds it back if it still belongs.
   void remove(Chunk chunk) const { chunk.zone->chunk_hints[shard_][index_].clear(chunk.index); }
 
+  [[nodiscard]] bool looks_empty() const { return g_group_hints[shard_][index_].load() == 0; }
+
   [[nodiscard]] bool contains(Chunk chunk) const {
     return any_shard([&](std::size_t shard) {
       return (chunk.zone->chunk_hints[shard][index_].load() & bit(chunk.index)) != 0 &&

@@ -28,6 +28,14 @@ struct alignas(kCacheLine) Descriptor {
   Atomic<std::uint8_t> lead{0};
   // For a huge block: whether its memory may serve other blocks once it is freed.
   Atomic<bool> keepable{false};
+  // For a large or huge block: its large::Marks.
+  Atomic<std::uint8_t> marks{0};
+  // In a slab: which of this unit's sixteen pages are purged. They belong to the slab's tender.
+  Atomic<std::uint16_t> purged_pages{0};
+  // Hints in a slab's first unit, which anyone may write: the round in which it was last used, and
+  // how many blocks its stack had after the last look for gaps.
+  Atomic<std::uint8_t> last_round{0};
+  Atomic<std::uint16_t> examined_blocks{0};
   // In a first unit: where the block starts, and how long its run is.
   Atomic<std::byte*> start{nullptr};
   Atomic<std::size_t> units{0};

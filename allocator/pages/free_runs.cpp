@@ -1,7 +1,6 @@
 #include "pages/free_runs.hpp"
 
 #include <algorithm>
-#include <cstring>
 
 #include "pages/chunk_set.hpp"
 #include "pages/long_runs.hpp"
@@ -30,7 +29,7 @@ void refile_chunk(ChunkSet set, Chunk chunk, Want want) {
 
 void zero_units(Chunk chunk, Bits units) {
   for_each_run(units, [chunk](std::size_t first, std::size_t length) {
-    std::memset(chunk.unit(first), 0, length * kUnitBytes);
+    clear_used_pages(chunk.unit(first), length * kUnitBytes);
   });
 }
 

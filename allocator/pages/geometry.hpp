@@ -28,12 +28,12 @@ inline constexpr std::size_t kMostSlabUnits = 15;
 // for the slab layer.
 inline constexpr std::size_t kLongRunLengths = 11;
 inline constexpr std::size_t kRunSets = 2 * (kShortRunUnits + kLongRunLengths);
-inline constexpr std::size_t kSlabSets = 152;
+inline constexpr std::size_t kSlabSets = 360;
 inline constexpr std::size_t kChunkSets = kRunSets + kSlabSets;
 
 constexpr std::size_t units_for(std::size_t bytes) { return (bytes + kUnitBytes - 1) / kUnitBytes; }
 
-// The size of a huge page where the base page is 4 KiB. Elsewhere it is just a batch to prefault.
+// The size of a huge page where the base page is 4 KiB. Elsewhere it divides one.
 inline constexpr std::size_t kHugePageBytes = 2 * kMiB;
 inline constexpr std::size_t kHugePageUnits = units_for(kHugePageBytes);
 

@@ -13,8 +13,12 @@ class HintWord {
  public:
   [[nodiscard]] Bits load() const { return bits_.load(kSeqCst); }
 
-  void set(std::size_t index) {
-    if ((load() & bit(index)) == 0) bits_.fetch_or(bit(index), kSeqCst);
+  void set(std::size_t index) { set_all(bit(index)); }
+  void set_all(Bits bits) {
+    if ((load() & bits) != bits) bits_.fetch_or(bits, kSeqCst);
+  }
+  void clear_all(Bits bits) {
+    if (bits != 0) bits_.fetch_and(~bits, kSeqCst);
   }
 
   // True for the one caller that cleared it.

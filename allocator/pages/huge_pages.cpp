@@ -1,6 +1,7 @@
 #include "pages/huge_pages.hpp"
 
 #include "pages/free_runs.hpp"
+#include "pages/huge_page_policy.hpp"
 #include "pages/mapping.hpp"
 #include "pages/retention.hpp"
 #include "platform/options.hpp"
@@ -8,73 +9,131 @@
 namespace lfalloc::pages {
 namespace {
 
-// Below this a huge page that is mostly unused would be a large part of the process.
-constexpr std::size_t kLeastUsedUnits = units_for(3 * kMiB);
+constexpr std::size_t kMarginBytes = 512 * kKiB;
 
-bool huge_pages_are_automatic() { return options().huge_pages.load(kRelaxed) == HugePages::kAuto; }
+// A page of page-table entries maps one: 2 MiB with pages of 4 KiB, and 512 MiB with 64 KiB.
+std::size_t kernel_huge_page_bytes() { return os::page_size() * (os::page_size() / sizeof(void*)); }
 
-// Each stretch that is offered huge pages cuts its region into two more mappings.
-constexpr std::ptrdiff_t kMostOfferedStretches = 1024;
-constinit Atomic<std::ptrdiff_t> g_offered_stretches{0};
+HugePages mode() { return options().huge_pages.load(kRelaxed); }
 
-// True if that changed anything.
-bool record_offer(const std::byte* page, bool offered) {
-  const std::size_t index = address_of(page) % kZoneBytes / kHugePageBytes;
-  Atomic<Bits>& word = chunk_at(page).zone->huge_page_offers[index / kWordBits];
+// The inner huge pages of the latest offer, packed as an address and a count. It is only a hint.
+constinit Atomic<std::uintptr_t> g_latest_offer{0};
+
+// Returns what it was before.
+bool mark_as_huge(const std::byte* address, bool huge) {
+  Zone* zone = find_zone(address);
+  if (zone == nullptr) return false;
+  const std::size_t index = address_of(address) % kZoneBytes / kHugePageBytes;
+  Atomic<Bits>& word = zone->may_be_huge[index / kWordBits];
   const Bits own = bit(index % kWordBits);
   Bits seen = word.load(kRelaxed);
-  do {
-    if (((seen & own) != 0) == offered) return false;
-  } while (!word.compare_exchange_weak(seen, seen ^ own, kRelaxed));
-  const auto change = static_cast<std::ptrdiff_t>(count_runs(seen ^ own) - count_runs(seen));
-  if (change != 0) g_offered_stretches.fetch_add(change, kRelaxed);
-  return true;
+  while (((seen & own) != 0) != huge && !word.compare_exchange_weak(seen, seen ^ own, kRelaxed)) {
+  }
+  return (seen & own) != 0;
+}
+
+void mark_all_as_huge(Run run, bool huge) {
+  for (std::byte* at = run.start; at < run.end(); at += kHugePageBytes) mark_as_huge(at, huge);
+}
+
+// The kernel is asked, since the block may be live, and its owner may protect it or free it.
+bool is_touched_at_both_ends(Run pages) {
+  const std::size_t bytes = kernel_huge_page_bytes();
+  return pages.units != 0 && os::is_touched(pages.end() - bytes, bytes) &&
+         os::is_touched(pages.start, bytes);
+}
+
+Run unpack_offer(std::uintptr_t offer) {
+  const std::size_t count = offer % kHugePageBytes;
+  return {std::bit_cast<std::byte*>(offer - count), count * kHugePageUnits};
+}
+
+std::uintptr_t pack_offer(Run pages) {
+  return address_of(pages.start) + std::min(pages.units / kHugePageUnits, kHugePageBytes - 1);
 }
 
 }  // namespace
 
 bool prefault_huge_page() {
   const std::size_t used = g_usage.estimate().used;
+  g_huge_page_policy.note_heap_size(used);
   // What is prefaulted must fit the allowance, or the next free would purge it.
-  if (!huge_pages_are_automatic() || used < kLeastUsedUnits ||
-      g_retention.allowance(used) < 2 * kHugePageUnits || options().limit.load(kRelaxed) != 0) {
+  if (mode() != HugePages::kAuto || !g_huge_page_policy.slabs_may_have_them() ||
+      g_retention.allowance(used) < 2 * kHugePageUnits || options().limit.load(kRelaxed) != 0 ||
+      kernel_huge_page_bytes() != kHugePageBytes) {
     return false;
   }
   const Claim claim = take_aligned_run(kHugePageUnits);
   if (!claim) return false;
   // The permission is taken back at once: the huge page stays, and the mapping merges again.
   if (os::allow_huge_pages(claim.start, kHugePageBytes, true)) {
+    mark_as_huge(claim.start, true);
     prefault(claim.start, kHugePageBytes);
     os::allow_huge_pages(claim.start, kHugePageBytes, false);
   }
   const std::size_t faulted = kHugePageUnits - claim.dirty_units;
   if (g_retention.expects_refaults()) g_retention.note_clean_claim(faulted, os::milliseconds());
   g_usage.note_released(0, faulted);
+  g_usage.note_new_memory(faulted);
   put_run({claim.start, kHugePageUnits}, Contents::kDirty);
   return true;
 }
 
-void offer_huge_pages(Run run, std::size_t skipped) {
-  std::byte* first = align_up(run.start + skipped, kHugePageBytes);
-  std::byte* end = run.end() - address_of(run.end()) % kHugePageBytes;
-  if (first >= end || !huge_pages_are_automatic() ||
-      g_offered_stretches.load(kRelaxed) >= kMostOfferedStretches) {
-    return;
-  }
-  for (std::byte* page = first; page < end; page += kHugePageBytes) record_offer(page, true);
-  os::allow_huge_pages(first, static_cast<std::size_t>(end - first), true);
+Run inner_huge_pages(Run block) {
+  if (block.bytes() < kHugePageBytes + 2 * kMarginBytes) return {};
+  const std::size_t bytes = kernel_huge_page_bytes();
+  std::byte* first = align_up(block.start + kMarginBytes, bytes);
+  const std::size_t end = address_of(block.end() - kMarginBytes) / bytes * bytes;
+  return {first, excess(end, address_of(first)) / kUnitBytes};
 }
 
-void withdraw_huge_pages(Run run) {
-  std::byte* page = run.start - address_of(run.start) % kHugePageBytes;
-  for (; page < run.end(); page += kHugePageBytes) {
-    if (record_offer(page, false)) os::allow_huge_pages(page, kHugePageBytes, false);
+bool may_offer_huge_pages(Run block) {
+  const Run inner = inner_huge_pages(block);
+  if (inner.units == 0 || mode() != HugePages::kAuto) return false;
+  if (!g_huge_page_policy.has_trust() &&
+      is_touched_at_both_ends(unpack_offer(g_latest_offer.load(kRelaxed)))) {
+    g_huge_page_policy.note_written_block();
   }
+  if (!g_huge_page_policy.begin_offer()) return false;
+  g_latest_offer.store(pack_offer(inner), kRelaxed);
+  return true;
+}
+
+void offer_huge_pages(Run run) {
+  mark_all_as_huge(run, true);
+  os::allow_huge_pages(run.start, run.bytes(), true);
+}
+
+bool withdraw_huge_pages(Run block, bool stays_mapped) {
+  const Run inner = inner_huge_pages(block);
+  if (address_of(unpack_offer(g_latest_offer.load(kRelaxed)).start) - address_of(block.start) <
+      block.bytes()) {
+    g_latest_offer.store(0, kRelaxed);
+  }
+  const bool used = is_touched_at_both_ends(inner);
+  if (stays_mapped) reset_huge_pages(block);
+  g_huge_page_policy.end_offer();
+  return used;
 }
 
 void reset_huge_pages(Run run) {
-  os::allow_huge_pages(run.start, run.bytes(),
-                       options().huge_pages.load(kRelaxed) == HugePages::kOn);
+  os::allow_huge_pages(run.start, run.bytes(), mode() == HugePages::kOn);
+}
+
+void split_huge_pages_around(std::byte* start, std::size_t bytes) {
+  const std::size_t huge_bytes = kernel_huge_page_bytes();
+  for (std::byte* at = start; at < start + bytes;) {
+    std::byte* next = std::min(align_up(at + 1, kHugePageBytes), start + bytes);
+    std::byte* huge_page = at - address_of(at) % huge_bytes;
+    const bool is_partial = huge_page < start || huge_page + huge_bytes > start + bytes;
+    if ((mark_as_huge(at, false) || mode() == HugePages::kOn) && is_partial) os::split_huge_page(at);
+    at = next;
+  }
+}
+
+bool discard(std::byte* start, std::size_t bytes) {
+  split_huge_pages_around(start, bytes);
+  return os::discard(start, bytes);
 }
 
 }  // namespace lfalloc::pages

@@ -1,4 +1,4 @@
-// Transparent huge pages, asked for only where the memory is likely to be used in full.
+// Transparent huge pages: asking for them, and breaking them up. HugePagePolicy says when.
 #pragma once
 
 #include "pages/geometry.hpp"
@@ -9,15 +9,25 @@ namespace lfalloc::pages {
 // single fault, and leaves it free and dirty. False if that does not apply or there is no stretch.
 bool prefault_huge_page();
 
-// For a block that will probably be written from the front: lets its whole huge pages after the
-// first `skipped` bytes be faulted in at once. The caller holds the run.
-void offer_huge_pages(Run run, std::size_t skipped);
+// The huge pages that lie well inside the caller's block. A stack or a buffer that is hardly used
+// touches only its ends.
+Run inner_huge_pages(Run block);
 
-// Undoes the offers around a run that is about to be purged or to leave its region, or khugepaged
-// would fill it in again.
-void withdraw_huge_pages(Run run);
+// Whether the block may have huge pages. If so, withdraw_huge_pages() must follow in the end.
+bool may_offer_huge_pages(Run block);
+// Lets the kernel use them for `run`, which is held, and is a block or its inner huge pages.
+void offer_huge_pages(Run run);
+// The pages that the block has stay huge, but khugepaged adds no more. Returns whether
+// the program is known to have used its offer.
+bool withdraw_huge_pages(Run block, bool stays_mapped);
 
 // Gives a held run the setting that regions have, whatever it was told before.
 void reset_huge_pages(Run run);
+
+// os::discard(), which first splits any huge page that loses only a part. The kernel would keep all
+// of that, and charge a container for it.
+bool discard(std::byte* start, std::size_t bytes);
+// The splitting alone, for what is about to be unmapped.
+void split_huge_pages_around(std::byte* start, std::size_t bytes);
 
 }  // namespace lfalloc::pages

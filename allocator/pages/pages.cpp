@@ -1,6 +1,7 @@
 #include "pages/pages.hpp"
 
 #include "pages/address_policy.hpp"
+#include "pages/huge_page_policy.hpp"
 #include "pages/huge_pages.hpp"
 #include "pages/purge.hpp"
 #include "pages/regions.hpp"
@@ -60,7 +61,9 @@ bool charge(std::size_t units, std::size_t of_which_dirty) {
 void note_growth(std::size_t clean_units) {
   const Totals now = g_usage.estimate();
   g_usage.raise_peak(now.used);
+  g_retention.note_used(now.used);
   g_retention.note_dirty(now.dirty);
+  if (clean_units != 0) g_usage.note_new_memory(clean_units);
   g_address_policy.note_held(now.used + now.dirty);
   if (clean_units != 0 && g_retention.expects_refaults()) {
     g_retention.note_clean_claim(clean_units, os::milliseconds());
@@ -73,8 +76,11 @@ Claim claim(const Request& request) {
   if (would_break_limit(request.units)) return {};
   const Claim claim = settle(take_anywhere(request), request.units);
   // One system call is cheaper than a fault on each page.
-  if (request.dense && claim && claim.dirty_units == 0)
+  if (request.dense && claim && claim.dirty_units == 0) {
     os::populate(claim.start, request.units * kUnitBytes);
+    g_huge_page_policy.note_filled(request.units);
+  }
+  if (request.dense) g_retention.drop_unproven_bonus();
   return claim;
 }
 

@@ -20,10 +20,9 @@ struct PurgeProgress {
 void purge_run(Run run, PurgeProgress& progress) {
   if (!take_run(run, Want::kDirty, Fill::kAnything)) return;
   g_usage.note_claimed(0, run.units);
-  withdraw_huge_pages(run);
   // The program may have asked for huge pages on a block that lay here.
   if (run.units == kHugePageUnits) reset_huge_pages(run);
-  if (os::discard(run.start, run.bytes())) {
+  if (discard(run.start, run.bytes())) {
     progress.purged += run.units;
     put_run(run, Contents::kClean);
   } else {

@@ -78,7 +78,6 @@ void join_regions(Run run) {
 }
 
 void leave_regions(Run run) {
-  withdraw_huge_pages(run);
   for_each_piece(run, [](Chunk chunk, Bits units) {
     if (chunk.in_regions().fetch_and(~units, kSeqCst) != units) return;
     chunk.zone->mapped_chunks.clear(chunk.index);

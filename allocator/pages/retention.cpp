@@ -11,9 +11,20 @@ constexpr std::size_t with_margin(std::size_t units) { return units + (units + 3
 }  // namespace
 
 void Retention::set_floor(std::size_t units) {
+  floor_is_set_.store(true, kRelaxed);
   floor_.store(std::min(units, kKeepEverything), kRelaxed);
-  idle_.store(std::min(units, kKeepEverything), kRelaxed);
 }
+
+std::size_t Retention::idle_units() const {
+  return floor_is_set_.load(kRelaxed) ? floor() : floor() / kFloorPerIdleUnit;
+}
+
+void Retention::note_blank(std::size_t units, bool from_calloc) {
+  if (from_calloc) return lower_bonus(with_margin(units));
+  unproven_.store(std::min(unproven_.load(kRelaxed) + with_margin(units), bonus()), kRelaxed);
+}
+
+void Retention::lower_bonus(std::size_t units) { bonus_.store(excess(bonus(), units), kRelaxed); }
 
 void Retention::note_purged(std::size_t units, std::uint64_t now) {
   expire_purged(now);
@@ -52,6 +63,7 @@ void Retention::expire_purged(std::uint64_t now) {
 
 void Retention::forget() {
   bonus_.store(0, kRelaxed);
+  unproven_.store(0, kRelaxed);
   purged_.store(0, kRelaxed);
 }
 
@@ -68,10 +80,11 @@ std::size_t Retention::decay(std::size_t dirty, std::uint64_t now) {
   const std::size_t bonus = bonus_.load(kRelaxed);
   // Large blocks of changing sizes leave gaps that are dirty all the time, but never the same ones.
   // So what stayed dirty is kept if it is small beside the traffic.
-  const std::size_t kept = std::max(idle_.load(kRelaxed), 2 * (most - least));
+  const std::size_t kept = std::max(idle_units(), 2 * (most - least));
   const std::size_t unneeded = excess(least, kept);
-  const std::size_t needed = with_margin(excess(most - unneeded, kIdleUnits));
+  const std::size_t needed = with_margin(excess(most - unneeded, floor() / kFloorPerIdleUnit));
   bonus_.store(std::min(bonus, needed), kRelaxed);
+  unproven_.store(std::min(unproven_.load(kRelaxed), needed), kRelaxed);
   if (unneeded != 0 || needed < bonus / 2) decayed_.store(true, kRelaxed);
 
   if (now - start > (kRefaultWindows + 1) * window) long_unused_.store(unneeded, kRelaxed);

@@ -14,10 +14,12 @@ namespace lfalloc::pages {
 // decision a little off.
 class alignas(kCacheLine) Retention {
  public:
-  // With the thread caches, this is what stays resident after a program frees everything.
-  static constexpr std::size_t kFloorUnits = units_for(12 * kMiB);
-  // What is kept even if it goes unused.
-  static constexpr std::size_t kIdleUnits = units_for(4 * kMiB);
+  // The floor is half of the most that has been in use, within these. With the thread caches, it is
+  // what stays resident after a program frees everything.
+  static constexpr std::size_t kLeastFloorUnits = units_for(kMiB);
+  static constexpr std::size_t kMostFloorUnits = units_for(12 * kMiB);
+  // This part of the floor is kept even if it goes unused.
+  static constexpr std::size_t kFloorPerIdleUnit = 3;
   // An eighth of what is in use, or in a modest heap a half: there one large block is more than
   // that.
   static constexpr std::size_t share_of(std::size_t used) {
@@ -30,7 +32,7 @@ class alignas(kCacheLine) Retention {
   static constexpr std::uint64_t kRefaultWindows = 4;
   static constexpr std::size_t kKeepEverything = std::size_t{1} << 40;
 
-  // Replaces both the floor and the idle amount.
+  // A floor that is set stays, and is all kept even if it goes unused.
   void set_floor(std::size_t units);
 
   [[nodiscard]] std::size_t floor() const { return floor_.load(kRelaxed); }
@@ -44,6 +46,13 @@ class alignas(kCacheLine) Retention {
   }
   [[nodiscard]] bool expects_refaults() const { return purged_.load(kRelaxed) != 0; }
 
+  [[nodiscard]] bool keeps_everything() const { return floor() == kKeepEverything; }
+
+  void note_used(std::size_t used) {
+    if (used / 2 > floor() && floor() < kMostFloorUnits && !floor_is_set_.load(kRelaxed)) {
+      floor_.store(std::min(used / 2, kMostFloorUnits), kRelaxed);
+    }
+  }
   void note_dirty(std::size_t dirty) {
     if (dirty < least_dirty_.load(kRelaxed)) least_dirty_.store(dirty, kRelaxed);
     if (dirty > most_dirty_.load(kRelaxed)) most_dirty_.store(dirty, kRelaxed);
@@ -52,6 +61,13 @@ class alignas(kCacheLine) Retention {
   // Locked pages cannot be purged, so trying again before the next window is useless.
   void note_unpurgeable(std::size_t units);
   void note_clean_claim(std::size_t units, std::uint64_t now);
+  // A block that earned some bonus is freed, and reads as zero. If it came from calloc, it was
+  // never touched. Otherwise it may have been filled with zeroes, so its part of the bonus stays
+  // until memory that is surely in use could profit from it.
+  void note_blank(std::size_t units, bool from_calloc);
+  void drop_unproven_bonus() {
+    if (unproven_.load(kRelaxed) != 0) lower_bonus(unproven_.exchange(0, kRelaxed));
+  }
   // After the program itself has asked for everything to be returned.
   void forget();
 
@@ -60,11 +76,14 @@ class alignas(kCacheLine) Retention {
 
  private:
   void raise_bonus(std::size_t units);
+  void lower_bonus(std::size_t units);
+  [[nodiscard]] std::size_t idle_units() const;
   void expire_purged(std::uint64_t now);
 
-  Atomic<std::size_t> floor_{kFloorUnits};
-  Atomic<std::size_t> idle_{kIdleUnits};
+  Atomic<std::size_t> floor_{kLeastFloorUnits};
+  Atomic<bool> floor_is_set_{false};
   Atomic<std::size_t> bonus_{0};
+  Atomic<std::size_t> unproven_{0};
   // Purged lately, and not yet matched by a clean claim.
   Atomic<std::size_t> purged_{0};
   // What the next purge takes after a long idle spell. Faulting that in again earns nothing.

@@ -2,6 +2,7 @@
 
 #include "pages/address_policy.hpp"
 #include "pages/free_runs.hpp"
+#include "pages/huge_pages.hpp"
 #include "pages/mapping.hpp"
 #include "pages/regions.hpp"
 #include "pages/reserve.hpp"
@@ -34,6 +35,7 @@ bool unmap_run(Run run, Want want) {
   const Claim claim = take_run(run, want, Fill::kAnything);
   if (!claim) return false;
   leave_regions(run);
+  if (claim.dirty_units != 0) split_huge_pages_around(run.start, run.bytes());
   if (!os::unmap(run.start, run.bytes())) {
     join_regions(run);
     put_back(run, claim.dirty_units);

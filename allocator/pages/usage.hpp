@@ -67,6 +67,18 @@ class alignas(kCacheLine) Usage {
     }
   }
 
+  // Memory that was not resident has been claimed. The second method hands that news out, once, to
+  // those who sample how new memory is used. A lost update only changes the sample.
+  void note_new_memory(std::size_t units) {
+    const std::size_t unsampled = unsampled_units_.load(kRelaxed);
+    unsampled_units_.store(std::min(unsampled + units, kChunkUnits), kRelaxed);
+  }
+  bool take_new_memory(std::size_t units) {
+    const std::size_t unsampled = unsampled_units_.load(kRelaxed);
+    if (unsampled >= units) unsampled_units_.store(unsampled - units, kRelaxed);
+    return unsampled >= units;
+  }
+
   // `change` may be negative.
   void note_mapped(std::size_t change) {
     mapped_units.fetch_add(change, kRelaxed);
@@ -124,6 +136,7 @@ class alignas(kCacheLine) Usage {
   }
 
   Atomic<Packed> packed_{0};
+  Atomic<std::size_t> unsampled_units_{0};
   std::array<Pending, kShards> pending_{};
 };
 

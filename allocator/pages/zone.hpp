@@ -36,8 +36,8 @@ struct Zone {
   Zone* next_in_group;
   // The chunks that have a part of a region.
   HintWord mapped_chunks;
-  // The huge pages that the kernel has been allowed to use.
-  std::array<Atomic<Bits>, kZoneBytes / kHugePageBytes / kWordBits> huge_page_offers;
+  // Where the kernel has been allowed a huge page that has not been split or purged since.
+  std::array<Atomic<Bits>, kZoneBytes / kHugePageBytes / kWordBits> may_be_huge;
   std::array<ChunkState, kZoneChunks> states;
   // The members of each set of chunks that are in this zone.
   SetHints chunk_hints;

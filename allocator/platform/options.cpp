@@ -55,6 +55,13 @@ const char* doubt_reserve(std::string_view text) {
   return "is above LFALLOC_LIMIT, so only the limit is reserved; lower the one or raise the other";
 }
 
+std::optional<std::size_t> parse_retained_size(std::string_view text) {
+  if (is_word(trimmed(text), "auto")) return kAutomatic;
+  if (is_word(trimmed(text), "all")) return kAutomatic - 1;
+  const std::optional<std::size_t> bytes = parse_heap_size(text);
+  return bytes ? std::optional(std::min(*bytes, kAutomatic - 1)) : bytes;
+}
+
 std::optional<StatsFormat> parse_stats_format(std::string_view text) {
   if (is_word(trimmed(text), "json")) return StatsFormat::kJson;
   if (is_word(trimmed(text), "text") || parse_switch(text) == true) return StatsFormat::kText;
@@ -112,6 +119,8 @@ constexpr std::array kOptionRows = {
               doubt_limit},
     OptionRow{"LFALLOC_RESERVE", store_option<&Options::reserve, parse_reserve>, kSizeHelp,
               doubt_reserve},
+    OptionRow{"LFALLOC_RETAIN", store_option<&Options::retain, parse_retained_size>,
+              "auto, all, 0 or a size from 64K up, such as 32M (a bare number is bytes)"},
     OptionRow{"LFALLOC_STATS", store_option<&Options::stats, parse_stats_format>,
               "on, off, text or json"},
     OptionRow{"LFALLOC_PROFILE", store_option<&Options::profile, parse_prefix_or_off>, "a path"},

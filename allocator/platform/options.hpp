@@ -8,6 +8,8 @@ namespace lfalloc {
 enum class HugePages : std::uint8_t { kAuto, kOn, kOff };
 enum class StatsFormat : std::uint8_t { kOff, kText, kJson };
 
+inline constexpr std::size_t kAutomatic = SIZE_MAX;
+
 // Threads that race to load the options store the same values, so none waits for another.
 struct alignas(kCacheLine) Options {
   Atomic<bool> loaded{false};
@@ -20,6 +22,8 @@ struct alignas(kCacheLine) Options {
   // In bytes; 0 is none.
   Atomic<std::size_t> limit{0};
   Atomic<std::size_t> reserve{0};
+  // In bytes, or kAutomatic.
+  Atomic<std::size_t> retain{kAutomatic};
   Atomic<StatsFormat> stats{StatsFormat::kOff};
   Atomic<int> profile_signal{0};
   // The variable's value, in the environment; null while profiling is off.

@@ -17,6 +17,9 @@ namespace {
 
 // MADV_POPULATE_WRITE, which older headers lack and kernels before 5.14 refuse.
 constexpr int kPopulateWrite = 23;
+// MADV_COLD, from Linux 5.4, and MADV_COLLAPSE, from 6.1.
+constexpr int kCold = 20;
+constexpr int kCollapse = 25;
 // MADV_GUARD_REMOVE, from Linux 6.13.
 constexpr int kGuardRemove = 103;
 
@@ -121,6 +124,11 @@ bool populate(std::byte* start, std::size_t bytes) { return advise(start, bytes,
 bool allow_huge_pages(std::byte* start, std::size_t bytes, bool allow) {
   return advise(start, bytes, allow ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
 }
+
+void split_huge_page(std::byte* page) { advise(page, page_size(), kCold); }
+
+// Making a huge page of it is refused if it has no page at all, and otherwise has been done already.
+bool is_touched(std::byte* start, std::size_t bytes) { return advise(start, bytes, kCollapse); }
 
 std::size_t page_size() { return getauxval(AT_PAGESZ); }
 

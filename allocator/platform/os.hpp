@@ -32,6 +32,10 @@ bool discard(std::byte* start, std::size_t bytes);
 // Faults the pages in for writing.
 bool populate(std::byte* start, std::size_t bytes);
 bool allow_huge_pages(std::byte* start, std::size_t bytes, bool allow);
+// Breaks up the huge page that `page` is in, if there is one.
+void split_huge_page(std::byte* page);
+// For a whole huge page's worth that is allowed to be one. False if the kernel will not say.
+bool is_touched(std::byte* start, std::size_t bytes);
 
 std::size_t page_size();
 // A coarse monotonic clock, read without a system call.

@@ -4,7 +4,7 @@
 #include <optional>
 
 #include "pages/chunk_set.hpp"
-#include "slabs/slab.hpp"
+#include "slabs/gaps.hpp"
 
 namespace lfalloc::slabs {
 
@@ -50,7 +50,7 @@ class PartialSlabs {
 
  private:
   enum Fullness : std::uint8_t { kMostlyUsed, kMostlyFree, kFullnessCount };
-  static_assert(kClassCount * kFullnessCount <= pages::kSlabSets);
+  static_assert(kClassCount * kFullnessCount + 2 <= pages::kSlabSets);
 
   [[nodiscard]] Fullness fullness_for(std::size_t available) const {
     return 2 * available <= kShapes[size_class_].capacity ? kMostlyUsed : kMostlyFree;
@@ -78,9 +78,9 @@ class PartialSlabs {
       const Slab slab(chunk, lowest_bit(rest));
       if (!word.clear(slab.unit())) continue;
       const SlabState state = slab.stack().state();
-      if (!state.can_serve(size_class_)) continue;
+      if (!has_spare_blocks(state, size_class_)) continue;
       // Frees do not move a listed slab as it drains. That is done here, when it matters.
-      if (fullness_for(state.available()) > fullness) {
+      if (fullness_for(state.available() + count_dormant(state)) > fullness) {
         add(slab, kMostlyFree);
         continue;
       }

@@ -27,7 +27,9 @@ Taken open_slab(SizeClass size_class, std::size_t wanted, bool dense) {
   if constexpr (kChecked) check_retired_slab(slab, size_class);
   PartialSlabs(size_class).forget(slab);
   for (std::size_t lead = 0; lead < units; ++lead) {
-    slab.chunk().units().descriptors[slab.unit() + lead].use.store(pages::Use::kNone, kRelaxed);
+    pages::Descriptor& descriptor = slab.chunk().units().descriptors[slab.unit() + lead];
+    descriptor.purged_pages.store(0, kRelaxed);
+    descriptor.use.store(pages::Use::kNone, kRelaxed);
     g_class_map.clear(slab.base() + lead * pages::kUnitBytes);
   }
   pages::release({slab.base(), units});

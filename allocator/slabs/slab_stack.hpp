@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <optional>
 
 #include <lfalloc/detail/backoff.hpp>
 #include <lfalloc/detail/tagged_atomic.hpp>
@@ -20,6 +21,8 @@ inline constexpr std::size_t kLeastGuardableBytes = 4 * kKiB;
 // state has one winner.
 //
 //   capacity = stacked + fresh + blocks that the program or a thread cache holds
+//
+// Dormant blocks, which lie on purged pages, are left out. A slab that has any has no fresh ones.
 struct SlabState {
   std::uint64_t top : 16;      // 1 + the top block's offset in 16-byte steps; 0 if none.
   std::uint64_t stacked : 13;  // Blocks on the stack.
@@ -156,6 +159,39 @@ class SlabStack {
     }
   }
 
+  // One thread at a time may tend a slab, which pins it. The tender holds the dormant blocks, and
+  // with `takes_all` the other free ones too. Returns the state before, or nothing if the slab has
+  // a tender, is of another class, or has nothing to give.
+  std::optional<SlabState> begin_tending(SizeClass size_class, std::size_t full_capacity,
+                                         bool takes_all) {
+    for (detail::Tagged seen = head_.load();;) {
+      const SlabState before = state_of(seen);
+      const bool has_any = takes_all ? before.available() != 0 : before.capacity < full_capacity;
+      if (before.size_class != size_class || (seen.tag & kTended) != 0 || !has_any) return {};
+      SlabState next = before;
+      next.capacity = full_capacity & kCountMask;
+      if (takes_all) next.top = next.stacked = next.fresh = next.zeroed = 0;
+      if (replace(seen, std::bit_cast<Word>(next), -kTended)) return before;
+    }
+  }
+
+  // Pushes `awake`, which may be empty, and leaves so many blocks dormant. True if that retired the
+  // slab, which is then the caller's.
+  bool end_tending(Chain awake, std::size_t dormant, WhenEmpty when_empty) {
+    for (detail::Tagged seen = head_.load();;) {
+      SlabState state = state_of(seen);
+      const bool retires = awake.count + dormant == state.outstanding() &&
+                           pins_in(seen) == kTended && when_empty == WhenEmpty::kRetire;
+      state.capacity = (state.capacity - dormant) & kCountMask;
+      Word next = retires ? kRetired : std::bit_cast<Word>(state);
+      if (!retires && awake.count != 0) {
+        set_next(awake.last, top_of(state));
+        next = with_top(state, address_of(awake.first)) + awake.count * kOneStacked;
+      }
+      if (replace(seen, next, kTended)) return retires;
+    }
+  }
+
   // Empty to retired. Returns the class it had, and then the slab is the caller's; or else 0.
   SizeClass retire_if_empty() {
     for (detail::Tagged seen = head_.load();;) {
@@ -175,6 +211,8 @@ class SlabStack {
   static constexpr Word kOneStacked = kTopMask + 1;
   static constexpr Word kOneFresh = kOneStacked * (kCountMask + 1);
   static constexpr std::uint64_t kOneGeneration = bit(16);
+  // The top bit of the pins.
+  static constexpr std::uint64_t kTended = kOneGeneration / 2;
   static_assert(std::endian::native == std::endian::little);
 
   struct Removal {

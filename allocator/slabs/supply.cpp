@@ -1,5 +1,6 @@
 #include "slabs/supply.hpp"
 
+#include "slabs/loose_slabs.hpp"
 #include "slabs/partial_slabs.hpp"
 
 namespace lfalloc::slabs {
@@ -32,8 +33,10 @@ void replace_current(CurrentSlot& slot, SizeClass size_class, std::byte* base) {
   if (old == nullptr || old == base) return;
   const Slab slab(old);
   const SlabState state = slab.stack().state();
-  if (!state.can_serve(size_class) || release_if_empty(slab)) return;
-  PartialSlabs(size_class).add(slab, state.available());
+  if (!has_spare_blocks(state, size_class) || release_if_empty(slab)) return;
+  PartialSlabs(size_class).add(slab, state.available() + count_dormant(state));
+  // Its fresh blocks may lie on pages that an earlier slab left resident.
+  if (state.fresh != 0 && base == nullptr) mark_loose(slab);
 }
 
 // A slab that is in no list and still has blocks must become findable.
@@ -46,18 +49,32 @@ void keep_findable(Slab slab, SizeClass size_class, std::size_t left) {
   }
 }
 
-// `take(Slab)` is a pop or a take. The loop repeats only if another thread got the blocks first.
+// `take(Slab)` is a pop or a take. The loops repeat only if another thread got the blocks first.
+template <class Take>
+[[gnu::always_inline]] inline Taken obtain_from(Slab slab, SizeClass size_class, Take take) {
+  for (;;) {
+    if (const Taken taken = take(slab)) {
+      note_taken_from(slab);
+      return taken;
+    }
+    if (count_dormant(slab.stack().state()) == 0 || !wake_blocks(slab, size_class)) return {};
+  }
+}
+
 template <class Take>
 [[gnu::noinline]] Taken obtain_elsewhere(SizeClass size_class, std::size_t wanted, bool dense,
                                          Take take) {
   while (const std::optional<Slab> slab = PartialSlabs(size_class).remove_one()) {
-    if (const Taken taken = take(*slab)) {
-      keep_findable(*slab, size_class, taken.left);
+    if (const Taken taken = obtain_from(*slab, size_class, take)) {
+      keep_findable(*slab, size_class, taken.left + count_dormant(slab->stack().state()));
       return taken;
     }
   }
   const Taken taken = open_slab(size_class, wanted, dense);
-  if (taken) keep_findable(Slab::of_block(taken.first, size_class), size_class, taken.left);
+  if (!taken) return taken;
+  const Slab slab = Slab::of_block(taken.first, size_class);
+  note_taken_from(slab);
+  keep_findable(slab, size_class, taken.left);
   return taken;
 }
 
@@ -65,7 +82,7 @@ template <class Take>
 [[gnu::always_inline]] inline Taken obtain(SizeClass size_class, std::size_t wanted, Take take) {
   std::byte* current = is_small(size_class) ? current_slot(size_class).load(kSeqCst) : nullptr;
   if (current != nullptr) {
-    if (const Taken taken = take(Slab(current))) return taken;
+    if (const Taken taken = obtain_from(Slab(current), size_class, take)) return taken;
   }
   // Having used up one slab of this class is the evidence that the next will be used in full.
   return obtain_elsewhere(size_class, wanted, current != nullptr, take);
@@ -118,7 +135,10 @@ bool push_blocks(Slab slab, SizeClass size_class, Chain chain) {
   }
   if (pushed.emptied && !is_current() && release_if_empty(slab)) return true;
   // Full to partial. A hint is all that is written, so it does no harm if the slab is gone by now.
-  if (pushed.before.available() == 0) PartialSlabs(size_class).add(slab, chain.count);
+  if (pushed.before.available() == 0) {
+    PartialSlabs(size_class).add(slab, chain.count + count_dormant(pushed.before));
+  }
+  note_stacked(slab, pushed.before, pushed.before.stacked + chain.count);
   // Two values, because a pop and a push in turn give the push only every other generation.
   return pushed.generation % kChangesBetweenTicks < 2;
 }
