@@ -22,7 +22,7 @@ Batches::View Batches::look_at(const Batch& batch) {
 // Room is made first, so that the block ends up on top of its batch or of its slab's stack, which
 // is where a second free of it looks.
 Batches::Published Batches::add(void* block, SizeClass size_class, Limits limits) {
-  most_bytes_ = limits.bytes;
+  most_bytes_.store(limits.bytes, kRelaxed);
   Batch& batch = slots_[slot_for(block)];
   const List waiting = look_at(batch).list;
   if (waiting.count != 0 && waiting.first == block) report_double_free(block);
@@ -132,6 +132,7 @@ void Batches::steal_from(Batch& batch) {
 
 void Batches::steal() {
   if (occupied_.load(kRelaxed) == 0) return;
+  most_bytes_.store(0, kRelaxed);
   for (Batch& batch : slots_) steal_from(batch);
 }
 

@@ -43,7 +43,7 @@ class Batches {
       return false;
     }
     const std::size_t bytes = bytes_ + batch.block_bytes;
-    if (bytes > most_bytes_) return false;
+    if (bytes > most_bytes_.load(kRelaxed)) return false;
     bytes_ = bytes;
     link(batch, tip, block);
     return true;
@@ -54,7 +54,8 @@ class Batches {
   // Takes one of the class's batches back for reuse. Its last link is null.
   slabs::Chain take(SizeClass size_class);
 
-  // For anyone: publishes what the batches hold now.
+  // For anyone: publishes what the batches hold now. try_add() then fails until the next add(), so
+  // that the owner notes that it is using them again.
   void steal();
   // Publishes all and empties the table, whatever its last owner was in the middle of.
   void salvage();
@@ -128,7 +129,7 @@ class Batches {
   void publish(Batch& batch, Published& published);
 
   std::size_t bytes_;
-  std::size_t most_bytes_;
+  Atomic<std::size_t> most_bytes_;
   Atomic<std::size_t> occupied_;
   std::array<SlotNumber, slabs::kLastSmallClass + 1> newest_;
   alignas(kCacheLine) std::array<Batch, kSlots> slots_;
