@@ -48,6 +48,8 @@ class Memory {
     return entry->second;
   }
 
+  [[nodiscard]] bool knows_atomic(const void* address) const { return atomics_.contains(address); }
+
   rl::var<int>& plain_at(const void* address, Where where) {
     check_lifetime(address, where);
     auto [entry, fresh] = plain_.try_emplace(address);

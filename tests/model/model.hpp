@@ -38,6 +38,9 @@ unsigned this_thread();
 // A number below `count`. Each is explored.
 unsigned choose(unsigned count);
 
+// A step at which threads may switch, and nothing else happens.
+void may_switch();
+
 // Declare a plain access to the object at an address. Two that nothing orders are a data race.
 void reads(const void* address, Where where = {});
 void writes(const void* address, Where where = {});
@@ -56,6 +59,10 @@ struct Search {
   unsigned threads = 2;           // From 2 to 4.
   unsigned preemptions = 2;       // Every schedule with at most this many is run,
   unsigned random_runs = 10'000;  // and then this many with no bound.
+  // Threads are not switched at a load of an atomic that no thread writes in any schedule, so a
+  // walk over an empty table is free. Not for atomics in memory that is released or plainly
+  // overwritten.
+  bool skips_constants = false;
 };
 
 struct Scenario {

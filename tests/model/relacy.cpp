@@ -5,6 +5,7 @@
 
 #include "model/memory.hpp"
 #include "model/search.hpp"
+#include "model/variables.hpp"
 
 namespace lfalloc::model {
 namespace {
@@ -15,6 +16,10 @@ Memory* memory = nullptr;
 // Relacy's random runs may switch threads at every step, which makes a long stall all but
 // impossible. So each run picks how many steps pass, on average, between chances to switch.
 unsigned stride = 1;
+
+Variables variables;
+// False in the scenario's constructor and in finish().
+bool threads_run = false;
 
 std::span<std::byte> thread_local_object;
 
@@ -48,11 +53,8 @@ rl::memory_order translate(std::memory_order order) {
   }
 }
 
-// One atomic operation: a chance to switch threads, and then the operation without a break.
 template <class Operation>
-auto step(const Access& access, Operation operation) {
-  const SavedThreadLocal saved;
-  if (stride == 1 || choose(stride) == 0) rl::ctx().sched();
+auto without_a_break(const Access& access, Operation operation) {
   const rl::preemption_disabler indivisible(rl::ctx());
   rl::atomic<Bits>& cell = memory->atomic_at(access);
   const Bits before = cell.debug_value();
@@ -62,28 +64,41 @@ auto step(const Access& access, Operation operation) {
   return result;
 }
 
+// An atomic operation that may write.
+template <class Operation>
+auto step(const Access& access, Operation operation) {
+  if (scenario->search.skips_constants && threads_run) variables.note_write(access.address);
+  may_switch();
+  return without_a_break(access, operation);
+}
+
 template <rl::thread_id_t kThreads>
 struct Suite : rl::test_suite<Suite<kThreads>, kThreads> {
   void before() {
     memory = &own_memory;
     thread_local_object = {};
     stride = rl::ctx().is_random_sched() ? 1U << choose(4) : 1;
+    threads_run = false;
     state = scenario->start();
+    threads_run = true;
   }
   void thread(unsigned index) { scenario->thread(state, index); }
-  void after() { scenario->finish(state); }
+  void after() {
+    threads_run = false;
+    scenario->finish(state);
+  }
 
   Memory own_memory;
   void* state = nullptr;
 };
 
 template <rl::thread_id_t kThreads, template <rl::thread_id_t> class Scheduler>
-bool run(rl::scheduler_type_e type, bool trace) {
+bool run(rl::scheduler_type_e type, unsigned random_runs, bool trace) {
   std::ostream silent(nullptr);
   rl::test_params params;
   params.search_type = type;
   params.context_bound = scenario->search.preemptions;
-  params.iteration_count = scenario->search.random_runs;
+  params.iteration_count = random_runs;
   params.execution_depth_limit = 20'000;
   params.progress_stream = &silent;
 
@@ -102,9 +117,18 @@ bool run(rl::scheduler_type_e type, bool trace) {
 
 template <rl::thread_id_t kThreads>
 bool run_both(bool trace) {
-  return run<kThreads, rl::context_bound_scheduler>(rl::sched_bound, trace) &&
-         (scenario->search.random_runs == 0 ||
-          run<kThreads, rl::random_scheduler>(rl::sched_random, trace));
+  // These find most variables, so that the systematic search is seldom repeated.
+  constexpr unsigned kLearningRuns = 100;
+  const auto run_random = [trace](unsigned runs) {
+    return runs == 0 || run<kThreads, rl::random_scheduler>(rl::sched_random, runs, trace);
+  };
+  variables = {};
+  if (scenario->search.skips_constants && !run_random(kLearningRuns)) return false;
+  variables.adopt();
+  do {
+    if (!run<kThreads, rl::context_bound_scheduler>(rl::sched_bound, 0, trace)) return false;
+  } while (variables.adopt());
+  return run_random(scenario->search.random_runs);
 }
 
 }  // namespace
@@ -132,6 +156,11 @@ unsigned this_thread() { return rl::thread_index(); }
 
 unsigned choose(unsigned count) { return rl::rand(count); }
 
+void may_switch() {
+  const SavedThreadLocal saved;
+  if (stride == 1 || choose(stride) == 0) rl::ctx().sched();
+}
+
 bool fails_spuriously() { return rl::ctx().is_random_sched() && choose(8) == 0; }
 
 void reads(const void* address, Where where) {
@@ -156,7 +185,15 @@ void make_thread_local(void* object, std::size_t size) {
 }
 
 Bits load(const Access& access) {
-  return step(access, [](auto& cell, auto order, auto at) { return cell.load(order, at); });
+  if (!scenario->search.skips_constants || (threads_run && variables.contains(access.address))) {
+    may_switch();
+  } else if (!memory->knows_atomic(access.address)) {
+    Bits value;
+    std::memcpy(static_cast<void*>(&value), access.address, access.size);
+    return value;
+  }
+  return without_a_break(access,
+                         [](auto& cell, auto order, auto at) { return cell.load(order, at); });
 }
 
 void store(const Access& access, Bits value) {
