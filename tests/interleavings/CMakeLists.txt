@@ -24,7 +24,9 @@ include_directories(shadow ${CMAKE_CURRENT_BINARY_DIR})
 link_libraries(interleavings_machine)
 target_compile_options(interleavings_machine PRIVATE -O1)
 
-foreach(program slab_head page_layer slab_layer heap_layer)
+foreach(program slab_head page_layer slab_layer parking_ring cache_layer heap_layer)
   lfalloc_model_test(model_${program} ${program}.cpp)
   target_compile_options(model_${program} PRIVATE -fno-strict-aliasing)
 endforeach()
+# Its scenarios grant a cache room directly, so that they do not depend on how the policy is tuned.
+target_compile_options(model_cache_layer PRIVATE -fno-access-control)

@@ -9,9 +9,9 @@ using pages::kUnitBytes;
 // Few of these fill a slab, so a refill takes few steps.
 constexpr std::size_t kBytes = 3 * kKiB;
 
-constexpr model::Search kShort{.preemptions = 2, .random_runs = 300};
+constexpr model::Search kShort{.preemptions = 2, .random_runs = 300, .skips_constants = true};
 // These have so many steps that a second preemption is left to the random runs.
-constexpr model::Search kLong{.preemptions = 1, .random_runs = 500};
+constexpr model::Search kLong{.preemptions = 1, .random_runs = 500, .skips_constants = true};
 
 // A new thread reads the top vacant record and its link, and stalls. Both records are taken, and
 // the first comes back.
@@ -98,10 +98,13 @@ const model::Explore<ExitAndStart> exit_and_start("exit_and_start", kShort);
 // Each of two cached threads frees what the other allocated. One trims and the other exits.
 template <std::size_t kSize>
 struct PassedOn : WholeHeap {
-  PassedOn() : WholeHeap(16) {}
+  PassedOn() : WholeHeap(2 * pages::kShortRunUnits) {
+    start_cached_thread(0);
+    start_cached_thread(1);
+  }
   void thread(unsigned index) {
     choose_shard(index);
-    start_cached_thread(index);
+    resume_thread(index);
     for (int round = 0; round < 2; ++round) {
       deallocate(mailbox.exchange(allocate(kSize), std::memory_order_acq_rel));
     }

@@ -65,7 +65,7 @@ struct alignas(kCacheLine) Stack {
 };
 std::array<Stack, kStacks> stacks;
 
-alignas(4 * kKiB) std::array<std::byte, kMiB> record_memory;
+alignas(4 * kKiB) std::array<std::byte, 8 * kMiB> record_memory;
 std::size_t record_bytes_given = 0;
 
 std::array<pages::Zone, 6> zones;
@@ -237,8 +237,7 @@ void note_write(void* word, Where where) {
 }
 
 void note_stale_read(const void* word, Where where) {
-  static const Atomic<bool> chance_to_switch;
-  chance_to_switch.load(kRelaxed, where);
+  model::may_switch();
   Unit& unit = unit_of(word, where);
   check(!unit.unmapped, "a stale link is read from mapped memory", where);
   model::reads(&unit.unmapped, where);

@@ -52,6 +52,40 @@ struct Coalesce : PageHeap {
 };
 const model::Explore<Coalesce> coalesce("coalesce", {.random_runs = 2000});
 
+// The same for neighbours that only together make a long run, which crosses into the next chunk.
+template <unsigned kPieces>
+struct LongRun : PageHeap {
+  static constexpr std::size_t kPiece = (pages::kLongLengths[0] + kPieces - 1) / kPieces;
+  static constexpr std::size_t kFirst = pages::kChunkUnits - kPiece;
+
+  LongRun() : PageHeap(kFirst, kPieces * kPiece) {
+    for (std::size_t index = 0; index < kPieces; ++index) {
+      held.at(index) = claim_at(kFirst + index * kPiece, kPiece);
+    }
+    // This search drops the hints that the region began with.
+    pages::take_long_run({.units = pages::kLongLengths[0]}, Want::kAny);
+  }
+  void thread(unsigned index) { release(held.at(index)); }
+  std::array<Run, kPieces> held;
+};
+const model::Explore<LongRun<2>> long_run("long_run", {.random_runs = 1000});
+const model::Explore<LongRun<3>> long_run_of_three("long_run_of_three", {.threads = 3,
+                                                                         .preemptions = 1,
+                                                                         .random_runs = 1000});
+
+// A search finds a long run broken and drops its hint, while a release mends the run.
+struct LongRunMended : PageHeap {
+  static constexpr std::size_t kLong = pages::kLongLengths[0];
+
+  LongRunMended() : PageHeap(0, kLong), held(claim_at(kLong / 2, 1)) {}
+  void thread(unsigned index) {
+    if (index == 0) release(held);
+    if (index == 1) pages::take_long_run({.units = kLong + 1}, Want::kAny);
+  }
+  Run held;
+};
+const model::Explore<LongRunMended> long_run_mended("long_run_mended", {.random_runs = 1000});
+
 // A claim over two chunks loses its second piece to another thread, and gives the first one back.
 struct AcrossChunks : PageHeap {
   static constexpr std::size_t kLong = pages::kShortRunUnits + 1;

@@ -18,18 +18,18 @@ class ThreadKeys {
   using Destructor = void (*)(void*);
 
   int create(pthread_key_t* key, Destructor destructor) {
-    step();
+    model::may_switch();
     *key = static_cast<pthread_key_t>(std::ranges::find(keys_, nullptr) - keys_.begin());
     keys_.at(*key) = destructor;
     return 0;
   }
   int remove(pthread_key_t key) {
-    step();
+    model::may_switch();
     model::check(std::exchange(keys_.at(key), nullptr) != nullptr, "only a live key is deleted");
     return 0;
   }
   int set(pthread_key_t key, const void* /*value*/) {
-    step();
+    model::may_switch();
     model::check(keys_.at(key) != nullptr, "only a live key is set");
     cache::t_thread.keys_set |= 1U << key;
     return 0;
@@ -46,10 +46,7 @@ class ThreadKeys {
   }
 
  private:
-  void step() const { chance_to_switch_.load(kRelaxed); }
-
   std::array<Destructor, 4> keys_{};
-  Atomic<bool> chance_to_switch_;
 };
 
 inline ThreadKeys g_keys;

@@ -32,6 +32,12 @@ class WholeHeap : EmptyPageHeap {
     heap::trim();
     check(check_records() == 0, "every orphan is found");
     check(pages::g_usage.totals().used == 0, "no block is lost");
+    for (std::size_t unit = 0; unit < kUnits; ++unit) {
+      const pages::Descriptor* descriptor = pages::find_descriptor(unit_at(unit));
+      check(descriptor == nullptr || descriptor->use.load() == pages::Use::kNone,
+            "a free unit has no use");
+      check(slabs::class_at(unit_at(unit)) == 0, "a free unit has no class");
+    }
     check(pages::g_usage.mapped_units.load() == units_mapped(), "every mapping is counted");
     check(free_units() == units_mapped(), "every mapped unit is free, and can be found");
   }
@@ -40,7 +46,8 @@ class WholeHeap : EmptyPageHeap {
   // It starts with a region of `units`, and the kernel grants `most_mapped_units` in all.
   explicit WholeHeap(std::size_t units, std::size_t most_mapped_units = kUnits) {
     reset(slabs::g_shards, slabs::g_class_map, cache::g_all_records, cache::g_vacant_records,
-          cache::g_owner_sets, cache::g_next_suspect, heap::g_exit_key, g_keys);
+          cache::g_owner_sets, cache::g_next_suspect, cache::g_donors, cache::g_parking_budget,
+          heap::g_exit_key, g_keys);
     start_unmapped(most_mapped_units);
     model::make_thread_local(std::addressof(t_thread), sizeof t_thread);
     start_thread(0);
@@ -62,6 +69,15 @@ class WholeHeap : EmptyPageHeap {
     check(t_thread.cache != nullptr, "a thread gets a cache");
     check(std::ranges::count(caches_, t_thread.cache) == 0, "no two threads share a cache");
     caches_.at(stack) = t_thread.cache;
+  }
+
+  // The caller goes on as a thread that the constructor started with a cache.
+  void resume_thread(std::size_t stack) {
+    start_thread(stack);
+    heap::watch_for_exit();
+    t_thread.direct_calls = heap::kCallsBeforeCache;
+    t_thread.cache = caches_.at(stack);
+    cache::open_gate();
   }
 
   void exit_thread() {
