@@ -254,7 +254,11 @@ struct RecordReused : Cached {
     park_one_list(kMedium);
     if (!kVanishes) return;
     owner->changing_ = true;
-    owner->parking_.rings_[kMedium].slots = {};
+    auto& noted = owner->parking_.rings_[kMedium].slots;
+    const auto narrow = noted;
+    noted.count = 1;
+    check(owner->parking_.widen(kMedium), "a ring that looks full is widened");
+    noted = narrow;
   }
   void thread(unsigned index) {
     if (index == 1) {

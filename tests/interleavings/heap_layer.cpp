@@ -165,7 +165,7 @@ struct Shortage : WholeHeap {
     start_thread(index);
     if (index == 0) return request();
     rival.store(Rival::kAtWork);
-    heap::deallocate(large::allocate_large(kRegion * kUnitBytes, 1, Fill::kAnything));
+    heap::deallocate(large::allocate_large(kRegion * kUnitBytes, kUnitBytes, Fill::kAnything));
     rival.store(Rival::kDone);
   }
   void request() {

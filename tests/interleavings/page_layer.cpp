@@ -106,11 +106,11 @@ struct AcrossChunks : PageHeap {
 const model::Explore<AcrossChunks> across_chunks("across_chunks", {.random_runs = 2000});
 
 // Dirty units go back to the kernel, which may refuse, while a calloc wants them.
-template <bool kUnmap>
+template <bool kUnmap, bool kMayFail>
 struct GiveBack : PageHeap {
   GiveBack() : PageHeap(0, pages::kShortRunUnits) {
     release(claim(2));
-    let_system_calls_fail();
+    if (kMayFail) let_system_calls_fail();
   }
   void thread(unsigned index) {
     if (index == 0) return release(claim(pages::kShortRunUnits - 1, Fill::kZero));
@@ -121,8 +121,13 @@ struct GiveBack : PageHeap {
     }
   }
 };
-const model::Explore<GiveBack<false>> purge("purge", {.random_runs = 2000});
-const model::Explore<GiveBack<true>> unmap("unmap", {.random_runs = 2000});
+constexpr model::Search kGiveBack{.random_runs = 2000, .skips_constants = true};
+const model::Explore<GiveBack<false, true>> purge("purge", kGiveBack);
+const model::Explore<GiveBack<true, false>> unmap("unmap", kGiveBack);
+// A refused run is tried again in each later pass, so a second preemption is left to the random
+// runs.
+const model::Explore<GiveBack<true, true>> unmap_refused("unmap_refused",
+                                                         {.preemptions = 1, .random_runs = 2000});
 
 // The memory limit has room for one of two claims. A total above it would refuse everybody for as
 // long as the thread that stored it was stopped.

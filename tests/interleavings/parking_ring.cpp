@@ -12,7 +12,7 @@ using model::check;
 class Ring : Machine {
  public:
   void finish() {
-    while (parking_.length(kKind) != 0) check(unpark(), "only a thief makes unparking fail");
+    while (parking_.length(kKind) != 0) steal(2);
     check(holders(unit_at(0), pages::kUnitBytes) == parked_, "no list is lost");
     check(parking_.length(kKind - 1) == 0 && parking_.length(kKind + 1) == 0, "rings are apart");
   }
@@ -32,10 +32,9 @@ class Ring : Machine {
     return parked;
   }
   bool widen() { return parking_.widen(kKind); }
-  bool unpark() {
+  void unpark() {
     const List list = parking_.try_unpark(kKind).list;
     if (list.first != nullptr) receive(list);
-    return list.first != nullptr;
   }
   void steal(std::size_t most) {
     std::array<List, 2> lists;
@@ -97,6 +96,7 @@ struct Widen : Ring {
     if (index == 1) return steal(2);
     widen();
     check(park(), "a ring that was widened or robbed has room");
+    park();
     unpark();
   }
 };

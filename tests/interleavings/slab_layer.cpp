@@ -80,8 +80,9 @@ struct TakenWhole : SlabHeap {
     if (index == 0) deallocate(block, kPageSized, 1);
   }
 };
-const model::Explore<TakenWhole> taken_whole("taken_whole",
-                                             {.preemptions = 3, .random_runs = 2000});
+const model::Explore<TakenWhole> taken_whole("taken_whole", {.preemptions = 3,
+                                                             .random_runs = 2000,
+                                                             .skips_constants = true});
 
 // The slab empties at the moment when it stops being current. One of the two must release it.
 struct Displaced : CurrentSlab {

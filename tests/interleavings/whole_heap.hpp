@@ -68,6 +68,7 @@ class WholeHeap : EmptyPageHeap {
     heap::count_direct_call();
     check(t_thread.cache != nullptr, "a thread gets a cache");
     check(std::ranges::count(caches_, t_thread.cache) == 0, "no two threads share a cache");
+    check(!t_thread.cache->is_changing(), "nobody is still emptying a new thread's cache");
     caches_.at(stack) = t_thread.cache;
   }
 
