@@ -1,9 +1,9 @@
 # Single-steps the very libraries that are shipped. They are opened with dlopen, so the test program
 # itself runs on glibc's malloc and every scenario starts from an unused heap.
 lfalloc_test_executable(stepping_tests
-  kernel.cpp library.cpp listing.cpp intruder.cpp stepper.cpp trial.cpp scenarios.cpp
+  kernel.cpp library.cpp listing.cpp intruder.cpp shortcut.cpp stepper.cpp trial.cpp scenarios.cpp
   cache_scenarios.cpp page_scenarios.cpp pool_scenarios.cpp profile_scenarios.cpp
-  slab_scenarios.cpp thread_scenarios.cpp
+  slab_scenarios.cpp theft_scenarios.cpp thread_scenarios.cpp
   address_space_test.cpp coverage_test.cpp exit_test.cpp interrupt_test.cpp)
 target_include_directories(stepping_tests PRIVATE ${LFALLOC_ALLOCATOR_DIR})
 target_link_libraries(stepping_tests PRIVATE ${CMAKE_DL_LIBS})

@@ -59,6 +59,10 @@ class Pile {
   void free(size_t count = SIZE_MAX) {
     for (; count != 0 && count_ != 0; --count) pop().free();
   }
+  void free_oldest() {
+    std::ranges::rotate(blocks(), blocks().begin() + 1);
+    free(1);
+  }
   // From the bottom block on, which leaves holes in many slabs.
   void free_every(size_t stride) {
     for (size_t left = (count_ + stride - 1) / stride; left-- != 0;) {

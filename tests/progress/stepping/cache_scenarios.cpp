@@ -1,78 +1,130 @@
-// Calls through the thread cache's bins, batches and delay line.
-#include "preparations.hpp"
+// Calls through the thread's own cache: its bins, rings, batches and delay line.
+#include "cache_preparations.hpp"
 
 namespace lfalloc::testing {
 namespace {
 
-// A block reaches its batch this many frees later.
-constexpr size_t kDelay = 16;
-
-// Blocks that this thread did not allocate go into its batches rather than its bins.
-template <size_t kCount, size_t kSize>
-void from_another_thread() {
-  warm_up();
-  std::thread(cold<kCount, kSize>).join();
-}
-
 void slabs_that_never_empty() {
-  from_another_thread<400, kFewToASlab>();
-  keep_every(8);
+  from_another_thread<800, kFewToASlab>();
+  keep_every(4);
 }
 
-void full_cache() {
-  from_another_thread<kDelay + 20, kFewToASlab>();
-  g_live.free(kDelay + 3);
-  cold<4, kSmall, 2>();
-  cold<2, kMedium, 1>();
+void open_batch() {
+  from_another_thread<8, kFewToASlab>();
+  g_live.free(2);
 }
 
-// In turn, which uses a bin's credit up.
-Call free_and_allocate() {
+// The thief's claim covers only the first blocks.
+void partly_stolen_batch() {
+  open_batch();
+  trim_on_other_thread();
+  g_live.free(1);
+}
+
+// Time passes between calls that use only one ring.
+Call free_and_allocate_slowly() {
   static size_t calls;
-  return calls++ % 2 == 0 ? kRelease() : kAllocate<kMedium>();
+  if (calls % 16 == 0) g_library.clock_seconds += 60;
+  return calls++ % 2 == 0 ? kAllocate<kMedium>() : kRelease();
 }
 
 // A bin earns room by overflowing and running empty in turn. This does so in class after class.
 Call grow_every_bin() {
-  constexpr size_t kBurst = 8;
+  constexpr size_t kBurst = 32;
   static size_t calls;
   const size_t burst = calls++ / kBurst;
-  const size_t turn = burst / 6;
   if (burst % 2 != 0) return kRelease();
-  return {Call::kMalloc, (256 * kKiB - turn % 4 * 32 * kKiB) >> (turn / 4 % 3)};
+  const size_t turn = burst / 6;
+  return {Call::kMalloc, (8 * kKiB - turn % 4 * kKiB) >> (turn / 4 % 3)};
 }
+
+// Freeing these fills the bin, and its ring has room.
+void lists_and_live_blocks() {
+  parked<kLongBurst, kListed>();
+  g_live.allocate(kLongBurst, kListed);
+}
+
+template <size_t kSize>
+void room_to_park() {
+  parked<kShortBurst, kSize>();
+  g_live.allocate(2, kSize);
+}
+
+void trim_in_handler() { g_library.purge(); }
 
 }  // namespace
 
 // clang-format off
 std::vector<Scenario> cache_scenarios() {
   return {
-    {"thread exit", kFewToASlab, full_cache, call<Call::kThreadExit>,
-     {"detach_cache", "flush_bins", "publish", "push_vacant_record"}, kCached},
     {"pop from a bin", kSmall, warm<8, kSmall, 4>, kAllocate<kSmall>, {"try_allocate"}, kCached},
     {"push on a bin", kSmall, warm<8, kSmall>, kRelease, {"deallocate_in"}, kCached},
-
-    {"refill with fresh blocks", 512, warm<1, 512>, kAllocate<512>, {"link_fresh_blocks"}, kCached},
+    {"refill with fresh blocks", kTiny, warm<1, kTiny>, kAllocate<kTiny>,
+     {"link_fresh_blocks_after"}, kCached},
     {"refill from a partial slab", kFewToASlab, [] { warm_up(); partial_slabs<24, kFewToASlab, 8>(); },
      kAllocate<kFewToASlab>, {"remove_in", "take_blocks"}, kCached},
-    {"refill from a batch", kFewToASlab, full_cache, kAllocate<kFewToASlab>, {"vacate"}, kCached},
-    {"renewal of credit", kMedium, warm<1, kMedium>, free_and_allocate, {"sweep_if_due"}, kCached},
-    {"sweep of a cache", kMedium, [] { full_cache(); g_library.clock_seconds += 60; },
-     free_and_allocate, {"sweep_if_due", "flush_batches", "publish"}, kCached},
-    {"delay of a block", kFewToASlab, from_another_thread<8, kFewToASlab>, kRelease, {"delay"},
+    {"renewal of credit", kSmall, warm_up, in_bursts<1, kSmall>, {"look_at_clock", "renew_credit"},
      kCached},
-    {"start of a batch", kFewToASlab, from_another_thread<kDelay + 8, kFewToASlab>, kRelease,
-     {"begin"}, kCached},
-    {"push on a batch", kFewToASlab,
-     [] { from_another_thread<kDelay + 8, kFewToASlab>(); g_live.free(kDelay + 1); },
-     kRelease, {"try_add", "link"}, kCached},
-    {"batch that empties its slab", kFewToASlab, from_another_thread<kDelay + 16, kFewToASlab>, kRelease,
-     {"release_slab", "publish"}, kCached},
-    {"flush of all batches", kFewToASlab, slabs_that_never_empty, kRelease, {"publish_all"},
+
+    {"park of a list", kListed, lists_and_live_blocks, kRelease, {"pack", "try_park_bin"}, kCached},
+    {"park of a medium block", kMedium, room_to_park<kMedium>, kRelease, {"pack", "try_park_alone"},
      kCached},
-    {"flush of all bins", kLongMedium, warm<40, kLongMedium>, kRelease, {"flush_bins"}, kCached},
-    {"rebalancing of bins", kMedium, warm<4, kMedium, 4>, grow_every_bin,
-     {"rebalance_limits"}, kCached},
+    {"park of a large block", kLarge, room_to_park<kLarge>, kRelease, {"pack", "try_park_large"},
+     kParksLarge, small_pages},
+    {"unpark of a list", kListed, parked<kLongBurst, kListed>, kAllocate<kListed>,
+     {"unpack", "stock_from_parked"}, kCached},
+    {"unpark of a medium block", kMedium, parked<kShortBurst, kMedium>, kAllocate<kMedium>,
+     {"note_unparked", "allocate_past_bin"}, kCached},
+    {"unpark for calloc", kMedium, parked<kShortBurst, kMedium>, call<Call::kCalloc, kMedium>,
+     {"note_unparked", "take_block"}, kCached},
+    {"unpark of a large block", kLarge, parked<kShortBurst, kLarge>, kAllocate<kLarge>,
+     {"note_unparked", "revive_parked"}, kParksLarge, small_pages},
+    {"unpark that loses to a thread", kMedium, parked<kShortBurst, kMedium>, kAllocate<kMedium>,
+     {"try_unpark", "refill"}, kCached, {}, {"try_unpark", trim_on_other_thread}},
+    {"unpark that loses to a handler", kLarge, parked<kShortBurst, kLarge>, kAllocate<kLarge>,
+     {"try_unpark", "note_large_miss"}, kParksLarge, small_pages, {"try_unpark", trim_in_handler}},
+    {"widening of a new ring", kMedium, warm_up_to_keep, in_bursts<kShortBurst, kMedium>,
+     {"widen", "pack"}, kCached},
+    {"widening of a full ring", kMedium, parked<kShortBurst, kMedium>, in_bursts<kLongBurst, kMedium>,
+     {"widen", "pack"}, kCached},
+    {"widening that loses to a thief", kMedium, parked<kShortBurst, kMedium>,
+     in_bursts<kLongBurst, kMedium>, {"widen"}, kCached, {}, {"widen", trim_on_other_thread}},
+    {"count of parked bytes", kLongMedium, parked<kShortBurst, kMedium>,
+     in_bursts<3 * kShortBurst, kLongMedium>, {"recount", "add_room"}, kCached, small_pages},
+
+    {"delay of a block", kTiny, from_another_thread<8, kTiny>, kRelease, {"delay"}, kCached},
+    {"delayed block that starts a batch", kTiny, from_another_thread<64, kTiny>, kRelease,
+     {"turn_away_delayed", "begin"}, kCached},
+    {"delayed block that joins a batch", kTiny, [] { from_another_thread<64, kTiny>(); g_live.free(40); },
+     kRelease, {"delay", "try_add", "link"}, kCached},
+    {"start of a batch, as a new donor", kFewToASlab, from_another_thread<8, kFewToASlab>, kRelease,
+     {"note_turned_away", "begin"}, kCached},
+    {"push on a batch", kFewToASlab, open_batch, kRelease, {"try_add", "link"}, kCached},
+    {"push on a stolen batch", kFewToASlab, [] { open_batch(); trim_on_other_thread(); }, kRelease,
+     {"try_add", "link"}, kCached},
+    {"batch that empties its slab", kFewToASlab, from_another_thread<16, kFewToASlab>, kRelease,
+     {"vacate", "release_slab"}, kCached},
+    {"batch whose end loses to a thief", kFewToASlab, from_another_thread<16, kFewToASlab>, kRelease,
+     {"vacate"}, kCached, {}, {"vacate", trim_on_other_thread}},
+    {"refill from a batch", kFewToASlab, open_batch, kAllocate<kFewToASlab>, {"vacate"}, kCached},
+    {"refill that loses its batch", kFewToASlab, open_batch, kAllocate<kFewToASlab>,
+     {"vacate", "take_blocks"}, kCached, {}, {"vacate", trim_in_handler}},
+    {"refill from a partly stolen batch", kFewToASlab, partly_stolen_batch, kAllocate<kFewToASlab>,
+     {"vacate", "push_list"}, kCached},
+    {"flush of all batches", kFewToASlab, slabs_that_never_empty, kRelease, {"publish_all"}, kCached,
+     small_pages},
+
+    {"thread exit", kMedium, full_cache, call<Call::kThreadExit>,
+     {"detach_cache", "flush_delay_line", "surrender_lists", "give_back", "publish", "push_vacant_record"},
+     kCached, small_pages},
+    {"sweep of a cache", kMedium, full_cache, free_and_allocate_slowly,
+     {"take_unused_lists", "flush_delay_line", "publish"}, kCached, small_pages},
+    {"sweep of unused lists", kListed, [] { parked<kLongBurst, kListed>(); parked<1, kMedium>(); },
+     free_and_allocate_slowly, {"give_back", "take_unused_lists", "unpack"}, kCached, small_pages},
+    {"giving up everything", kMedium, [] { parked<kShortBurst, kMedium>(); from_another_thread<80, kLongMedium>(); },
+     kRelease, {"give_up_everything", "give_back"}, kCached, small_pages},
+    {"rebalancing of bins", kFewToASlab, warm_up, grow_every_bin, {"fit_bins_to_rooms"}, kCached,
+     small_pages},
   };
 }
 // clang-format on

@@ -11,6 +11,9 @@ namespace {
 
 constexpr size_t kOtherClass = 176;
 constexpr size_t kOtherLarge = 270 * kKiB;
+constexpr size_t kStackBytes = 256 * kKiB;
+
+void* g_sleepers_stack;
 
 void run_on_thread(pthread_attr_t& attributes, std::function<void()> body) {
   pthread_t thread{};
@@ -20,6 +23,17 @@ void run_on_thread(pthread_attr_t& attributes, std::function<void()> body) {
   };
   EXPECT(pthread_create(&thread, &attributes, start, &body) == 0 &&
          pthread_join(thread, nullptr) == 0);
+}
+
+// Returns the stack, which also holds the thread's storage.
+void* run_on_own_stack(const std::function<void()>& body) {
+  pthread_attr_t attributes;
+  pthread_attr_init(&attributes);
+  void* stack = mmap(secluded_address(), kStackBytes, PROT_READ | PROT_WRITE,
+                     MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  EXPECT(stack != MAP_FAILED && pthread_attr_setstack(&attributes, stack, kStackBytes) == 0);
+  run_on_thread(attributes, body);
+  return stack;
 }
 
 }  // namespace
@@ -63,15 +77,25 @@ void do_mixed_work(size_t size) {
 }
 
 void run_on_other_thread(const std::function<void()>& body) {
-  constexpr size_t kStackBytes = 256 * kKiB;
+  if (g_library.has_late_key) {
+    munmap(run_on_own_stack(body), kStackBytes);
+    return;
+  }
   pthread_attr_t attributes;
   pthread_attr_init(&attributes);
-  if (!g_library.has_late_key) return run_on_thread(attributes, body);
-  void* stack = mmap(secluded_address(), kStackBytes, PROT_READ | PROT_WRITE,
-                     MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-  EXPECT(stack != MAP_FAILED && pthread_attr_setstack(&attributes, stack, kStackBytes) == 0);
   run_on_thread(attributes, body);
-  munmap(stack, kStackBytes);
+}
+
+void leave_sleeper(const std::function<void()>& body) {
+  EXPECT(g_sleepers_stack == nullptr);
+  g_sleepers_stack = run_on_own_stack([&] {
+    body();
+    g_library.hide_thread_exit();
+  });
+}
+
+void unmap_sleeper() {
+  if (void* stack = std::exchange(g_sleepers_stack, nullptr)) munmap(stack, kStackBytes);
 }
 
 void run_on_marked_stack(const std::function<void()>& body) {
@@ -87,6 +111,7 @@ void expect_clean_end() {
   g_library.verify(Calls::kAllFinished);
   g_live.free();
   g_source.release();
+  unmap_sleeper();
   g_library.purge();
   g_library.verify(Calls::kAllFinished);
   const pages::Totals totals = g_library.usage->totals();

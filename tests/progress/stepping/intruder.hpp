@@ -24,11 +24,17 @@ void do_mixed_work(size_t size);
 // which lets it find the orphan.
 void run_on_other_thread(const std::function<void()>& body);
 
+// Runs `body` on a new thread that ends unseen, with its storage still mapped. To the library it
+// sleeps, in forked copies too. There can be one.
+void leave_sleeper(const std::function<void()>& body);
+// Makes the sleeper's cache an orphan, if there is one.
+void unmap_sleeper();
+
 // Runs `body` on a new thread whose stack has a size of its own, so that libc gives the next such
 // thread the same stack and thread-local storage.
 void run_on_marked_stack(const std::function<void()>& body);
 
-// Frees every live block. Then the heap must be sound and have nothing left in use.
+// Frees every live block and the sleeper. Then the heap must be sound and have nothing left in use.
 void expect_clean_end();
 
 }  // namespace lfalloc::testing

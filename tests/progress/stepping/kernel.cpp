@@ -1,5 +1,6 @@
 #include "kernel.hpp"
 
+#include <fcntl.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -10,12 +11,21 @@
 #include <cerrno>
 #include <cstdarg>
 #include <cstdint>
+#include <optional>
 #include <utility>
 
 namespace lfalloc::testing {
 namespace {
 
 long g_mapping_hint;
+bool g_leaves_files_alone;
+
+std::optional<long> pretend_file_call(long number, const std::array<long, 6>& words) {
+  if (number == SYS_openat && (words[2] & O_CREAT) != 0) return open("/dev/null", O_WRONLY);
+  if (number == SYS_write && words[0] != STDERR_FILENO) return words[2];
+  if (number == SYS_read || number == SYS_unlinkat || number == SYS_renameat) return 0;
+  return std::nullopt;
+}
 
 }  // namespace
 
@@ -27,6 +37,8 @@ std::byte* secluded_address() {
 
 // The library maps with padding, and keeps what follows the first aligned address inside.
 void place_next_mapping(std::byte* start) { g_mapping_hint = std::bit_cast<long>(start) - 4096; }
+
+void leave_files_alone() { g_leaves_files_alone = true; }
 
 bool is_mapped(std::byte* page) {
   unsigned char resident = 0;
@@ -44,6 +56,9 @@ extern "C" long syscall(long number, ...) noexcept {
   std::array<long, 6> words{};
   for (long& word : words) word = va_arg(list, long);
   va_end(list);
+  if (g_leaves_files_alone) {
+    if (const std::optional<long> result = pretend_file_call(number, words)) return *result;
+  }
   if (number == SYS_mmap && words[0] == 0) words[0] = std::exchange(g_mapping_hint, 0);
   asm volatile("mov %4, %%r10; mov %5, %%r8; mov %6, %%r9; syscall"
                : "+a"(number)

@@ -18,4 +18,8 @@ void place_next_mapping(std::byte* start);
 
 bool is_mapped(std::byte* page);
 
+// For a copy that is forked in the middle of writing a file, and so shares its name and descriptors
+// with the original. From now on the library's calls on files succeed without effect.
+void leave_files_alone();
+
 }  // namespace lfalloc::testing

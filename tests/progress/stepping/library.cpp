@@ -119,6 +119,12 @@ void Library::leave_stale_exit_value() const {
   pthread_setspecific(static_cast<pthread_key_t>(std::countr_zero(g_exit_keys.load())), this);
 }
 
+void Library::hide_thread_exit() const {
+  for (std::uint64_t keys = g_exit_keys; keys != 0; keys &= keys - 1) {
+    pthread_setspecific(static_cast<pthread_key_t>(std::countr_zero(keys)), nullptr);
+  }
+}
+
 void Library::run_thread_exit() const {
   for (std::uint64_t keys = g_exit_keys; keys != 0; keys &= keys - 1) {
     const auto key = static_cast<pthread_key_t>(std::countr_zero(keys));

@@ -40,6 +40,8 @@ struct Library {
   void take_early_keys();
   // What a new thread can find on the stack of an ended one, before it has made any call.
   void leave_stale_exit_value() const;
+  // The library is not told when the calling thread ends.
+  void hide_thread_exit() const;
   // What libc does for the library when the calling thread ends.
   void run_thread_exit() const;
   // Reads the statistics, which a handler may do too.

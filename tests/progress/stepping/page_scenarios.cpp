@@ -1,6 +1,5 @@
 // Calls for large and huge blocks, and those that purge, map and unmap.
-#include <malloc.h>
-
+#include "listing.hpp"
 #include "preparations.hpp"
 
 namespace lfalloc::testing {
@@ -13,7 +12,7 @@ void keep_nothing() {
 
 void huge_block_to_keep() {
   cold<1, kHuge>();
-  g_library.mallopt(M_TRIM_THRESHOLD, -1);
+  keep_everything();
 }
 
 Call release_later() {
@@ -53,6 +52,26 @@ void map_beside_lone_region() {
   g_live.allocate(1, kLarge);
 }
 
+constexpr size_t kLongRun = 2 * kMiB;
+
+// The top block's place is still filed as a long dirty run, and short holes make a search
+// worthwhile.
+void stale_long_run() {
+  keep_everything();
+  cold<24, kLarge>();
+  g_live.free_every(2);
+  cold<1, kLongRun, 1>();
+  cold<1, kLongRun>();
+}
+
+// More address space than the build keeps spare.
+void many_free_regions() {
+  cold<1, kLarge>();
+  const size_t blocks = listing().is_checked() ? 5 : 2;
+  g_live.allocate(blocks, 20 * kMiB);
+  g_live.free(blocks);
+}
+
 constexpr auto kImpossible = call<Call::kMemalign, 1, kImpossibleAlignment>;
 
 }  // namespace
@@ -71,6 +90,12 @@ std::vector<Scenario> page_scenarios() {
      {"grow", "offer_huge_pages"}},
     {"claim across chunks", kManyChunks, cold<1, kManyChunks, 1>, kAllocate<kManyChunks>,
      {"take_across_chunks", "take_run"}},
+    {"chunk that has no run left", kLarge, cold<1, kLarge>, kAllocate<kLarge>, {"refile_chunk"},
+     kAnyMode, small_pages},
+    {"filing of a long run", kLongRun, cold<2, kLongRun, 1>, kRelease,
+     {"file_long_run", "free_from"}, kAnyMode, small_pages},
+    {"search past a stale long run", kLongRun, stale_long_run, kAllocate<kLongRun>,
+     {"any_long_run", "starts_run_of"}, kAnyMode, small_pages},
     {"huge block", kHuge, cold<1, kLarge>, kAllocate<kHuge>, {"map_huge"}},
     {"huge free", kHuge, cold<1, kHuge>, kRelease, {"release_huge", "unmap"}},
     {"huge free that is kept", kHuge, huge_block_to_keep, kRelease, {"join_free_units", "put_run"}},
@@ -96,11 +121,11 @@ std::vector<Scenario> page_scenarios() {
      {"raise_bonus"}},
     {"out of memory", kSmall, cold<2, kSmall, 2>, kImpossible,
      {"unmap_run", "unmap"}},
-    {"purge at the limit", kSmall, cold<1, 12 * kMiB, 1>, kAllocate<kHuge>, {"discard", "charge"},
-     kAnyMode, {{"LFALLOC_LIMIT", "50M"}}},
+    {"purge at the limit", kSmall, [] { keep_everything(); cold<1, 12 * kMiB, 1>(); },
+     kAllocate<kHuge>, {"discard", "charge"}, kAnyMode, {{"LFALLOC_LIMIT", "50M"}}},
     {"claim long after a purge", kLarge, purged_by_decay<60>, kAllocate<6 * kMiB>,
      {"expire_purged"}, kAnyMode, small_pages},
-    {"unmapping by time", kLarge, [] { cold<1, kLarge>(); cold<2, 20 * kMiB, 2>(); }, release_later,
+    {"unmapping by time", kLarge, many_free_regions, release_later,
      {"unmap_run", "on_tick"}, kAnyMode, small_pages},
 
     {"refused purge", kLarge, keep_nothing, refusing<kRelease, SYS_madvise>, {"note_unpurgeable"}},
@@ -113,6 +138,10 @@ std::vector<Scenario> page_scenarios() {
      {"ensure_zone", "unmap_spare_zone"}, kAnyMode, {}, {"ensure_zone"}},
     {"lost race for a run", kLarge, cold<3, kLarge, 2>, kAllocate<kLarge>, {"take_in_chunk"},
      kAnyMode, {}, {"take_in_chunk"}},
+    // The run comes back just before its hint is cleared. Then a search finds the group empty.
+    {"second look at a long run", kLongRun, stale_long_run, kAllocate<kLongRun>, {"any_long_run"},
+     kAnyMode, small_pages, {"remove long_runs.hpp", [] { g_live.free(1); }},
+     {"add long_runs.hpp", cold<1, kLongRun>}},
     {"second look at a chunk's regions", kLarge, lone_region, kImpossible, {"leave_regions"},
      kAnyMode, {}, {"clear regions.cpp", map_beside_lone_region}},
   };

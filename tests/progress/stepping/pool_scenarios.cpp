@@ -33,7 +33,7 @@ std::vector<Scenario> pool_scenarios() {
     {"pool's push on a full slab", kPooled, [] { pooled<32, kPooled>(); g_live.free_every(32); },
      kRelease, {"adopt_partial_slab", "add"}},
     {"pool's listed slab", kPooled, listed_pool_slab, kAllocate<kPooled>, {"remove", "pop_partial"}},
-    {"pool's release of a listed slab", kPooled, [] { pooled<32, kPooled, 1>(); g_live.free_every(32); },
+    {"pool's release of a listed slab", kPooled, [] { pooled<32, kPooled, 1>(); g_live.free_oldest(); },
      kRelease, {"release_emptied_slab", "remove"}},
     {"pool's second look at a hint", kPooled, [] { listed_pool_slab(); cold<2, kPooled>(); },
      kAllocate<kPooled>, {"next", "note"}, kAnyMode, {}, {"clear next", [] { g_live.free_every(8); }}},

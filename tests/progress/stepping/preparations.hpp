@@ -1,6 +1,7 @@
 // The sizes, calls and heap states that scenarios are made from.
 #pragma once
 
+#include <malloc.h>
 #include <sys/syscall.h>
 
 #include <thread>
@@ -12,6 +13,7 @@ namespace lfalloc::testing {
 
 inline constexpr size_t kSmall = 48;
 inline constexpr size_t kFewToASlab = 8 * kKiB;
+inline constexpr size_t kShortMedium = 12 * kKiB;
 inline constexpr size_t kMedium = 40 * kKiB;
 inline constexpr size_t kLongMedium = 200 * kKiB;
 inline constexpr size_t kLarge = 300 * kKiB;
@@ -37,6 +39,8 @@ Call refusing() {
 }
 
 inline void nothing() {}
+
+inline void keep_everything() { g_library.mallopt(M_TRIM_THRESHOLD, -1); }
 
 // Enough calls to earn a thread cache.
 inline void warm_up() {

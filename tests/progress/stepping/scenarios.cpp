@@ -1,5 +1,6 @@
 #include "scenarios.hpp"
 
+#include "listing.hpp"
 #include "trial.hpp"
 
 namespace lfalloc::testing {
@@ -79,7 +80,9 @@ bool are_all_asked_for() { return setting("STEPPED_SCENARIOS").empty(); }
 
 std::vector<Scenario> asked_for(std::vector<Scenario> scenarios) {
   std::erase_if(scenarios, [](const Scenario& scenario) {
-    return (scenario.needs_cache() && !has_thread_caches()) || !is_asked_for(scenario.name);
+    return (scenario.needs_cache() && !has_thread_caches()) ||
+           (scenario.parks_large_blocks() && listing().is_checked()) ||
+           !is_asked_for(scenario.name);
   });
   return scenarios;
 }
@@ -88,8 +91,8 @@ std::vector<Scenario> all_scenarios() {
   // The other layers take the same paths with and without thread caches.
   if (!has_thread_caches() && !is_long_mode()) return slab_scenarios();
   std::vector<Scenario> all;
-  for (const auto group : {slab_scenarios, cache_scenarios, page_scenarios, thread_scenarios,
-                           pool_scenarios, profile_scenarios}) {
+  for (const auto group : {slab_scenarios, cache_scenarios, theft_scenarios, page_scenarios,
+                           thread_scenarios, pool_scenarios, profile_scenarios}) {
     std::ranges::copy(group(), std::back_inserter(all));
   }
   return all;

@@ -43,6 +43,8 @@ struct Call {
 inline constexpr unsigned kAnyMode = 0;
 inline constexpr unsigned kCached = 1;
 inline constexpr unsigned kUnstarted = 2;
+// The checked build parks no large blocks.
+inline constexpr unsigned kParksLarge = 4 | kCached;
 
 // Some paths are only for a call that has lost a race.
 struct Race {
@@ -66,8 +68,10 @@ struct Scenario {
   unsigned needs = kAnyMode;
   Options options{};
   Race race{};
+  Race second_race{};
 
   [[nodiscard]] bool needs_cache() const { return (needs & kCached) != 0; }
+  [[nodiscard]] bool parks_large_blocks() const { return (needs & kParksLarge) == kParksLarge; }
 };
 
 // Whether LFALLOC_THREAD_CACHE leaves them on.
@@ -75,6 +79,7 @@ bool has_thread_caches();
 
 std::vector<Scenario> slab_scenarios();
 std::vector<Scenario> cache_scenarios();
+std::vector<Scenario> theft_scenarios();
 std::vector<Scenario> page_scenarios();
 std::vector<Scenario> thread_scenarios();
 std::vector<Scenario> pool_scenarios();

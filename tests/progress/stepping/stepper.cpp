@@ -33,9 +33,14 @@ void hurry_string_instruction(gregset_t& registers) {
 }
 
 // The kernel clears the flag for the handler, and restores it from the context.
-void on_trap(int /*signal*/, siginfo_t* /*info*/, void* context) {
+void on_trap(int /*signal*/, siginfo_t* info, void* context) {
   const int saved = errno;
   gregset_t& registers = static_cast<ucontext_t*>(context)->uc_mcontext.gregs;
+  // A breakpoint has taken the place of an instruction's first byte.
+  if (info->si_code == SI_KERNEL) {
+    --registers[REG_RIP];
+    registers[REG_EFL] |= kTrapFlag;
+  }
   if (g_on_step == nullptr || !(*g_on_step)(static_cast<std::uintptr_t>(registers[REG_RIP]))) {
     registers[REG_EFL] &= ~kTrapFlag;
   }

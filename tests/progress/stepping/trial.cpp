@@ -8,6 +8,7 @@
 
 #include "intruder.hpp"
 #include "listing.hpp"
+#include "shortcut.hpp"
 #include "support/catch.hpp"
 #include "support/child.hpp"
 
@@ -19,6 +20,9 @@ constexpr unsigned kSecondsForATrial = 1200;
 constexpr size_t kMostCallsToReachPath = 3000;
 // Later rounds of a loop are sampled.
 constexpr size_t kRoundsInLongMode = 16;
+// Still later ones are not even stepped, except around their read-modify-writes.
+constexpr std::uint32_t kSteppedRounds = 8;
+constexpr std::uint32_t kSteppedRoundsInLongMode = 1024;
 
 // An instruction's place in a table: exact in the library, and by hash in libc.
 constexpr size_t kPlacesInLibrary = size_t{1} << 18;
@@ -80,15 +84,10 @@ int fork_and_wait() {
 
 // Makes the scenario's calls at full speed, with a breakpoint on every instruction of the function.
 void count_calls_before(const Scenario& scenario, std::string_view function) {
-  constexpr unsigned char kBreakpoint = 0xcc;
-  const auto& code = listing().code;
-  const std::uintptr_t first = code.begin()->first / 4096 * 4096;
-  auto* base = std::bit_cast<unsigned char*>(g_library.base);
-  EXPECT(code.rbegin()->first < kPlacesInLibrary);
-  EXPECT(mprotect(base + first, code.rbegin()->first + 1 - first,
-                  PROT_READ | PROT_WRITE | PROT_EXEC) == 0);
-  for (const auto& [offset, instruction] : code) {
-    if (instruction.is_in(function)) base[offset] = kBreakpoint;
+  const std::span code = writable_code();
+  EXPECT(code.size() <= kPlacesInLibrary);
+  for (const auto& [offset, instruction] : listing().code) {
+    if (instruction.is_in(function)) code[offset] = kBreakpoint;
   }
   std::signal(SIGTRAP, [](int) { _exit(0); });
   size_t& calls = g_shared->calls_before_path;
@@ -102,13 +101,14 @@ void count_calls_before(const Scenario& scenario, std::string_view function) {
 }
 
 // The processor time since the last call, for whoever has to make the tests cheaper.
-void print_time(const Scenario& scenario) {
+void print_time(const Scenario& scenario, size_t interruptions) {
   static long before;
   rusage usage{};
   getrusage(RUSAGE_CHILDREN, &usage);
   const long now = (usage.ru_utime.tv_sec + usage.ru_stime.tv_sec) * 1000 +
                    (usage.ru_utime.tv_usec + usage.ru_stime.tv_usec) / 1000;
-  std::cout << now - std::exchange(before, now) << " ms: " << scenario.name << '\n';
+  std::cout << now - std::exchange(before, now) << " ms, " << interruptions
+            << " interruptions: " << scenario.name << '\n';
 }
 
 void print_interruptions() {
@@ -172,25 +172,32 @@ void Trial::expect_path() const {
   for (const std::string_view function : scenario_.reaches) {
     if (!has_entered(function)) fail_to_reach(function);
   }
+  // The debug information of the checked build does not name the place of every update.
+  EXPECT(!races_left_ || listing().is_checked());
 }
 
 void Trial::step_call(const OnStep& on_step) {
   void* result = nullptr;
-  bool raced = scenario_.race.at.empty();
+  const std::array<Race, 3> races{scenario_.race, scenario_.second_race, Race{}};
+  const Race* race = races.data();
+  Shortcut shortcut(is_long_mode() ? kSteppedRoundsInLongMode : kSteppedRounds);
   step([&] { result = call_.make(); },
        [&](std::uintptr_t address) {
+         shortcut.end();
          ++g_shared->steps;
-         ++visits_[place_of(address)];
+         const std::uint32_t visit = ++visits_[place_of(address)];
          g_shared->stepped[place_of(address)] = true;
          const long refused = std::exchange(t_refused_call, kNoSystemCall);
-         if (!raced && is_atomic(address, scenario_.race.at)) {
-           raced = true;
-           scenario_.race.winner != nullptr ? scenario_.race.winner() : disturb(size());
+         if (!race->at.empty() && is_atomic(address, race->at)) {
+           race->winner != nullptr ? race->winner() : disturb(size());
+           ++race;
          }
          const bool goes_on = on_step(address);
          t_refused_call = refused;
-         return goes_on;
+         return goes_on && !shortcut.begin(address, visit);
        });
+  shortcut.end();
+  races_left_ = !race->at.empty();
   call_.finish(result);
 }
 
@@ -268,6 +275,7 @@ void Trial::run_with_forks(const std::vector<std::function<void()>>& interruptio
       }
       if (outcome == 0) {
         in_copy = true;
+        if (call_.kind == Call::kWriteProfile) leave_files_alone();
         interrupt();
         break;
       }
@@ -300,6 +308,7 @@ std::set<std::uintptr_t> run_trials(const std::function<void(Trial&)>& body,
   for (const Scenario& scenario : chosen) {
     if (is_time_up()) break;
     draw();
+    const size_t interruptions = g_shared->interruptions;
     const ChildResult result = run_in_child(
         [&] {
           EXPECT(chdir(folder.c_str()) == 0);
@@ -309,7 +318,9 @@ std::set<std::uintptr_t> run_trials(const std::function<void(Trial&)>& body,
           });
         },
         kSecondsForATrial);
-    if (std::getenv("STEPPING_TIMES") != nullptr) print_time(scenario);
+    if (std::getenv("STEPPING_TIMES") != nullptr) {
+      print_time(scenario, g_shared->interruptions - interruptions);
+    }
     INFO(scenario.name << ": " << result);
     CHECK(result.succeeded());
   }

@@ -29,6 +29,7 @@ class Trial {
   explicit Trial(const Scenario& scenario);
 
   [[nodiscard]] bool needs_cache() const { return scenario_.needs_cache(); }
+  [[nodiscard]] bool parks_large_blocks() const { return scenario_.parks_large_blocks(); }
   [[nodiscard]] size_t size() const { return scenario_.size; }
   // The blocks that the call is given or asked for.
   [[nodiscard]] size_t call_bytes() const;
@@ -54,6 +55,7 @@ class Trial {
 
   const Scenario& scenario_;
   Call call_{};
+  bool races_left_ = false;
   // How often each instruction has been reached.
   std::vector<std::uint32_t> visits_;
 };
