@@ -6,6 +6,7 @@
 #   usage OFFSET                      where pages::g_usage is
 #   code OFFSET FRAME FRAME...        an instruction, and what it is inlined from, innermost first
 #   atomic OFFSET                     the instruction is a read-modify-write
+#   local OFFSET                      the instruction touches only registers and the stack
 #
 # A frame is FUNCTION@FILE:LINE, or only FUNCTION if that is not the project's.
 set -euo pipefail
@@ -30,5 +31,7 @@ code=$(objdump --disassemble --section=.text --no-show-raw-insn "$library" | gre
          }
          END { print "" }'
   awk '$2 == "lock" || ($2 == "xchg" && /\(/) { sub(/:/, ""); print "atomic", $1 }' <<<"$code"
+  awk '{ rest = $0; gsub(/\(%rsp[^)]*\)/, "", rest); sub(/<.*@plt>/, "(", rest); sub(/[#<].*/, "", rest) }
+       $2 == "lea" || /[ \t]nop/ || rest !~ /[(*]|%fs:|syscall/ { sub(/:/, ""); print "local", $1 }' <<<"$code"
 } >"$2.new"
 mv "$2.new" "$2"

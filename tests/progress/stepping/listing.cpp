@@ -48,6 +48,7 @@ Listing read_listing(const char* path) {
       const std::string name = name_update(frames[offset]);
       result.code[offset].update = name.empty() ? " " + result.describe(offset) : name;
     }
+    if (kind == "local" && words >> offset) result.code[offset].is_local = true;
     if (kind == "code" && words >> offset) {
       for (std::string frame; words >> frame;) {
         result.code[offset].functions.push_back(frame.substr(0, frame.find('@')));

@@ -14,6 +14,8 @@ struct Instruction {
   // A read-modify-write's place in the source, which all its inlined copies share. It is the
   // innermost frame of the project, and for a generic primitive also the frame that called it.
   std::string update;
+  // It touches only registers and the stack, so an interruption does the same before as after it.
+  bool is_local = false;
 
   [[nodiscard]] bool is_atomic() const { return !update.empty(); }
   [[nodiscard]] bool is_in(std::string_view function) const;

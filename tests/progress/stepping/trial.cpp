@@ -44,6 +44,11 @@ bool is_atomic(std::uintptr_t address, std::string_view in = {}) {
   return instruction != nullptr && instruction->is_atomic() && instruction->is_update_in(in);
 }
 
+bool is_local(std::uintptr_t address) {
+  const Instruction* instruction = instruction_at(address);
+  return instruction != nullptr && instruction->is_local;
+}
+
 // What the processes of one run_trials() share.
 struct Shared {
   size_t steps;
@@ -253,13 +258,19 @@ void Trial::run_with_forks(const std::vector<std::function<void()>>& interruptio
   const bool jostled = is_long_mode() && plan.rounds == 0 && draw() % 2 == 0;
   bool in_copy = false;
   bool at_atomic = false;
+  bool after_new_access = false;
   size_t steps = 0;
   step_call([&](std::uintptr_t address) {
     ++steps;
     const size_t place = place_of(address);
     const bool after_atomic = std::exchange(at_atomic, is_atomic(address));
     if (jostled && at_atomic && draw() % 4 == 0) disturb(size());
-    const bool wanted_in_ci = at_atomic || !g_shared->interrupted[place];
+    bool wanted_in_ci = false;
+    if (!is_local(address)) {
+      // The interruption before the next access is also the one after this.
+      const bool is_new = !g_shared->interrupted[place];
+      wanted_in_ci = std::exchange(after_new_access, is_new) || is_new || at_atomic;
+    }
     if (visits_[place] > plan.rounds &&
         !is_worth_a_fork(visits_[place], after_atomic, wanted_in_ci)) {
       return true;

@@ -45,6 +45,7 @@ class Trial {
   // Steps the call undisturbed, and at each instruction forks a copy of the process for each of the
   // interruptions. There it runs, the call goes on at full speed, and the heap must end up clean.
   // CI takes an instruction in the first scenario that reaches it, and read-modify-writes in all.
+  // It leaves out local instructions.
   void run_with_forks(const std::vector<std::function<void()>>& interruptions,
                       const ForkPlan& plan = {});
 
