@@ -29,6 +29,7 @@ class Trial {
   explicit Trial(const Scenario& scenario);
 
   [[nodiscard]] bool needs_cache() const { return scenario_.needs_cache(); }
+  [[nodiscard]] bool parks_large_blocks() const { return scenario_.parks_large_blocks(); }
   [[nodiscard]] size_t size() const { return scenario_.size; }
   // The blocks that the call is given or asked for.
   [[nodiscard]] size_t call_bytes() const;
@@ -44,6 +45,7 @@ class Trial {
   // Steps the call undisturbed, and at each instruction forks a copy of the process for each of the
   // interruptions. There it runs, the call goes on at full speed, and the heap must end up clean.
   // CI takes an instruction in the first scenario that reaches it, and read-modify-writes in all.
+  // It leaves out local instructions.
   void run_with_forks(const std::vector<std::function<void()>>& interruptions,
                       const ForkPlan& plan = {});
 
@@ -54,6 +56,7 @@ class Trial {
 
   const Scenario& scenario_;
   Call call_{};
+  bool races_left_ = false;
   // How often each instruction has been reached.
   std::vector<std::uint32_t> visits_;
 };
