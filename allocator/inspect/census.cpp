@@ -30,7 +30,7 @@ void Census::count_units() {
           const slabs::SlabState state = slabs::Slab(chunk, unit).stack().state();
           Counts& counts = counts_[state.size_class];
           ++counts.slabs;
-          counts.outstanding += state.outstanding();
+          counts.outstanding = (counts.outstanding + state.outstanding()) & bit_run(0, 40);
           purged_bytes_ += slabs::purged_bytes_in(descriptor);
         } else if (use == pages::Use::kParked) {
           totals_.retained_bytes += descriptor.units.load(kRelaxed) * kUnitBytes;

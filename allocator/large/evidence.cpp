@@ -7,28 +7,32 @@
 namespace lfalloc::large {
 namespace {
 
-// Reading a line of a shorter block would cost more than what is learnt is worth.
+// A look at a page that was never touched is a page fault, which is too much for a shorter block.
 constexpr std::size_t kLeastWatchedUnits = pages::units_for(kMiB);
-constexpr std::size_t kSamples = 4;
+constexpr std::size_t kSamples = 3;
 
 // Away from the ends, which are used first and may have guard pages. A page that was never touched
 // does not become resident by this.
-std::size_t count_written_samples(pages::Run run) {
-  std::size_t written = 0;
-  for (std::size_t sample = 1; sample <= kSamples; ++sample) {
-    const std::byte* line = run.start + run.bytes() / (kSamples + 1) * sample;
-    written += !is_all(line, line + 4 * kCacheLine, std::byte{0});
+bool is_written_at(pages::Run run, std::size_t sample) {
+  const std::byte* line = run.start + run.bytes() / (kSamples + 1) * (sample + 1);
+  return !is_all(line, line + 4 * kCacheLine, std::byte{0});
+}
+
+bool are_all_samples(pages::Run run, bool written) {
+  for (std::size_t sample = 0; sample < kSamples; ++sample) {
+    if (is_written_at(run, sample) != written) return false;
   }
-  return written;
+  return true;
 }
 
 }  // namespace
 
 Marks first_marks(std::size_t new_units, pages::Run run, pages::Fill fill) {
-  const bool zeroed = fill == pages::Fill::kZero;
-  if (run.units < kLeastWatchedUnits || new_units * 2 < run.units) return zeroed ? kZeroed : 0;
-  return static_cast<Marks>(kNew | (zeroed ? kZeroed : 0) |
-                            (pages::g_retention.bonus() != 0 ? kEarned : 0));
+  Marks marks = fill == pages::Fill::kZero ? kZeroed : 0;
+  if (run.units < kLeastWatchedUnits || new_units * 2 < run.units) return marks;
+  if (pages::inner_huge_pages(run).units != 0) marks |= kNew;
+  if (pages::g_retention.bonus() != 0) marks |= kEarned;
+  return marks;
 }
 
 bool decide_on_huge_pages(pages::Run run, Marks& marks) {
@@ -38,10 +42,10 @@ bool decide_on_huge_pages(pages::Run run, Marks& marks) {
 
 [[gnu::noinline]] void review(pages::Run run, Marks marks, bool is_readable, bool stays_mapped) {
   const bool used_offer = (marks & kOffered) != 0 && pages::withdraw_huge_pages(run, stays_mapped);
-  if (!used_offer && ((marks & kNew) == 0 || !is_readable)) return;
-  const std::size_t written = used_offer ? kSamples : count_written_samples(run);
-  if (written >= kSamples - 1) pages::g_huge_page_policy.note_written_block();
-  if (written == 0 && (marks & kEarned) != 0) {
+  if (used_offer || ((marks & kNew) != 0 && is_readable && are_all_samples(run, true))) {
+    pages::g_huge_page_policy.note_written_block();
+  } else if ((marks & kEarned) != 0 && is_readable && pages::g_retention.bonus() != 0 &&
+             are_all_samples(run, false)) {
     pages::g_retention.note_blank(run.units, (marks & kZeroed) != 0);
   }
 }

@@ -25,9 +25,12 @@ class alignas(kCacheLine) GapPolicy {
   }
 
   // A look at a slab walks its free blocks. It is worth that only if a fair share of those that were
-  // out at the last look have come back, which bounds the looks at one slab.
-  static bool is_worth_a_look(std::size_t newly_free, std::size_t outstanding) {
-    return newly_free * 4 >= outstanding;
+  // out at the last look have come back, which bounds the looks at one slab. A growing heap is busy,
+  // so it also passes over a slab that would have few gaps if its blocks had died at random.
+  [[nodiscard]] bool is_worth_a_look(std::size_t newly_free, std::size_t outstanding,
+                                     std::size_t pages) const {
+    return newly_free * 4 >= outstanding &&
+           (outstanding <= pages + pages / 2 || !is_growing_.load(kRelaxed));
   }
 
   // True for the one caller that ends the round.
@@ -44,6 +47,7 @@ class alignas(kCacheLine) GapPolicy {
     const bool idle = start != 0 && excess(now, start) >= 2 * kShortestRoundMs << doublings;
     round_.store(static_cast<std::uint8_t>(round() + (idle ? 2 : 1)), kRelaxed);
     used_at_start_.store(used, kRelaxed);
+    is_growing_.store(has_grown && !idle, kRelaxed);
     adapt(doublings);
     return true;
   }
@@ -86,6 +90,7 @@ class alignas(kCacheLine) GapPolicy {
   }
 
   Atomic<std::uint8_t> round_{0};
+  Atomic<bool> is_growing_{false};
   Atomic<std::uint64_t> round_start_{0};
   Atomic<std::size_t> used_at_start_{0};
   Atomic<std::size_t> doublings_{0};

@@ -8,7 +8,6 @@
 namespace lfalloc::slabs {
 namespace {
 
-constexpr std::size_t kUnitPages = pages::kUnitBytes / kGapBytes;
 constexpr std::size_t kBytesWokenAtOnce = 16 * kKiB;
 
 // A slab's purged pages, which its tender keeps in the descriptors.
@@ -104,6 +103,10 @@ void find_coverage(const PurgedPages& purged, SlabState taken, void* top, Covera
   const auto add_block = [&](const void* block) {
     coverage.add(purged.offset_of(block), purged.offset_of(block) + shape.block_bytes);
   };
+  // Otherwise each link would be a cache miss of its own.
+  for (std::size_t index = 0; taken.stacked > shape.capacity / 4 && index < shape.capacity; ++index) {
+    __builtin_prefetch(purged.block(index));
+  }
   for (void* block = top; block != nullptr; block = next_of(block)) add_block(block);
   for (std::size_t index = 0; taken.capacity < shape.capacity && index < shape.capacity; ++index) {
     if (purged.overlap(purged.block(index))) add_block(purged.block(index));

@@ -9,6 +9,7 @@ namespace lfalloc::slabs {
 // out of the capacity. The descriptors say which pages those are. Only the slab's tender reads or
 // changes that, and whoever finds a slab being tended passes it by.
 inline constexpr std::size_t kGapBytes = 4 * kKiB;
+inline constexpr std::size_t kUnitPages = pages::kUnitBytes / kGapBytes;
 
 inline std::size_t count_dormant(SlabState state) {
   return excess(kShapes[state.size_class].capacity, state.capacity);

@@ -71,8 +71,9 @@ bool look_if_rested(Slab slab) {
   const pages::Descriptor& descriptor = slab.descriptor();
   const std::size_t newly_free = excess(state.stacked, descriptor.examined_blocks.load(kRelaxed));
   if (newly_free == 0 || !may_purge(slab)) return false;
+  const std::size_t slab_pages = kShapes[state.size_class].units * kUnitPages;
   if (!g_gap_policy.has_rested_since(descriptor.last_round.load(kRelaxed)) ||
-      !GapPolicy::is_worth_a_look(newly_free, state.outstanding())) {
+      !g_gap_policy.is_worth_a_look(newly_free, state.outstanding(), slab_pages)) {
     kLoose.add(slab.chunk(), bit(slab.unit()));
     return false;
   }

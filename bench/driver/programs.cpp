@@ -1,6 +1,7 @@
-// Real programs, timed from start to exit.
+// Real programs: timed from start to exit, or run for their memory alone.
 #include <memory>
 #include <optional>
+#include <sstream>
 #include <stdexcept>
 
 #include "rows.hpp"
@@ -26,6 +27,23 @@ Row program_row(const std::string& name, const runner::Command& command,
   return {"programs", "programs/" + name, std::move(probe), run};
 }
 
+Figures run_postgres(const runner::Contender& contender) {
+  std::istringstream output(
+      run_or_throw(runner::under(contender, {{input("postgres.sh")}})).output);
+  Figures figures;
+  for (const char* name : {"idle_pss_mib", "pgbench_pss_mib", "sorting_pss_mib"}) {
+    if (!(output >> figures[name])) throw std::runtime_error("postgres.sh gave no figure");
+    figures[name] /= 1024;
+  }
+  return figures;
+}
+
+Figures run_imagemagick(const runner::Contender& contender) {
+  const runner::Command command{{"convert", "logo:", "-resize", "400%", "-blur", "0x2", "-rotate",
+                                 "17", "-resize", "50%", "ppm:-"}};
+  return {{kPeak, peak_mib(run_or_throw(runner::under(contender, command)))}};
+}
+
 }  // namespace
 
 std::vector<Row> program_rows() {
@@ -45,6 +63,8 @@ std::vector<Row> program_rows() {
       program_row("z3", {{"z3", input("queries.smt2")}}, {"z3", "--version"}),
       program_row("jq", {{"jq", "-n", "-f", input("events.jq")}}, {"jq", "--version"}),
       redis_row(),
+      {"memory", "memory/postgres", {}, run_postgres},
+      {"memory", "memory/imagemagick", {"convert", "-version"}, run_imagemagick},
   };
 }
 

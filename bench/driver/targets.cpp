@@ -141,7 +141,28 @@ std::vector<Target> judge(const Results& results) {
     judge.at_most(pool + "-decay", "after_10s_mib", 40);
   }
   judge.at_most("memory/ls", kPeak, 0.5, "glibc");
-  judge.at_most("memory/drifting-cache", "resident_mib", 0, "jemalloc");
+  for (const std::string figure : {"resident_mib", kPeak}) {
+    judge.each_row({"jemalloc"}, figure, results.select("memory/drifting-cache"), figure, 0.8);
+  }
+  judge.at_most("memory/survivors-trim", "resident_mib", 45);
+  judge.at_most("memory/survivors-decay", "resident_mib", 60);
+  const auto like_glibc = [&](const char* rows, const char* figure, double limit) {
+    judge.each_row({"glibc"}, figure, results.select(rows), figure, limit);
+  };
+  like_glibc("memory/survivors-4KiB", "resident_mib", 1.2);
+  like_glibc("memory/survivors-16KiB", "resident_mib", 1.2);
+  like_glibc("memory/sizes-4368", "resident_mib", 1.08);
+  like_glibc("memory/sizes-264", "resident_mib", 1.08);
+  like_glibc("memory/sizes-64", "resident_mib", 1.06);
+  judge.at_most("memory/sparse-stacks", "resident_mib", 20);
+  judge.at_most("memory/sparse-buffers", "resident_mib", 20);
+  judge.at_most("memory/sparse-calloc", kPeak, 68);
+  for (const char* figure : {"idle_pss_mib", "pgbench_pss_mib", "sorting_pss_mib"}) {
+    like_glibc("memory/postgres", figure, 1.10);
+  }
+  like_glibc("memory/imagemagick", kPeak, 1.10);
+  like_glibc("programs", kPeak, 1.10);
+  judge.share_of("glibc", "real programs' peak memory", programs, kPeak, 1.03);
   return judge.targets();
 }
 

@@ -9,21 +9,28 @@
 namespace bench {
 namespace {
 
-double status_mib(const char* field) {
+double read_mib(const char* path, const char* field) {
   std::array<char, 8 * kKiB> text{};
-  const int file = open("/proc/self/status", O_RDONLY | O_CLOEXEC);
+  const int file = open(path, O_RDONLY | O_CLOEXEC);
   if (file < 0 || read(file, text.data(), text.size() - 1) <= 0) fail("cannot read /proc");
   close(file);
   const char* line = std::strstr(text.data(), field);
-  if (line == nullptr) fail("/proc/self/status does not give resident memory");
+  if (line == nullptr) fail("/proc does not give resident memory");
   return std::strtod(line + std::strlen(field), nullptr) / kKiB;
+}
+
+double status_mib(const char* field) { return read_mib("/proc/self/status", field); }
+
+double anonymous_mib() {
+  return read_mib("/proc/meminfo", "Active(anon):") + read_mib("/proc/meminfo", "Inactive(anon):");
 }
 
 }  // namespace
 
-Gauge::Gauge() : start_mib_(status_mib("VmRSS:")) {}
+Gauge::Gauge() : start_mib_(status_mib("VmRSS:")), start_anonymous_mib_(anonymous_mib()) {}
 double Gauge::resident_mib() const { return status_mib("VmRSS:") - start_mib_; }
 double Gauge::peak_mib() const { return status_mib("VmHWM:") - start_mib_; }
+double Gauge::kernel_held_mib() const { return anonymous_mib() - start_anonymous_mib_; }
 
 double page_faults() {
   rusage usage{};
@@ -46,7 +53,6 @@ void warm_machine(std::size_t bytes) {
   munmap(memory, bytes);
 }
 
-// Blocks average 512 bytes, so the table has a quarter to spare.
 void work_lightly(std::chrono::seconds duration) {
   const Sizes sizes = Sizes::skewed();
   std::array<char*, 200> blocks{};
@@ -59,6 +65,7 @@ void work_lightly(std::chrono::seconds duration) {
   }
 }
 
+// Blocks average 512 bytes, so the table has a quarter to spare.
 Burst::Burst(std::size_t bytes) : bytes_(bytes), table_(pointer_table(bytes / 400)) {}
 
 void Burst::build(std::size_t size_factor) {

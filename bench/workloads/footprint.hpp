@@ -16,9 +16,13 @@ class Gauge {
   Gauge();
   [[nodiscard]] double resident_mib() const;
   [[nodiscard]] double peak_mib() const;
+  // The whole machine's anonymous memory. It counts all of a huge page that is only partly mapped,
+  // as a container's charge does.
+  [[nodiscard]] double kernel_held_mib() const;
 
  private:
   double start_mib_;
+  double start_anonymous_mib_;
 };
 
 // The page faults of the whole process so far.
