@@ -114,6 +114,8 @@ Batches::Published Batches::publish_all() {
   for (SizeClass size_class = 1; occupied_.load(kRelaxed) != 0; ++size_class) {
     while (newest_[size_class] != 0) publish(numbered(newest_[size_class]), published);
   }
+  // A last owner may have stopped between counting a block and linking it.
+  bytes_ = 0;
   return published;
 }
 

@@ -42,7 +42,9 @@ constexpr std::size_t kMostBatchedBytes = 2 * kMiB;
 
 constexpr std::size_t kMostSurplusBytes = 1024 * kMiB;
 
-std::size_t blocks_in(std::size_t bytes, Kind kind) { return bytes / kKindBytes[kind]; }
+std::size_t blocks_in(std::size_t bytes, Kind kind) { 
+  // NOLINTNEXTLINE(clang-analyzer-core.DivideZero): no caller has kind 0.
+  return bytes / kKindBytes[kind]; }
 
 }  // namespace
 
@@ -74,18 +76,18 @@ bool CachePolicy::make_room(SizeClass size_class, std::size_t wanted) {
   set_room(size_class, std::min(wanted, affordable));
   if (wanted <= affordable) return false;
 
-  const auto others = std::ranges::count_if(rooms_, [](std::size_t room) { return room != 0; });
-  const std::size_t share =
-      kBinBytes / (static_cast<std::size_t>(others) + (room(size_class) == 0 ? 1 : 0));
+  const std::size_t share = kBinBytes / (bins_with_room_ - (room(size_class) != 0) + 1);
   wanted = std::min(wanted, blocks_in(share, size_class));
   if (wanted <= room(size_class)) return false;
   for (SizeClass other = 1; other < slabs::kClassCount; ++other) {
-    set_room(other, other == size_class ? wanted : std::min(room(other), blocks_in(share, other)));
+    if (room(other) * kKindBytes[other] > share) set_room(other, blocks_in(share, other));
   }
+  set_room(size_class, wanted);
   return true;
 }
 
 void CachePolicy::set_room(SizeClass size_class, std::size_t room) {
+  bins_with_room_ += std::size_t{room != 0} - std::size_t{rooms_[size_class] != 0};
   room_bytes_ += (room - rooms_[size_class]) * kKindBytes[size_class];
   rooms_[size_class] = static_cast<std::uint16_t>(room);
 }
@@ -187,7 +189,7 @@ bool CachePolicy::sweep(std::uint32_t now) {
 
 void CachePolicy::give_up_everything() {
   rooms_ = {};
-  room_bytes_ = surplus_since_drop_ = 0;
+  room_bytes_ = bins_with_room_ = surplus_since_drop_ = 0;
   given_up_ = true;
   for (Use& use : uses_) use.state = State::kUnused;
 }

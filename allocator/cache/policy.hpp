@@ -102,6 +102,7 @@ class CachePolicy {
 
   std::array<std::uint16_t, slabs::kClassCount> rooms_;
   std::size_t room_bytes_;
+  std::size_t bins_with_room_;
   // Roughly what the thread has returned beyond what it fetched, and the reverse.
   std::size_t surplus_bytes_;
   std::size_t unreturned_bytes_;

@@ -66,6 +66,10 @@ void ThreadCache::surrender(std::uint32_t epoch) {
 [[gnu::noinline]] void ThreadCache::fit_bins_to_rooms() {
   for (SizeClass size_class = 1; size_class < slabs::kClassCount; ++size_class) {
     Bin& bin = bins_[size_class];
+    if (bin.length() <= policy_.room(size_class)) {
+      renew_credit(size_class, bin.length());
+      continue;
+    }
     const List all{std::exchange(bin.top, nullptr), bin.length()};
     const List rest = stock_bin(size_class, all);
     if (rest.count == 0) continue;

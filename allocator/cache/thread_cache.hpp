@@ -16,8 +16,8 @@ inline std::uint32_t coarse_now() { return static_cast<std::uint32_t>(os::millis
 // Unless a method says otherwise, only the cache's thread calls it, and only while it has closed
 // its gate. A signal handler that interrupts it there uses the slabs directly. All zero is empty.
 //
-// A pop or a push leaves the bin's list whole at every instruction, though not its meter. Any other
-// change to what is private is marked as one, so that it is not trusted if it was never finished.
+// A pop, a push or a delay leaves the lists whole at every instruction, though not their counts. Any
+// other change to what is private is marked as one, so that it is not trusted if it was never finished.
 //
 //   bin length <= the policy's room for it
 class ThreadCache {
@@ -74,7 +74,6 @@ class ThreadCache {
     return length >= delay_lengths_[size_class];
   }
   [[gnu::always_inline]] void* delay(void* block, SizeClass size_class) {
-    const Change change(*this);
     policy_.count_turned_away(size_class);
     void* earlier = delayed_.exchange(block);
     return earlier == nullptr || batches_.try_add(earlier) ? nullptr : earlier;

@@ -46,6 +46,12 @@ bool goes_alone(const cache::ThreadCache& cache, SizeClass size_class) {
   if (slabs::push_blocks(slab, size_class, {block, block, 1})) purge_if_due();
 }
 
+// A second call does nothing.
+void end_use(pages::Descriptor& descriptor) {
+  end_sample(descriptor);
+  large::review_large(descriptor);
+}
+
 // The block is marked first, since another thread may take it the moment that it is parked.
 bool try_park_large(pages::Descriptor& descriptor) {
   const pages::Run run = large::run_of(descriptor);
@@ -71,14 +77,17 @@ bool try_park_large(pages::Descriptor& descriptor) {
   if (block == nullptr) return;
   pages::Descriptor* descriptor = large::find_large(block);
   if (descriptor == nullptr) report_invalid_pointer(block);
-  end_sample(*descriptor);
-  large::review_large(*descriptor);
-  if (cache::kParksLargeBlocks && try_park_large(*descriptor)) return;
-  large::free_large(*descriptor);
-  purge_if_due();
+  end_use(*descriptor);
+  if (!cache::kParksLargeBlocks || !try_park_large(*descriptor)) release_large(*descriptor);
 }
 
 }  // namespace
+
+void release_large(pages::Descriptor& descriptor) {
+  end_use(descriptor);
+  large::free_large(descriptor);
+  purge_if_due();
+}
 
 [[gnu::noinline]] void deallocate_past_bin(void* block, cache::ThreadCache& cache,
                                            std::size_t key) {

@@ -20,6 +20,8 @@ bool is_process_malloc();
 void* allocate_slowly(std::size_t size);
 void deallocate_slowly(void* block);
 void* reallocate_slowly(void* block, std::size_t size);
+// Frees a large or huge block without parking it.
+void release_large(pages::Descriptor& descriptor);
 // These two are called with the gate closed, and open it.
 void deallocate_past_bin(void* block, cache::ThreadCache& cache, std::size_t key);
 void deallocate_bin_top(void* block);

@@ -98,7 +98,8 @@ void* shrink_huge(void* block, pages::Descriptor& descriptor, std::size_t size) 
   void* moved = allocate_successor(size, old_size);
   if (moved == nullptr) return size <= old_size ? block : nullptr;
   large::move_out_of_large(descriptor, moved, std::min(size, old_size));
-  deallocate(block);
+  // Not parked: its neighbours may want to grow into it.
+  release_large(descriptor);
   return moved;
 }
 

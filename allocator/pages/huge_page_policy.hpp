@@ -9,15 +9,14 @@ namespace lfalloc::pages {
 
 // A huge page is resident in full after one touch, so it is used only where the program has been
 // seen to use all that it asks for. Slabs get them once the program has filled many new ones. Large
-// blocks get them on trust, which each one uses up and each that turns out written restores.
+// blocks get them on trust, which lasts for a few, and is renewed by one that turns out written.
 //
 // Any thread may call any method. A lost update only makes one decision a little off.
 class alignas(kCacheLine) HugePagePolicy {
  public:
-  // Up to one huge page is resident before it is needed, which is a quarter of this.
-  static constexpr std::size_t kLeastFilledUnits = units_for(8 * kMiB);
-  static constexpr std::size_t kFirstTrust = 8;
-  static constexpr std::size_t kMostTrust = 32;
+  // At 8 MiB, programs with heaps of about that size took half as long again.
+  static constexpr std::size_t kLeastFilledUnits = kHugePageUnits;
+  static constexpr std::size_t kFullTrust = 8;
   // Each offer may cut a mapping into three.
   static constexpr std::size_t kMostOffers = 1024;
 
@@ -32,9 +31,9 @@ class alignas(kCacheLine) HugePagePolicy {
   }
 
   [[nodiscard]] bool has_trust() const { return trust_.load(kRelaxed) != 0; }
-  void note_written_block() {
-    trust_.store(std::min(trust_.load(kRelaxed) + 2, kMostTrust), kRelaxed);
-  }
+  // Evidence costs page faults or system calls, so none is gathered while trust lasts.
+  [[nodiscard]] bool wants_evidence() const { return trust_.load(kRelaxed) <= kFullTrust / 4; }
+  void note_written_block() { trust_.store(kFullTrust, kRelaxed); }
 
   bool begin_offer() {
     if (!has_trust() || offers_.load(kRelaxed) >= kMostOffers) return false;
@@ -46,7 +45,7 @@ class alignas(kCacheLine) HugePagePolicy {
 
  private:
   Atomic<std::size_t> filled_units_{0};
-  Atomic<std::size_t> trust_{kFirstTrust};
+  Atomic<std::size_t> trust_{kFullTrust};
   Atomic<std::size_t> offers_{0};
 };
 

@@ -36,13 +36,6 @@ void mark_all_as_huge(Run run, bool huge) {
   for (std::byte* at = run.start; at < run.end(); at += kHugePageBytes) mark_as_huge(at, huge);
 }
 
-// The kernel is asked, since the block may be live, and its owner may protect it or free it.
-bool is_touched_at_both_ends(Run pages) {
-  const std::size_t bytes = kernel_huge_page_bytes();
-  return pages.units != 0 && os::is_touched(pages.end() - bytes, bytes) &&
-         os::is_touched(pages.start, bytes);
-}
-
 Run unpack_offer(std::uintptr_t offer) {
   const std::size_t count = offer % kHugePageBytes;
   return {std::bit_cast<std::byte*>(offer - count), count * kHugePageUnits};
@@ -59,7 +52,7 @@ bool prefault_huge_page() {
   g_huge_page_policy.note_heap_size(used);
   // What is prefaulted must fit the allowance, or the next free would purge it.
   if (mode() != HugePages::kAuto || !g_huge_page_policy.slabs_may_have_them() ||
-      g_retention.allowance(used) < 2 * kHugePageUnits || options().limit.load(kRelaxed) != 0 ||
+      g_retention.allowance(used) < kHugePageUnits * 3 / 2 || options().limit.load(kRelaxed) != 0 ||
       kernel_huge_page_bytes() != kHugePageBytes) {
     return false;
   }
@@ -87,6 +80,12 @@ Run inner_huge_pages(Run block) {
   return {first, excess(end, address_of(first)) / kUnitBytes};
 }
 
+bool is_touched_at_both_ends(Run pages) {
+  const std::size_t bytes = kernel_huge_page_bytes();
+  return pages.units != 0 && os::is_touched(pages.end() - bytes, bytes) &&
+         (pages.bytes() == bytes || os::is_touched(pages.start, bytes));
+}
+
 bool may_offer_huge_pages(Run block) {
   const Run inner = inner_huge_pages(block);
   if (inner.units == 0 || mode() != HugePages::kAuto) return false;
@@ -104,16 +103,13 @@ void offer_huge_pages(Run run) {
   os::allow_huge_pages(run.start, run.bytes(), true);
 }
 
-bool withdraw_huge_pages(Run block, bool stays_mapped) {
-  const Run inner = inner_huge_pages(block);
+void withdraw_huge_pages(Run block, bool stays_mapped) {
   if (address_of(unpack_offer(g_latest_offer.load(kRelaxed)).start) - address_of(block.start) <
       block.bytes()) {
     g_latest_offer.store(0, kRelaxed);
   }
-  const bool used = is_touched_at_both_ends(inner);
   if (stays_mapped) reset_huge_pages(block);
   g_huge_page_policy.end_offer();
-  return used;
 }
 
 void reset_huge_pages(Run run) {

@@ -17,9 +17,11 @@ Run inner_huge_pages(Run block);
 bool may_offer_huge_pages(Run block);
 // Lets the kernel use them for `run`, which is held, and is a block or its inner huge pages.
 void offer_huge_pages(Run run);
-// The pages that the block has stay huge, but khugepaged adds no more. Returns whether
-// the program is known to have used its offer.
-bool withdraw_huge_pages(Run block, bool stays_mapped);
+// Whether the program has used the first and the last of these offered huge pages. The kernel is
+// asked, so the block may be live, protected or gone.
+bool is_touched_at_both_ends(Run pages);
+// The pages that the block has stay huge, but khugepaged adds no more.
+void withdraw_huge_pages(Run block, bool stays_mapped);
 
 // Gives a held run the setting that regions have, whatever it was told before.
 void reset_huge_pages(Run run);

@@ -14,8 +14,8 @@ namespace lfalloc::pages {
 // decision a little off.
 class alignas(kCacheLine) Retention {
  public:
-  // The floor is half of the most that has been in use, within these. With the thread caches, it is
-  // what stays resident after a program frees everything.
+  // The floor is three quarters of the most that has been in use, within these. With the thread
+  // caches, it is the most that stays resident after a program frees everything.
   static constexpr std::size_t kLeastFloorUnits = units_for(kMiB);
   static constexpr std::size_t kMostFloorUnits = units_for(12 * kMiB);
   // This part of the floor is kept even if it goes unused.
@@ -49,9 +49,8 @@ class alignas(kCacheLine) Retention {
   [[nodiscard]] bool keeps_everything() const { return floor() == kKeepEverything; }
 
   void note_used(std::size_t used) {
-    if (used / 2 > floor() && floor() < kMostFloorUnits && !floor_is_set_.load(kRelaxed)) {
-      floor_.store(std::min(used / 2, kMostFloorUnits), kRelaxed);
-    }
+    const std::size_t fitting = std::min(used - used / 4, kMostFloorUnits);
+    if (fitting > floor() && !floor_is_set_.load(kRelaxed)) floor_.store(fitting, kRelaxed);
   }
   void note_dirty(std::size_t dirty) {
     if (dirty < least_dirty_.load(kRelaxed)) least_dirty_.store(dirty, kRelaxed);

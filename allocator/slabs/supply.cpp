@@ -143,21 +143,28 @@ bool push_blocks(Slab slab, SizeClass size_class, Chain chain) {
   return pushed.generation % kChangesBetweenTicks < 2;
 }
 
+// Blocks are gathered for a few slabs at a time, so that most cost no CAS of their own.
 [[gnu::noinline]] bool push_list(void* first, std::size_t count, SizeClass size_class) {
-  const std::size_t slab_bytes = kShapes[size_class].units * pages::kUnitBytes;
   bool check_purge = false;
-  while (count != 0) {
-    const Slab slab = Slab::of_block(first, size_class);
-    Chain chain{first, first, 1};
-    while (--count != 0) {
-      first = next_of(chain.last);
-      if (address_of(first) - address_of(slab.base()) >= slab_bytes) break;
-      chain.last = first;
-      ++chain.count;
-    }
+  const auto push = [&](const Chain& chain) {
+    if (chain.count == 0) return;
     if constexpr (kChecked) check_seal(chain.last);
-    check_purge |= push_blocks(slab, size_class, chain);
+    check_purge |= push_blocks(Slab::of_block(chain.first, size_class), size_class, chain);
+  };
+  const auto unit_of = [](const void* block) { return address_of(block) / pages::kUnitBytes; };
+  std::array<Chain, 8> chains{};
+  while (count != 0) {
+    void* block = first;
+    if (--count != 0) first = next_of(block);
+    Chain& chain = chains[unit_of(block) * kGoldenRatio >> (kWordBits - 3)];
+    if (unit_of(chain.first) != unit_of(block)) {
+      push(std::exchange(chain, {block, block, 1}));
+      continue;
+    }
+    set_next(std::exchange(chain.last, block), block);
+    ++chain.count;
   }
+  std::ranges::for_each(chains, push);
   return check_purge;
 }
 

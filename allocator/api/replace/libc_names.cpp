@@ -38,7 +38,7 @@ LFALLOC_API void* memalign(size_t alignment, size_t size) noexcept {
 }
 
 LFALLOC_API int posix_memalign(void** result, size_t alignment, size_t size) noexcept {
-  if (alignment < sizeof(void*) || !std::has_single_bit(alignment)) return EINVAL;
+  if (alignment < sizeof(void*) || (alignment & (alignment - 1)) != 0) return EINVAL;
   void* block = heap::allocate_aligned(size, alignment);
   if (block == nullptr) return ENOMEM;
   *result = block;
