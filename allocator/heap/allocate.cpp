@@ -30,7 +30,8 @@ using pages::Fill;
 [[gnu::noinline]] void note_slab_used_up(SizeClass size_class, std::size_t size,
                                          std::size_t alignment) {
   if (pages::g_usage.take_new_memory(slabs::kShapes[size_class].units)) {
-    slabs::g_learned_classes.note_slab_used_up(size_class, size, alignment);
+    slabs::g_learned_classes.note_slab_used_up(size_class, size, alignment,
+ pages::g_usage.estimate().used);
   }
   reclaim_before_growth(pages::kMostSlabUnits);
   purge_if_due();

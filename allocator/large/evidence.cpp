@@ -27,8 +27,8 @@ bool are_all_samples(pages::Run run, bool written) {
 
 // Only the kernel can tell a block that was filled with zeroes from an untouched one.
 bool is_written(pages::Run run, Marks marks, bool is_readable) {
-  return ((marks & kNew) != 0 && is_readable && are_all_samples(run, true)) ||
-         ((marks & kOffered) != 0 && pages::is_touched_at_both_ends(pages::inner_huge_pages(run)));
+  if ((marks & kOffered) != 0) return pages::is_touched_at_both_ends(pages::inner_huge_pages(run));
+  return (marks & kNew) != 0 && is_readable && are_all_samples(run, true);
 }
 
 }  // namespace
@@ -47,14 +47,11 @@ bool decide_on_huge_pages(pages::Run run, Marks& marks) {
 }
 
 [[gnu::noinline]] void review(pages::Run run, Marks marks, bool is_readable, bool stays_mapped) {
-  const bool looks_blank = (marks & kEarned) != 0 && is_readable &&
-                           pages::g_retention.bonus() != 0 && are_all_samples(run, false);
-  if (looks_blank || pages::g_huge_page_policy.wants_evidence()) {
-    if (is_written(run, marks, is_readable)) {
-      pages::g_huge_page_policy.note_written_block();
-    } else if (looks_blank) {
-      pages::g_retention.note_blank(run.units, (marks & kZeroed) != 0);
-    }
+  if (pages::g_huge_page_policy.wants_evidence() && is_written(run, marks, is_readable)) {
+    pages::g_huge_page_policy.note_written_block();
+  } else if ((marks & kEarned) != 0 && is_readable && pages::g_retention.bonus() != 0 &&
+             are_all_samples(run, false)) {
+    pages::g_retention.note_blank(run.units, (marks & kZeroed) != 0);
   }
   if ((marks & kOffered) != 0) pages::withdraw_huge_pages(run, stays_mapped);
 }

@@ -4,8 +4,11 @@ namespace lfalloc::slabs {
 
 // Every fine class that could have served the request gets credit for what it would have saved.
 [[gnu::noinline]] void LearnedClasses::note_slab_used_up(SizeClass used, std::size_t size,
-                                                         std::size_t alignment) {
+                                                         std::size_t alignment, std::size_t used_units) {
   const Shape shape = kShapes[used];
+  const bool is_hot = last_sizes_[used].load(kRelaxed) == size;
+  last_sizes_[used].store(static_cast<std::uint32_t>(size), kRelaxed);
+  const std::size_t discount = is_hot || used_units > kModestUnits ? 1 : kSpreadDiscount;
   const auto* candidate = std::ranges::lower_bound(kClassesBySize, size, {}, block_bytes);
   SizeClass best = 0;
   std::size_t most_saved = kWorthwhileBytes;
@@ -15,7 +18,7 @@ namespace lfalloc::slabs {
     Atomic<std::uint32_t>& savings = savings_[*candidate];
     const std::size_t saved =
         savings.load(kRelaxed) +
-        excess(shape.footprint(), kShapes[*candidate].footprint()) * shape.capacity;
+        excess(shape.footprint(), kShapes[*candidate].footprint()) * shape.capacity / discount;
     savings.store(static_cast<std::uint32_t>(saved), kRelaxed);
     if (saved <= most_saved) continue;
     best = *candidate;

@@ -7,13 +7,16 @@ namespace lfalloc::slabs {
 
 // Each class in use costs partly filled slabs and a share of every cache, so a fine one is taken up
 // only once it would have saved kWorthwhileBytes. The evidence is a sample: the request that uses up
-// a slab of new memory stands for that whole slab.
+// a slab of new memory stands for that whole slab. Evenly spread sizes would take up every fine
+// class, which slows a modest heap and saves it nothing, so there their evidence counts for little.
 //
 // Any thread may call any method. Every value that an entry ever has is a class that holds its
 // sizes, so a race or a stop only loses some evidence.
 class LearnedClasses {
  public:
-  static constexpr std::size_t kWorthwhileBytes = 384 * kKiB;
+  static constexpr std::size_t kWorthwhileBytes = 192 * kKiB;
+  static constexpr std::size_t kModestUnits = pages::units_for(48 * kMiB);
+  static constexpr std::size_t kSpreadDiscount = 8;
 
   // `size` is from 1 to kMostSlabBytes.
   [[nodiscard]] SizeClass class_for(std::size_t size) const {
@@ -25,7 +28,8 @@ class LearnedClasses {
   // It changes whenever class_for() does.
   [[nodiscard]] std::uint32_t version() const { return version_.load(kAcquire); }
 
-  void note_slab_used_up(SizeClass used, std::size_t size, std::size_t alignment);
+  void note_slab_used_up(SizeClass used, std::size_t size, std::size_t alignment,
+ std::size_t used_units);
 
  private:
   // The last entry stands for all longer requests, and stays 0.
@@ -35,6 +39,7 @@ class LearnedClasses {
 
   Atomic<std::uint32_t> version_{0};
   std::array<Atomic<std::uint32_t>, kClassCount> savings_{};
+  std::array<Atomic<std::uint32_t>, kClassCount> last_sizes_{};
   std::array<Atomic<std::uint8_t>, kEntries> fine_{};
 };
 
