@@ -27,21 +27,11 @@ std::size_t padded_units(std::size_t units) {
   return round_up(units + kWitnessUnits, units >= kHugePageUnits ? kHugePageUnits : 1);
 }
 
-// A new mapping leaves the dirty units unused, so as many are purged as would raise the peak.
-void make_room_for(std::size_t units) {
-  if (pages::has_reserve()) return;
-  const pages::Totals totals = g_usage.totals();
-  const std::size_t above_peak =
-      excess(totals.used + totals.dirty, g_usage.peak_units.load(kRelaxed));
-  const std::size_t surplus = std::min(units, excess(above_peak, g_retention.floor()));
-  if (surplus != 0) pages::purge(surplus);
-}
-
 // `keepable` is whether keeping the memory would have spared these faults.
 void note_mapped(std::size_t units, bool keepable) {
   g_usage.note_mapped(units);
   pages::note_growth(keepable ? units : 0);
-  make_room_for(units);
+  pages::make_room_for(units);
 }
 
 void note_unmapped(std::size_t units) {

@@ -80,6 +80,7 @@ Claim claim(const Request& request) {
     os::populate(claim.start, request.units * kUnitBytes);
     g_huge_page_policy.note_filled(request.units);
   }
+  if (claim && g_retention.bonus() == 0) make_room_for(request.units - claim.dirty_units);
   if (request.dense) g_retention.drop_unproven_bonus();
   return claim;
 }

@@ -66,6 +66,15 @@ std::size_t purge(std::size_t units) {
   return progress.purged;
 }
 
+void make_room_for(std::size_t units) {
+  if (units < kHugePageUnits || has_reserve()) return;
+  const Totals totals = g_usage.totals();
+  const std::size_t above_peak =
+      excess(totals.used + totals.dirty, g_usage.peak_units.load(kRelaxed));
+  const std::size_t surplus = std::min(units, excess(above_peak, g_retention.idle_units()));
+  if (surplus != 0) purge(surplus);
+}
+
 std::size_t units_due_for_purge(std::uint64_t now) {
   const Totals totals = g_usage.estimate();
   const std::size_t unneeded = g_retention.decay(totals.dirty, now);

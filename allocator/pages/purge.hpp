@@ -10,6 +10,10 @@ namespace lfalloc::pages {
 // reserve is left alone.
 std::size_t purge(std::size_t units);
 
+// After a long run of new memory was taken, which left the dirty units unused: purges as many of
+// them as would otherwise raise the peak.
+void make_room_for(std::size_t units);
+
 // How many units the retention policy wants purged now. The caller is to purge them.
 std::size_t units_due_for_purge(std::uint64_t now);
 

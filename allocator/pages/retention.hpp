@@ -36,6 +36,8 @@ class alignas(kCacheLine) Retention {
   void set_floor(std::size_t units);
 
   [[nodiscard]] std::size_t floor() const { return floor_.load(kRelaxed); }
+  // What is kept even if it goes unused.
+  [[nodiscard]] std::size_t idle_units() const;
   [[nodiscard]] std::size_t bonus() const { return bonus_.load(kRelaxed); }
   [[nodiscard]] std::size_t allowance(std::size_t used) const {
     return floor_.load(kRelaxed) + share_of(used) + bonus_.load(kRelaxed);
@@ -76,7 +78,6 @@ class alignas(kCacheLine) Retention {
  private:
   void raise_bonus(std::size_t units);
   void lower_bonus(std::size_t units);
-  [[nodiscard]] std::size_t idle_units() const;
   void expire_purged(std::uint64_t now);
 
   Atomic<std::size_t> floor_{kLeastFloorUnits};

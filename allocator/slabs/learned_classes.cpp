@@ -8,7 +8,8 @@ namespace lfalloc::slabs {
   const Shape shape = kShapes[used];
   const bool is_hot = last_sizes_[used].load(kRelaxed) == size;
   last_sizes_[used].store(static_cast<std::uint32_t>(size), kRelaxed);
-  const std::size_t discount = is_hot || used_units > kModestUnits ? 1 : kSpreadDiscount;
+  const std::size_t modest_weight = is_hot ? kWeightOfHotSize : 1;
+  const std::size_t weight = used_units > kModestUnits ? kWeightInLargeHeap : modest_weight;
   const auto* candidate = std::ranges::lower_bound(kClassesBySize, size, {}, block_bytes);
   SizeClass best = 0;
   std::size_t most_saved = kWorthwhileBytes;
@@ -18,7 +19,7 @@ namespace lfalloc::slabs {
     Atomic<std::uint32_t>& savings = savings_[*candidate];
     const std::size_t saved =
         savings.load(kRelaxed) +
-        excess(shape.footprint(), kShapes[*candidate].footprint()) * shape.capacity / discount;
+        excess(shape.footprint(), kShapes[*candidate].footprint()) * shape.capacity * weight;
     savings.store(static_cast<std::uint32_t>(saved), kRelaxed);
     if (saved <= most_saved) continue;
     best = *candidate;

@@ -8,15 +8,17 @@ namespace lfalloc::slabs {
 // Each class in use costs partly filled slabs and a share of every cache, so a fine one is taken up
 // only once it would have saved kWorthwhileBytes. The evidence is a sample: the request that uses up
 // a slab of new memory stands for that whole slab. Evenly spread sizes would take up every fine
-// class, which slows a modest heap and saves it nothing, so there their evidence counts for little.
+// class, which slows a modest heap and saves it nothing, so a size that repeats, or any in a large
+// heap, weighs more.
 //
 // Any thread may call any method. Every value that an entry ever has is a class that holds its
 // sizes, so a race or a stop only loses some evidence.
 class LearnedClasses {
  public:
-  static constexpr std::size_t kWorthwhileBytes = 192 * kKiB;
+  static constexpr std::size_t kWorthwhileBytes = 1536 * kKiB;
   static constexpr std::size_t kModestUnits = pages::units_for(48 * kMiB);
-  static constexpr std::size_t kSpreadDiscount = 8;
+  static constexpr std::size_t kWeightOfHotSize = 8;
+  static constexpr std::size_t kWeightInLargeHeap = 32;
 
   // `size` is from 1 to kMostSlabBytes.
   [[nodiscard]] SizeClass class_for(std::size_t size) const {

@@ -54,7 +54,7 @@ measure() {
 }
 
 printf '%s\n' 'SELECT 1;' '\sleep 60 s' >idle.sql
-echo 'SELECT aid FROM pgbench_accounts WHERE aid < 30000 ORDER BY md5(aid::text) OFFSET 29990;' >sort.sql
+echo 'SELECT aid FROM pgbench_accounts ORDER BY md5(aid::text) OFFSET 199990;' >sort.sql
 measure --client=32 --file=idle.sql
 measure --client=32
 measure --client=16 --file=sort.sql
