@@ -1,5 +1,7 @@
 #include "slabs/gaps.hpp"
 
+#include <utility>
+
 #include "pages/huge_pages.hpp"
 #include "platform/os.hpp"
 #include "slabs/gap_policy.hpp"
@@ -113,7 +115,7 @@ void find_coverage(const PurgedPages& purged, SlabState taken, void* top, Covera
   }
   coverage.add(0, purged.offset_of(purged.block(0)));
   coverage.add(purged.offset_of(purged.block(std::size_t{shape.capacity} - taken.fresh)),
-               purged.page_count() * kGapBytes);
+               purged.page_count() * kGapBytes - tail_bytes(shape.block_bytes));
 }
 
 }  // namespace

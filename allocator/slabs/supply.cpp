@@ -1,5 +1,7 @@
 #include "slabs/supply.hpp"
 
+#include <utility>
+
 #include "slabs/loose_slabs.hpp"
 #include "slabs/partial_slabs.hpp"
 

@@ -7,7 +7,7 @@ endif()
 
 find_package(Boost REQUIRED CONFIG)
 
-set(layers platform pages slabs heap)
+set(layers platform pages slabs cache heap)
 list(TRANSFORM layers REPLACE "(.+)" "${PROJECT_SOURCE_DIR}/tests/\\1/*_test.cpp" OUTPUT_VARIABLE patterns)
 file(GLOB cases CONFIGURE_DEPENDS ${patterns})
 

@@ -27,6 +27,8 @@ struct Kernel {
   Settings settings;
   Record record;
   Ranges mapped, resident, locked, huge_wanted, huge_refused;
+  // Huge pages that have not been split. Each is held in full while any part of it is resident.
+  Ranges huge;
 
   bool admits(Call call) {
     ++record.calls[call];
@@ -65,7 +67,9 @@ struct Kernel {
   void fault(Range range) {
     if (icl::contains(resident, range)) return;
     for_each_huge_page(range, [this](Range page) {
-      if (!icl::intersects(resident, page)) make_resident(page);
+      if (icl::intersects(resident, page)) return;
+      make_resident(page);
+      huge += page;
     });
     make_resident(range);
   }
@@ -89,8 +93,23 @@ struct Kernel {
     return true;
   }
 
+  static Range huge_page_at(std::uintptr_t address) {
+    return {address - address % kHugePage, round_up(address + 1, kHugePage)};
+  }
+
+  void drop(Range range) {
+    resident -= range;
+    const Ranges touched = huge & icl::hull(huge_page_at(range.lower()), huge_page_at(range.upper() - 1));
+    for (const Range& part : touched) {
+      for (auto at = part.lower(); at < part.upper(); at += kHugePage) {
+        if (!icl::intersects(resident, huge_page_at(at))) huge -= huge_page_at(at);
+      }
+    }
+  }
+
   void forget(Range range) {
-    for (Ranges* ranges : {&mapped, &resident, &locked, &huge_wanted, &huge_refused}) {
+    drop(range);
+    for (Ranges* ranges : {&mapped, &locked, &huge_wanted, &huge_refused}) {
       *ranges -= range;
     }
   }
@@ -165,6 +184,11 @@ void run_khugepaged() {
 
 std::size_t mapped_bytes() { return icl::length(Entry()->mapped); }
 std::size_t resident_bytes() { return icl::length(Entry()->resident); }
+
+std::size_t held_bytes() {
+  const Entry entry;
+  return icl::length(entry->resident + entry->huge);
+}
 
 std::size_t mapping_count() {
   const Entry entry;
@@ -254,7 +278,7 @@ bool discard(std::byte* start, std::size_t bytes) {
   const fake::Range range = entry->argument(start, bytes);
   if (!entry->admits(fake::kDiscard) || fake::icl::intersects(entry->locked, range)) return false;
   EXPECT(madvise(start, fake::icl::length(range), MADV_DONTNEED) == 0);
-  entry->resident -= range;
+  entry->drop(range);
   return true;
 }
 
@@ -275,6 +299,23 @@ bool allow_huge_pages(std::byte* start, std::size_t bytes, bool allow) {
   (allow ? entry->huge_wanted : entry->huge_refused) += range;
   (allow ? entry->huge_refused : entry->huge_wanted) -= range;
   return true;
+}
+
+void split_huge_page(std::byte* page) {
+  const fake::Entry entry;
+  const fake::Range range = entry->argument(page, page_size());
+  // The kernel finds the huge page through the page table.
+  if (entry->admits(fake::kAdvise) && fake::icl::contains(entry->resident, range)) {
+    entry->huge -= fake::Kernel::huge_page_at(range.lower());
+  }
+}
+
+// The range may have been unmapped since.
+bool is_touched(std::byte* start, std::size_t bytes) {
+  const fake::Entry entry;
+  const fake::Range range = entry->pages_of(start, bytes);
+  return entry->admits(fake::kAdvise) && entry->may_be_huge(range) &&
+         fake::icl::intersects(entry->resident, range);
 }
 
 std::size_t page_size() { return fake::settings().page_size; }

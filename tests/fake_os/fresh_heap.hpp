@@ -61,6 +61,20 @@ size_t bytes_faulted_by(Work work) {
   return fake::record().faulted_bytes - before;
 }
 
+inline void pass(std::uint64_t milliseconds) { fake::settings().milliseconds += milliseconds; }
+
+inline void make_calls(int pairs, size_t size) {
+  for (int pair = 0; pair < pairs; ++pair) lfalloc_free(touched_block(size));
+}
+
+// A thousand calls a second.
+inline void work_lightly(std::uint64_t milliseconds, size_t size = 48) {
+  for (std::uint64_t elapsed = 0; elapsed < milliseconds; elapsed += 100) {
+    make_calls(100, size);
+    pass(100);
+  }
+}
+
 // Enough calls that the thread has a cache, if caches are on.
 inline void warm_up_thread() {
   for (int call = 0; call < 2000; ++call) lfalloc_free(lfalloc_malloc(16));

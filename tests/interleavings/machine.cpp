@@ -297,6 +297,10 @@ bool populate(std::byte* /*start*/, std::size_t /*bytes*/) { return true; }
 
 bool allow_huge_pages(std::byte* /*start*/, std::size_t /*bytes*/, bool /*allow*/) { return true; }
 
+void split_huge_page(std::byte* /*page*/) {}
+
+bool is_touched(std::byte* /*start*/, std::size_t /*bytes*/) { return false; }
+
 std::size_t page_size() { return 4 * kKiB; }
 
 std::uint64_t milliseconds() { return 1; }

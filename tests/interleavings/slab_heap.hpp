@@ -21,7 +21,7 @@ class SlabHeap : public PageHeap {
       if (state.size_class == 0) continue;
       const std::size_t bytes = slabs::kShapes[state.size_class].units * pages::kUnitBytes;
       check(state.outstanding() == holders(slab.base(), bytes), "no block is lost");
-      check(state.available() == 0 || slabs::is_findable(slab, state.size_class),
+      check(!slabs::has_spare_blocks(state, state.size_class) || slabs::is_findable(slab, state.size_class),
             "a slab with free blocks can be found");
       check(state.outstanding() != 0 || is_current(slab, state.size_class),
             "an empty slab is released");
@@ -33,7 +33,7 @@ class SlabHeap : public PageHeap {
 
  protected:
   explicit SlabHeap(std::size_t units) : PageHeap(0, units) {
-    reset(slabs::g_shards);
+    reset(slabs::g_shards, slabs::g_gap_policy);
     for (std::size_t unit = 0; unit < units; ++unit) slabs::g_class_map.clear(unit_at(unit));
   }
 

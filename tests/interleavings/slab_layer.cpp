@@ -9,12 +9,14 @@ namespace {
 // The largest class that is served by a pop, the largest with a current slab, and one with neither.
 // They have few blocks to a slab, so a few calls fill or empty one.
 constexpr SizeClass kSmall = slabs::class_for(slabs::kLeastGuardableBytes) - 1;
-constexpr SizeClass kPageSized = slabs::kLastSmallClass;
+constexpr SizeClass kPageSized = slabs::class_for(slabs::kMostSmallBytes);
 constexpr SizeClass kMedium = slabs::class_for(slabs::kMostSlabBytes / 2);
 constexpr slabs::Shape kMediumShape = slabs::kShapes[kMedium];
 static_assert(kMediumShape.capacity >= 2 && kMediumShape.block_bytes >= pages::kUnitBytes);
 
 constexpr model::Search kUsual{.random_runs = 2000};
+
+constexpr model::Search kTending{.random_runs = 300, .skips_constants = true};
 
 // Full medium slabs, which have no current slot and so are found through the lists alone.
 template <std::size_t kSlabs>
@@ -142,6 +144,58 @@ struct Unmapped : SlabHeap {
 const model::Explore<Unmapped<false>> unmapped("unmapped", kUsual);
 const model::Explore<Unmapped<true>> swept_and_unmapped("swept_and_unmapped", kUsual);
 
+// A full slab has got back all blocks but its first two, so most of its pages are gaps.
+struct Gaps : SlabHeap {
+  Gaps() : SlabHeap(2), first(allocate(kSmall)), second(allocate(kSmall)) {
+    std::array<void*, slabs::kShapes[kSmall].capacity - 2> others{};
+    for (void*& block : others) block = allocate(kSmall);
+    for (void* block : others) deallocate(block, kSmall);
+    slabs::replace_current(slabs::g_shards[0].current[kSmall], kSmall, nullptr);
+  }
+  static void purge() { slabs::purge_gaps(Slab(unit_at(0))); }
+  void* first;
+  void* second;
+};
+
+// A pop has a link to read on a page that is about to be purged.
+struct PopAtPurge : Gaps {
+  static void thread(unsigned index) {
+    if (index == 0) return purge();
+    check(allocate(kSmall) != nullptr, "a tended slab keeps nobody waiting");
+  }
+};
+const model::Explore<PopAtPurge> pop_at_purge("pop_at_purge", kTending);
+
+// The last blocks come back while the slab is being tended. Someone must release it.
+struct EmptiedAtPurge : Gaps {
+  void thread(unsigned index) {
+    if (index == 0) return purge();
+    deallocate(first, kSmall);
+    deallocate(second, kSmall);
+  }
+};
+const model::Explore<EmptiedAtPurge> emptied_at_purge("emptied_at_purge", kTending);
+
+// One thread wakes dormant blocks while another frees a block and purges again.
+struct WakeAtPurge : Gaps {
+  WakeAtPurge() { purge(); }
+  void thread(unsigned index) {
+    if (index == 0) return static_cast<void>(allocate(kSmall));
+    deallocate(second, kSmall);
+    purge();
+  }
+};
+const model::Explore<WakeAtPurge> wake_at_purge("wake_at_purge", kTending);
+
+struct TwoWakers : Gaps {
+  TwoWakers() { purge(); }
+  static void thread(unsigned /*index*/) {
+    const Slab slab(unit_at(0));
+    if (slabs::wake_blocks(slab, kSmall)) hold_block(slab.pop(kSmall), kSmall);
+  }
+};
+const model::Explore<TwoWakers> two_wakers("two_wakers", kTending);
+
 // Random calls by three threads on so few units that slabs keep changing class.
 struct Mixture : SlabHeap {
   static constexpr std::array kClasses = {kSmall, kPageSized, kMedium};
@@ -182,13 +236,15 @@ struct Mixture : SlabHeap {
   }
 
   static void upkeep() {
-    switch (model::choose(4)) {
+    switch (model::choose(5)) {
       case 0:
         return slabs::release_empty_current_slabs();
       case 1:
         return slabs::share_current_slabs();
       case 2:
         return static_cast<void>(pages::purge(SIZE_MAX));
+      case 3:
+        return static_cast<void>(slabs::purge_all_gaps());
       default:
         pages::unmap_free_units();
     }

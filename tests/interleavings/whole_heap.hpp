@@ -47,7 +47,7 @@ class WholeHeap : EmptyPageHeap {
   explicit WholeHeap(std::size_t units, std::size_t most_mapped_units = kUnits) {
     reset(slabs::g_shards, slabs::g_class_map, cache::g_all_records, cache::g_vacant_records,
           cache::g_owner_sets, cache::g_next_suspect, cache::g_donors, cache::g_parking_budget,
-          heap::g_exit_key, g_keys);
+          heap::g_exit_key, g_keys, slabs::g_gap_policy);
     start_unmapped(most_mapped_units);
     model::make_thread_local(std::addressof(t_thread), sizeof t_thread);
     start_thread(0);

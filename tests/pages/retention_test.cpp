@@ -16,8 +16,6 @@ constexpr size_t kBurstBytes = 96 * kMiB;
 constexpr size_t kMostKeptBytes = 20 * kMiB;
 constexpr std::uint64_t kMinuteMs = 60'000;
 
-void pass(std::uint64_t milliseconds) { fake::settings().milliseconds += milliseconds; }
-
 void run_bursts(int rounds, size_t size, std::uint64_t pause_ms = 100) {
   for (int round = 0; round < rounds; ++round) {
     pass(pause_ms);
@@ -30,10 +28,6 @@ void earn_retention() {
   EXPECT(fake::resident_bytes() >= kBurstBytes);
 }
 
-void make_calls(int pairs, size_t size) {
-  for (int pair = 0; pair < pairs; ++pair) lfalloc_free(touched_block(size));
-}
-
 TEST_CASE("one burst is given back by the frees themselves, in any order") {
   const size_t size = GENERATE(8 * kKiB, 100 * kKiB, 3 * kMiB, 48 * kMiB);
   CAPTURE(size);
@@ -43,6 +37,28 @@ TEST_CASE("one burst is given back by the frees themselves, in any order") {
     std::shuffle(blocks.begin(), blocks.end(), std::mt19937(1));
     free_all(blocks);
     EXPECT_AT_MOST(fake::resident_bytes(), kMostKeptBytes);
+  });
+}
+
+TEST_CASE("a process keeps less than its one burst, however small that is") {
+  const size_t bytes = GENERATE(3 * kMiB, 6 * kMiB, 10 * kMiB);
+  const size_t size = GENERATE(8 * kKiB, 100 * kKiB);
+  CAPTURE(bytes, size);
+  check_on_fresh_heap([=] {
+    g_options.huge_pages.store(HugePages::kOff);
+    free_all(touched_blocks(bytes, size));
+    EXPECT_AT_MOST(fake::resident_bytes(), bytes * 7 / 8);
+  });
+}
+
+TEST_CASE("retained memory that a long block cannot use does not add to the peak") {
+  const size_t size = GENERATE(20 * kMiB, 60 * kMiB);
+  CAPTURE(size);
+  check_on_fresh_heap([=] {
+    std::vector<void*> blocks = touched_blocks(24 * kMiB, kMiB);
+    for (size_t index = 0; index < blocks.size(); index += 2) lfalloc_free(blocks[index]);
+    touched_block(size);
+    EXPECT_AT_MOST(fake::resident_bytes(), 12 * kMiB + size + 8 * kMiB);
   });
 }
 
@@ -99,10 +115,7 @@ TEST_CASE("what was kept for bursts decays under light activity") {
   CAPTURE(size);
   check_on_fresh_heap([=] {
     earn_retention();
-    for (std::uint64_t elapsed = 0; elapsed < kMinuteMs; elapsed += 100) {
-      make_calls(100, size);
-      pass(100);
-    }
+    work_lightly(kMinuteMs, size);
     EXPECT_AT_MOST(fake::resident_bytes(), kMostKeptBytes);
   });
 }
@@ -127,10 +140,7 @@ TEST_CASE("a working thread gives up cached blocks of sizes that it no longer us
     for (size_t i = 0; i < blocks.size(); i += kBlocksToASlab)
       lfalloc_free(std::exchange(blocks[i], nullptr));
     std::thread([&] { std::ranges::for_each(blocks, lfalloc_free); }).join();
-    for (std::uint64_t elapsed = 0; elapsed < kMinuteMs; elapsed += 100) {
-      make_calls(100, 48);
-      pass(100);
-    }
+    work_lightly(kMinuteMs);
     EXPECT_AT_MOST(pages::g_usage.totals().used, 4);
   });
 }

@@ -15,11 +15,6 @@ void huge_block_to_keep() {
   keep_everything();
 }
 
-Call release_later() {
-  g_library.clock_seconds += 60;
-  return kRelease();
-}
-
 void kept_huge_block() {
   huge_block_to_keep();
   g_live.free();
@@ -88,6 +83,7 @@ std::vector<Scenario> page_scenarios() {
     {"large free", kLarge, cold<2, kLarge>, kRelease, {"free_large"}},
     {"region growth", kLarge, cold<1, kLarge>, kAllocate<kManyChunks>,
      {"grow", "offer_huge_pages"}},
+    {"end of an offer", kLarge, cold<1, kManyChunks>, kRelease, {"withdraw_huge_pages"}},
     {"claim across chunks", kManyChunks, cold<1, kManyChunks, 1>, kAllocate<kManyChunks>,
      {"take_across_chunks", "take_run"}},
     {"chunk that has no run left", kLarge, cold<1, kLarge>, kAllocate<kLarge>, {"refile_chunk"},
@@ -116,7 +112,7 @@ std::vector<Scenario> page_scenarios() {
     {"purge from free", kLarge, keep_nothing, kRelease, {"discard", "free_large"}},
     {"purge by decay", kLarge, cold<4, 2 * kMiB, 1>, release_later, {"discard", "decay"}},
     {"purge on request", kSmall, [] { warm<2, kSmall, 2>(); cold<1, 512>(); cold<1, kManyChunks, 1>(); },
-     call<Call::kPurge>, {"share_current_slabs", "withdraw_huge_pages", "discard"}},
+     call<Call::kPurge>, {"share_current_slabs", "discard"}},
     {"claim after a purge", kLarge, [] { keep_nothing(); g_live.free(2); }, kAllocate<kLarge>,
      {"raise_bonus"}},
     {"out of memory", kSmall, cold<2, kSmall, 2>, kImpossible,

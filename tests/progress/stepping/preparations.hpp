@@ -38,6 +38,11 @@ Call refusing() {
   return call;
 }
 
+inline Call release_later() {
+  g_library.clock_seconds += 60;
+  return kRelease();
+}
+
 inline void nothing() {}
 
 inline void keep_everything() { g_library.mallopt(M_TRIM_THRESHOLD, -1); }

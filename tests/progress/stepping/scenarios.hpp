@@ -78,6 +78,7 @@ struct Scenario {
 bool has_thread_caches();
 
 std::vector<Scenario> slab_scenarios();
+std::vector<Scenario> gap_scenarios();
 std::vector<Scenario> cache_scenarios();
 std::vector<Scenario> theft_scenarios();
 std::vector<Scenario> page_scenarios();
