@@ -29,8 +29,12 @@ class alignas(kCacheLine) ParkingBudget {
   [[nodiscard]] bool has_room(const pages::Retention& retention, pages::Totals totals,
                               std::size_t own, Need need) const {
     const std::size_t live = excess(totals.used, parked() / pages::kUnitBytes);
-    const std::size_t beyond = excess(parked() + totals.dirty * pages::kUnitBytes,
-                                      retention.purge_target(live) * pages::kUnitBytes);
+    // An automatic floor follows the memory in use, so parked blocks would lift their own limit.
+    const bool is_capped = need < Need::kSome && !retention.floor_is_set();
+    const std::size_t allowed =
+        std::min(retention.purge_target(live), is_capped ? retention.bonus() + live / 2 : SIZE_MAX);
+    const std::size_t beyond =
+        excess(parked() + totals.dirty * pages::kUnitBytes, allowed * pages::kUnitBytes);
     return beyond == 0 || (need == Need::kGreat && beyond <= kBytesInGreatNeed) ||
            (need >= Need::kSome && own <= kBytesForEachThread && beyond <= kMostPerLiveByte * live * pages::kUnitBytes);
   }

@@ -25,7 +25,7 @@ constexpr std::size_t kScatteredBlocksAllowed = 1024;
 // Medium and large blocks earn room only in a thread that asks for them this often, and misses them
 // this often. Below that the misses take under 0.1% of its time, or 3 ns a call.
 constexpr std::uint32_t kMissWindowMs = 16;
-constexpr std::uint32_t kLeastCallsInWindow = 96;
+constexpr std::uint32_t kLeastCallsInWindow = 32;
 constexpr std::uint32_t kCallsPerToleratedMiss = 64;
 // So many take about 5% of its time.
 constexpr std::uint32_t kMissesOfGreatNeed = 4096;

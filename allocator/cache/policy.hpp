@@ -48,6 +48,10 @@ class CachePolicy {
   void count_turned_away(Kind kind, std::size_t blocks = 1) {
     uses_[kind].turned_away += static_cast<std::uint32_t>(blocks);
   }
+  // A growing buffer leaves a block of each class behind, and parking those would pin a slab each.
+  void note_outgrown(Kind kind) {
+    if (need(kind) != Need::kGreat) uses_[kind].turned_away = 0;
+  }
   // The time is noted only now and then.
   void note_turning_away(Kind kind, std::uint32_t now);
   // Returns how many more blocks the thread has earned the right to keep. `parked_limit` is what it

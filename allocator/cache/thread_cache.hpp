@@ -95,6 +95,8 @@ class ThreadCache {
   [[nodiscard]] bool has_room_in_bin(SizeClass size_class) const {
     return policy_.room(size_class) != 0;
   }
+  // After a medium block was freed because realloc moved it.
+  void note_outgrown(SizeClass size_class) { policy_.note_outgrown(size_class); }
   // For a large block that goes back to the pages.
   void note_large_turned_away(Kind kind);
 

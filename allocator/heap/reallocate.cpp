@@ -103,7 +103,8 @@ void* shrink_huge(void* block, pages::Descriptor& descriptor, std::size_t size) 
   return moved;
 }
 
-void* move_slab_block(void* block, std::size_t size, std::size_t old_size) {
+void* move_slab_block(void* block, std::size_t size, SizeClass size_class) {
+  const std::size_t old_size = slabs::block_bytes(size_class);
   const bool grows_inline = size > old_size && size <= cache::kMostInlineBytes;
   void* moved = try_allocate(grows_inline ? with_headroom(size) : size);
   if (moved == nullptr) moved = allocate_successor(size, old_size);
@@ -111,6 +112,10 @@ void* move_slab_block(void* block, std::size_t size, std::size_t old_size) {
   if (moved == nullptr) return size <= old_size ? block : nullptr;
   std::memcpy(moved, block, std::min(size, old_size));
   deallocate(block);
+  if (!slabs::is_small(size_class) && cache::try_close_gate()) {
+    t_thread.cache->note_outgrown(size_class);
+    cache::open_gate();
+  }
   return moved;
 }
 
@@ -121,7 +126,7 @@ void* move_slab_block(void* block, std::size_t size, std::size_t old_size) {
   if (size_class == 0) return reallocate_large(block, size);
   return belongs_in(size_class, size)
              ? block
-             : move_slab_block(block, size, slabs::block_bytes(size_class));
+             : move_slab_block(block, size, size_class);
 }
 
 std::size_t usable_size(const void* block) {

@@ -26,6 +26,11 @@ void gather_free_blocks() {
   slabs::share_current_slabs();
 }
 
+void purge_gaps_if_due(std::uint64_t now, std::size_t used_units) {
+  if (pages::has_reserve() || pages::g_retention.keeps_everything()) return;
+  slabs::purge_gaps_if_due(now, used_units);
+}
+
 template <class Object>
 void prefault_object(Object& object) {
   pages::prefault(reinterpret_cast<std::byte*>(&object), sizeof object);
@@ -41,15 +46,17 @@ void prefault_object(Object& object) {
     slabs::release_empty_current_slabs();
     pages::purge(units);
   }
-  if (!pages::g_retention.keeps_everything()) {
-    slabs::purge_gaps_if_due(now, pages::g_usage.estimate().used);
-  }
+  purge_gaps_if_due(now, pages::g_usage.estimate().used);
   pages::unmap_if_due(now);
 }
 
 [[gnu::noinline]] void reclaim_before_growth(std::size_t units) {
   const pages::Totals totals = pages::g_usage.estimate();
-  if (totals.dirty < units) cache::reclaim_idle_blocks(os::milliseconds(), totals.used + units);
+  // Many short runs are no use to a long claim, so plenty of dirty units prove little.
+  if (totals.dirty >= units && totals.used + units <= pages::g_usage.peak_units.load(kRelaxed)) return;
+  const std::uint64_t now = os::milliseconds();
+  cache::reclaim_idle_blocks(now, totals.used + units);
+  purge_gaps_if_due(now, totals.used + units);
 }
 
 std::size_t trim() {
@@ -67,6 +74,7 @@ void set_trim_threshold(std::size_t bytes) {
 
 bool warm_up_memory() {
   prefault_object(slabs::g_class_map);
+  prefault_object(slabs::g_learned_classes);
   for (cache::CacheRecord* record = cache::first_record(); record != nullptr;
        record = record->next_of_all) {
     prefault_object(*record);

@@ -47,16 +47,16 @@ std::uintptr_t pack_offer(Run pages) {
 
 }  // namespace
 
-bool prefault_huge_page() {
+bool slabs_get_huge_pages() {
   const std::size_t used = g_usage.estimate().used;
   g_huge_page_policy.note_heap_size(used);
   // What is prefaulted must fit the allowance, or the next free would purge it.
-  if (mode() != HugePages::kAuto || !g_huge_page_policy.slabs_may_have_them() ||
-      g_retention.allowance(used) < kHugePageUnits * 3 / 2 || options().limit.load(kRelaxed) != 0 ||
-      kernel_huge_page_bytes() != kHugePageBytes) {
-    return false;
-  }
-  const Claim claim = take_aligned_run(kHugePageUnits);
+  return mode() == HugePages::kAuto && g_huge_page_policy.slabs_may_have_them() &&
+         g_retention.allowance(used) >= kHugePageUnits * 3 / 2 &&
+         options().limit.load(kRelaxed) == 0 && kernel_huge_page_bytes() == kHugePageBytes;
+}
+
+bool prefault_huge_page(Claim claim) {
   if (!claim) return false;
   // The permission is taken back at once: the huge page stays, and the mapping merges again.
   if (os::allow_huge_pages(claim.start, kHugePageBytes, true)) {

@@ -1,13 +1,15 @@
 // Transparent huge pages: asking for them, and breaking them up. HugePagePolicy says when.
 #pragma once
 
-#include "pages/geometry.hpp"
+#include "pages/free_runs.hpp"
 
 namespace lfalloc::pages {
 
-// For a heap that is filling slab after slab: makes one aligned stretch of free units resident in a
-// single fault, and leaves it free and dirty. False if that does not apply or there is no stretch.
-bool prefault_huge_page();
+// Whether the heap is filling slab after slab, and huge pages can be had.
+bool slabs_get_huge_pages();
+// Makes a claim of one aligned huge page resident in a single fault, and leaves it free and dirty.
+// False if the claim is empty.
+bool prefault_huge_page(Claim claim);
 
 // The huge pages that lie well inside the caller's block. A stack or a buffer that is hardly used
 // touches only its ends.

@@ -24,7 +24,8 @@ Claim take_free(const Request& request, Want want) {
 
 Claim take_anywhere(const Request& request) {
   if (const Claim claim = take_free(request, Want::kDirty)) return claim;
-  if (request.dense && prefault_huge_page()) {
+  const bool wants_huge_page = request.dense && slabs_get_huge_pages();
+  if (wants_huge_page && prefault_huge_page(take_aligned_run(kHugePageUnits))) {
     if (const Claim claim = take_free(request, Want::kDirty)) return claim;
   }
   if (const Claim claim = take_free(request, Want::kAny)) return claim;
@@ -33,6 +34,9 @@ Claim take_anywhere(const Request& request) {
     if (const Claim claim = take_first_fit(request, Want::kAny)) return claim;
   }
   unmap_before_growth(request.units);
+  if (wants_huge_page && prefault_huge_page({grow(kHugePageUnits, kHugePageBytes), 0})) {
+    if (const Claim claim = take_free(request, Want::kDirty)) return claim;
+  }
   if (std::byte* start = grow(request.units, request.alignment)) return {start, 0};
   // Another thread may have won the last of the address space, and shared it.
   return take_first_fit(request, Want::kAny);
@@ -80,7 +84,9 @@ Claim claim(const Request& request) {
     os::populate(claim.start, request.units * kUnitBytes);
     g_huge_page_policy.note_filled(request.units);
   }
-  if (claim && g_retention.bonus() == 0) make_room_for(request.units - claim.dirty_units);
+  // Below the peak, a bonus says that the dirty units are needed too.
+  const bool is_at_peak = g_usage.estimate().used >= g_usage.peak_units.load(kRelaxed);
+  if (claim && (is_at_peak || g_retention.bonus() == 0)) make_room_for(request.units - claim.dirty_units);
   if (request.dense) g_retention.drop_unproven_bonus();
   return claim;
 }

@@ -67,12 +67,11 @@ std::size_t purge(std::size_t units) {
 }
 
 void make_room_for(std::size_t units) {
-  if (units < kHugePageUnits || has_reserve()) return;
-  const Totals totals = g_usage.totals();
-  const std::size_t above_peak =
-      excess(totals.used + totals.dirty, g_usage.peak_units.load(kRelaxed));
-  const std::size_t surplus = std::min(units, excess(above_peak, g_retention.idle_units()));
-  if (surplus != 0) purge(surplus);
+  if (units == 0 || has_reserve()) return;
+  const Totals totals = g_usage.estimate();
+  const std::size_t surplus = excess(totals.used + totals.dirty,
+                                     g_usage.peak_units.load(kRelaxed) + g_retention.idle_units());
+  if (surplus >= kHugePageUnits) purge(std::clamp(units, kHugePageUnits, surplus));
 }
 
 std::size_t units_due_for_purge(std::uint64_t now) {

@@ -10,7 +10,7 @@ namespace lfalloc::pages {
 // reserve is left alone.
 std::size_t purge(std::size_t units);
 
-// After a long run of new memory was taken, which left the dirty units unused: purges as many of
+// After new memory was taken, which left the dirty units unused: purges as many of
 // them as would otherwise raise the peak.
 void make_room_for(std::size_t units);
 

@@ -16,7 +16,7 @@ class alignas(kCacheLine) Retention {
  public:
   // The floor is three quarters of the most that has been in use, within these. With the thread
   // caches, it is the most that stays resident after a program frees everything.
-  static constexpr std::size_t kLeastFloorUnits = units_for(kMiB);
+  static constexpr std::size_t kLeastFloorUnits = units_for(2 * kMiB);
   static constexpr std::size_t kMostFloorUnits = units_for(12 * kMiB);
   // This part of the floor is kept even if it goes unused.
   static constexpr std::size_t kFloorPerIdleUnit = 3;
@@ -36,6 +36,7 @@ class alignas(kCacheLine) Retention {
   void set_floor(std::size_t units);
 
   [[nodiscard]] std::size_t floor() const { return floor_.load(kRelaxed); }
+  [[nodiscard]] bool floor_is_set() const { return floor_is_set_.load(kRelaxed); }
   // What is kept even if it goes unused.
   [[nodiscard]] std::size_t idle_units() const;
   [[nodiscard]] std::size_t bonus() const { return bonus_.load(kRelaxed); }

@@ -38,14 +38,15 @@ class alignas(kCacheLine) GapPolicy {
     std::uint64_t start = round_start_.load(kRelaxed);
     const std::size_t doublings = doublings_.load(kRelaxed);
     const std::size_t before = std::max(used_at_start_.load(kRelaxed), kLeastGrowingUnits);
-    const bool has_grown = used >= before + (before << doublings) / 16;
+    const std::size_t steps = excess(used, before) / ((before << doublings) / 16);
+    const bool has_grown = steps != 0;
     if (used < kLeastUnits || (!has_grown && excess(now, start) < kShortestRoundMs << doublings) ||
         !round_start_.compare_exchange_strong(start, std::max(now, start + 1), kRelaxed)) {
       return false;
     }
     // Any call would have ended the round, so after two the process has been idle for a whole one.
     const bool idle = start != 0 && excess(now, start) >= 2 * kShortestRoundMs << doublings;
-    round_.store(static_cast<std::uint8_t>(round() + (idle ? 2 : 1)), kRelaxed);
+    round_.store(static_cast<std::uint8_t>(round() + (idle || steps > 1 ? 2 : 1)), kRelaxed);
     used_at_start_.store(used, kRelaxed);
     is_growing_.store(has_grown && !idle, kRelaxed);
     adapt(doublings);
@@ -70,7 +71,7 @@ class alignas(kCacheLine) GapPolicy {
   static constexpr std::size_t kLooksPerMs = 3;
   static constexpr std::uint64_t kMostWaitedMs = 1'000;
   static constexpr std::size_t kLooksPerUnitGrown = 2;
-  static constexpr std::size_t kMostGrownUnits = 64;
+  static constexpr std::size_t kMostGrownUnits = 2048;
   static constexpr std::size_t kMostDoublings = 4;
   static constexpr std::size_t kQuietRounds = 16;
 

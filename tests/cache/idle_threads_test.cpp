@@ -1,6 +1,7 @@
 // What sleeping threads have cached goes to the others, or back to the kernel.
 #include <latch>
 #include <semaphore>
+#include <thread>
 
 #include "fake_os/fresh_heap.hpp"
 

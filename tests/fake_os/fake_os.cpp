@@ -190,6 +190,8 @@ std::size_t held_bytes() {
   return icl::length(entry->resident + entry->huge);
 }
 
+std::size_t huge_page_bytes() { return icl::length(Entry()->huge); }
+
 std::size_t mapping_count() {
   const Entry entry;
   const Ranges plain = entry->mapped - entry->huge_wanted - entry->huge_refused;

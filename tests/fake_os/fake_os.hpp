@@ -53,6 +53,7 @@ std::size_t mapped_bytes();
 std::size_t resident_bytes();
 // The same, and the rest of the huge pages that were never split.
 std::size_t held_bytes();
+std::size_t huge_page_bytes();
 // What vm.max_map_count limits.
 std::size_t mapping_count();
 bool is_mapped(const void* address);

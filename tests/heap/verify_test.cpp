@@ -21,7 +21,7 @@ struct Scene {
     void* second = touched_block(kMediumBytes);
     live = touched_block(kMediumBytes);
     free_all({first, second});
-    lfalloc_purge();
+    cache::flush_own_cache();
     lfalloc_free(touched_block(kMiB));
   }
 
@@ -75,6 +75,8 @@ constexpr Damage kDamage[] = {
      [](const Scene& s) { s.change_head([](slabs::SlabState& state) { state.fresh = 100; }); }},
     {"does not fit its class", Lenient::kRejects,
      [](const Scene& s) { s.change_head([](slabs::SlabState& state) { ++state.capacity; }); }},
+    {"purged pages do not fit", Lenient::kRejects,
+     [](const Scene& s) { s.change_head([](slabs::SlabState& state) { --state.capacity; }); }},
     {"not described as part", Lenient::kRejects,
      [](const Scene& s) { s.slab().descriptor().lead = 1; }},
     {"wrong class", Lenient::kRejects, [](const Scene& s) { slabs::g_class_map.set(s.live, 1); }},

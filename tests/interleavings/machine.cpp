@@ -43,10 +43,14 @@ class List {
   std::size_t size_ = 0;
 };
 
+constexpr std::size_t kPageBytes = 4 * kKiB;
+
 // The model orders accesses by address: a use reads these, and the system call writes them.
 struct Unit {
   bool unmapped;
   bool pages;
+  // For a purge of less than the unit.
+  std::array<bool, kUnitBytes / kPageBytes> page;
 };
 
 std::array<Unit, kUnits> units;
@@ -82,6 +86,7 @@ void note_use(const void* word, Where where) {
   Unit& unit = unit_of(word, where);
   check(!unit.unmapped, "memory in use is mapped", where);
   model::reads(&unit.pages, where);
+  model::reads(&unit.page[address_of(word) % kUnitBytes / kPageBytes], where);
 }
 
 // Calls `visit` with the range's first word and that of each later unit in it.
@@ -96,13 +101,17 @@ void for_each_marked_word(Range range, Visit visit) {
 bool drop_pages(Range range, bool unmap) {
   check(holders(range.start, range.bytes) == 0, "nothing that is held is purged or unmapped");
   if (calls_may_fail && model::choose(2) == 0) return false;
-  for_each_marked_word(range, [unmap](const void* word) {
-    Unit& unit = unit_of(word);
+  const auto* end = static_cast<const std::byte*>(range.start) + range.bytes;
+  for (const std::byte* at = end - range.bytes; at < end;) {
+    Unit& unit = unit_of(at);
     check(!unit.unmapped, "only mapped units are purged or unmapped");
-    model::writes(&unit.pages);
+    const std::size_t offset = address_of(at) % kUnitBytes;
+    const bool is_whole = offset == 0 && at + kUnitBytes <= end;
+    model::writes(is_whole ? &unit.pages : &unit.page[offset / kPageBytes]);
     if (unmap) model::writes(&unit.unmapped);
     unit.unmapped = unmap;
-  });
+    at += is_whole ? kUnitBytes : kPageBytes;
+  }
   for (std::uintptr_t* word : written.items()) {
     if (range.overlaps({word, sizeof *word})) *word = 0;
   }
@@ -301,7 +310,7 @@ void split_huge_page(std::byte* /*page*/) {}
 
 bool is_touched(std::byte* /*start*/, std::size_t /*bytes*/) { return false; }
 
-std::size_t page_size() { return 4 * kKiB; }
+std::size_t page_size() { return kPageBytes; }
 
 std::uint64_t milliseconds() { return 1; }
 

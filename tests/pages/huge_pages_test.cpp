@@ -30,8 +30,8 @@ TEST_CASE("a heap that fills its slabs gets huge pages, where they are 2 MiB") {
   check_on_fresh_heap([=] {
     fake::settings().page_size = page_size;
     touched_blocks(32 * kMiB, 4 * kKiB);
-    const bool has_them = fake::record().calls[fake::kPopulate] < 128;
-    EXPECT(has_them == (page_size == 4 * kKiB));
+    if (page_size == 4 * kKiB) EXPECT_AT_MOST(32 * kMiB, fake::huge_page_bytes() + 6 * kMiB);
+    if (page_size != 4 * kKiB) EXPECT(fake::huge_page_bytes() == 0);
   });
 }
 
@@ -69,12 +69,13 @@ TEST_CASE("trust that was lost comes back with a written block") {
     for (int count = 0; count < 30; ++count) EXPECT(lfalloc_malloc(8 * kMiB) != nullptr);
     EXPECT(!gets_huge_pages(16 * kMiB));
     lfalloc_free(std::memset(touched_block(8 * kMiB), 1, 8 * kMiB));
+    lfalloc_purge();
     EXPECT(gets_huge_pages(16 * kMiB));
   });
 }
 
 TEST_CASE("waves of callocs that are never touched earn no retention") {
-  const size_t size = GENERATE(kMiB, 2 * kMiB, 20 * kMiB);
+  const size_t size = GENERATE(as<size_t>{}, kMiB, 2 * kMiB, 20 * kMiB);
   CAPTURE(size);
   check_on_fresh_heap([=] {
     std::vector<void*> blocks(400 * kMiB / size);

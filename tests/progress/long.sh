@@ -1,8 +1,8 @@
 #!/usr/bin/env bash
-# The long mode: repeats the progress tests with a new seed each round, stepping far more densely
-# than CI does, for MINUTES. The first round always runs to its end; a later one skips the
-# scenarios that are left when the time is up. It stops at the first failure. Afterwards, outside
-# those minutes, come a longer soak test and the mutants. MUTANTS filters those by name, or is "none".
+# The long mode. First every scenario meets every kind of interruption, of which CI takes a share.
+# Then, for about MINUTES, the progress tests are repeated with a new seed each round, stepping far
+# more densely through random scenarios. Last come a longer soak test and the mutants. MUTANTS
+# filters those by name, or is "none". It stops at the first failure.
 #
 # Usage: tests/progress/long.sh MINUTES [FIRST_SEED]
 #
@@ -15,17 +15,22 @@ fi
 # shellcheck source=tests/progress/build.sh
 source "$(dirname "${BASH_SOURCE[0]}")/build.sh"
 
-unset LD_PRELOAD STEPPING_UNTIL "${!LFALLOC_@}"
+unset LD_PRELOAD "${!STEPPING_@}" "${!LFALLOC_@}"
 build_targets progress_suite soak_tests
 
-seed=${2:-$(date +%s)}
-end=$(($(date +%s) + $1 * 60))
-SECONDS=0
-for ((rounds = 0; $(date +%s) < end; ++rounds, ++seed)); do
-  echo "== seed $seed, $((SECONDS / 60)) of $1 minutes done"
-  STEPPING_SEED=$seed ctest --test-dir "$build" --label-regex '^progress$' --no-tests=error \
+run_progress_tests() {
+  ctest --test-dir "$build" --label-regex '^progress$' --no-tests=error \
     --parallel "${JOBS:-$(nproc)}" --output-on-failure --stop-on-failure
-  export STEPPING_UNTIL=$end
+}
+
+echo "== all scenarios"
+STEPPING_ALL=1 run_progress_tests
+
+seed=${2:-$(date +%s)}
+SECONDS=0
+for ((rounds = 0; SECONDS < $1 * 60; ++rounds, ++seed)); do
+  echo "== seed $seed, $((SECONDS / 60)) of $1 minutes done"
+  STEPPING_SEED=$seed STEPPING_SECONDS=$(($1 < 30 ? $1 * 4 : 120)) run_progress_tests
 done
 echo "== passed in $((SECONDS / 60)) minutes; rounds begun: $rounds"
 
@@ -35,6 +40,5 @@ SOAK_SEED=$((seed % 1000000 * 100)) SOAK_PROGRAMS=100 ctest --test-dir "$build" 
 
 if [[ ${MUTANTS:-} != none ]]; then
   echo "== mutants"
-  unset STEPPING_UNTIL
   "$root/tests/mutants/run.py" "${MUTANTS:-}"
 fi

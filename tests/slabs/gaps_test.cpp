@@ -93,7 +93,7 @@ TEST_CASE("gaps go under light work, with no call for it") {
 }
 
 TEST_CASE("gaps go as the heap grows, with no time passing") {
-  const size_t next_size = GENERATE(8 * kKiB, 100 * kKiB, kMiB);
+  const size_t next_size = GENERATE(8 * kKiB, 100 * kKiB, kMiB, 128 * kMiB);
   CAPTURE(next_size);
   check_on_fresh_heap([=] {
     const Survivors survivors(8 * kHeapBytes, 2 * kKiB);

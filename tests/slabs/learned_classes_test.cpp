@@ -37,7 +37,7 @@ TEST_CASE("evenly spread sizes get fine classes in a large heap only") {
 }
 
 TEST_CASE("a learned class spoils no alignment, and no growing block's headroom") {
-  const size_t hot = GENERATE(as<size_t>{}, 136, 264, 520, 4368, 8224, 16'400);
+  const size_t hot = GENERATE(as<size_t>{}, 136, 264, 520, 4368, 9000, 18'000);
   CAPTURE(hot);
   check_on_fresh_heap([=] {
     warm_up_thread();

@@ -19,8 +19,10 @@ TEST_CASE("every size gets a class that holds it, and wastes at most a quarter")
 
 TEST_CASE("every size from 256 bytes to 56 KiB has some class that wastes at most a tenth") {
   for (std::size_t size = 256; size <= 56 * kKiB; ++size) {
-    const SizeClass closest = *std::ranges::lower_bound(kClassesBySize, size, {}, block_bytes);
-    if (kShapes[closest].footprint() > size + size / 10) FAIL("size " << size);
+    const auto fits = [=](Shape shape) {
+      return shape.block_bytes >= size && shape.footprint() <= size + size / 10;
+    };
+    if (std::ranges::none_of(kShapes, fits)) FAIL("size " << size);
   }
 }
 

@@ -4,6 +4,7 @@
 #include <set>
 
 #include "fake_os/fresh_heap.hpp"
+#include "pages/retention.hpp"
 #include "slabs/slab.hpp"
 
 namespace lfalloc::testing {
@@ -74,6 +75,7 @@ TEST_CASE("a sleeping thread's emptied slabs serve another thread at another siz
   const size_t next_size = GENERATE(size_t{2048}, 64 * kKiB, 512 * kKiB);
   CAPTURE(next_size);
   check_on_fresh_heap([=] {
+    pages::g_retention.set_floor(pages::units_for(12 * kMiB));
     std::promise<std::vector<void*>> made;
     std::promise<void> done;
     std::thread sleeper([&] {

@@ -1,5 +1,7 @@
 // Calls through the thread's own cache: its bins, rings, batches and delay line.
 #include "cache_preparations.hpp"
+#include "listing.hpp"
+#include "stepper.hpp"
 
 namespace lfalloc::testing {
 namespace {
@@ -14,11 +16,19 @@ void open_batch() {
   g_live.free(2);
 }
 
-// The thief's claim covers only the first blocks.
+// A thief takes the batch just before a block is linked, so its claim covers only the first ones.
 void partly_stolen_batch() {
   open_batch();
-  trim_on_other_thread();
-  g_live.free(1);
+  const Call release = kRelease();
+  bool is_stolen = false;
+  step([&] { static_cast<void>(release.make()); },
+       [&](std::uintptr_t address) {
+         const auto found = listing().code.find(address - g_library.base);
+         is_stolen = found != listing().code.end() && found->second.is_in("link");
+         if (is_stolen) trim_on_other_thread();
+         return !is_stolen;
+       });
+  EXPECT(is_stolen);
 }
 
 // Time passes between calls that use only one ring.
@@ -101,7 +111,7 @@ std::vector<Scenario> cache_scenarios() {
      {"note_turned_away", "begin"}, kCached},
     {"push on a batch", kFewToASlab, open_batch, kRelease, {"try_add", "link"}, kCached},
     {"push on a stolen batch", kFewToASlab, [] { open_batch(); trim_on_other_thread(); }, kRelease,
-     {"try_add", "link"}, kCached},
+     {"vacate", "begin"}, kCached},
     {"batch that empties its slab", kFewToASlab, from_another_thread<16, kFewToASlab>, kRelease,
      {"vacate", "release_slab"}, kCached},
     {"batch whose end loses to a thief", kFewToASlab, from_another_thread<16, kFewToASlab>, kRelease,

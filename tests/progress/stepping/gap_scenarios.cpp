@@ -22,6 +22,15 @@ void purged_slab() {
   g_library.purge();
 }
 
+void two_loose_slabs() {
+  loose_slab<kPopped, 18>();
+  cold<4, kShortMedium, 1>();
+}
+
+void loosen_again() {
+  run_on_other_thread([] { g_live.free(1); });
+}
+
 // A heap that is large enough to have rounds.
 void rested_slab() {
   cold<1, 5 * kMiB>();
@@ -40,6 +49,8 @@ std::vector<Scenario> gap_scenarios() {
      {"find_coverage", "discard"}, kAnyMode, unpoisoned},
     {"gaps by time", kPopped, rested_slab, release_later, {"purge_gaps", "end_round"},
      kAnyMode, unpoisoned},
+    {"second look at a chunk's loose slabs", kPopped, two_loose_slabs, call<Call::kPurge>,
+     {"any_chunk"}, kAnyMode, unpoisoned, {"remove loose_slabs.cpp", loosen_again}},
     {"waking of dormant blocks", kPopped, purged_slab<kPopped, 18>, kAllocate<kPopped>,
      {"wake_blocks", "end_tending"}, kAnyMode, unpoisoned},
     {"last block among dormant ones", kPopped, purged_slab<kPopped, 18>, kRelease,

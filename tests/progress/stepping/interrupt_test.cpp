@@ -18,6 +18,11 @@ constexpr size_t kStrandedByPassingOnABlock = 32 * kMiB + 64 * kKiB;
 // CI has time for only some of the tests on the checked build.
 bool is_left_to_long_mode() { return listing().is_checked() && !is_long_mode(); }
 
+// The checked build takes a thinner share than the other, and a different one.
+std::vector<Scenario> ci_share(size_t test) {
+  return listing().is_checked() ? share_of_scenarios(test + 1, 10) : share_of_scenarios(test % 5, 5);
+}
+
 // A handler that is itself interrupted, somewhere in a malloc or a free, down to `depth` levels.
 void nest_handlers(size_t size, unsigned depth) {
   if (depth == 0) return intrude(size, draw());
@@ -92,7 +97,7 @@ class StrandingBound {
 }  // namespace
 
 TEST_CASE("A handler allocates at every step of a call", "[every_step]") {
-  run_trials([](Trial& trial) { trial.run_with_handler([&] { intrude(trial.size(), draw()); }); });
+  run_trials([](Trial& trial) { trial.run_with_handler([&] { intrude(trial.size(), draw()); }); }, ci_share(0));
 }
 
 TEST_CASE("Handlers nest at random steps of a call", "[nested]") {
@@ -101,7 +106,7 @@ TEST_CASE("Handlers nest at random steps of a call", "[nested]") {
     trial.run_with_handler([&] {
       if (draw() % (is_long_mode() ? 8 : 32) == 0) nest_handlers(trial.size(), 1 + draw() % 3);
     });
-  });
+  }, ci_share(1));
 }
 
 TEST_CASE("Each step is the only one at which a handler allocates", "[alone]") {
@@ -114,7 +119,7 @@ TEST_CASE("Each step is the only one at which a handler allocates", "[alone]") {
       disturb(trial.size());
     };
     trial.run_with_forks({keep_the_top, change_the_top});
-  });
+  }, ci_share(2));
 }
 
 TEST_CASE("A handler leaves by siglongjmp at each step", "[jump]") {
@@ -130,14 +135,14 @@ TEST_CASE("A handler leaves by siglongjmp at each step", "[jump]") {
     g_library.run_thread_exit();
     bound.expect_kept(g_library.mapped_after_reclaim());
     _exit(0);
-  });
+  }, ci_share(3));
 }
 
 TEST_CASE("A thread stops at each step, and later goes on", "[stopped]") {
   run_trials([](Trial& trial) {
     const StrandingBound bound(trial);
     trial.run_with_forks({[&] { bound.expect_kept(leave_to_other_threads(trial.size())); }});
-  });
+  }, ci_share(4));
 }
 
 // The new thread finds the vanished one's cache by its thread-local address, in any state.
@@ -160,7 +165,7 @@ TEST_CASE("A thread vanishes in fork at each step, and a new one gets its storag
         _exit(0);
       }).join();
     }});
-  });
+  }, ci_share(5));
 }
 
 }  // namespace lfalloc::testing

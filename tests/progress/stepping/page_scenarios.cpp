@@ -34,6 +34,11 @@ void purged_by_decay() {
   g_library.clock_seconds += kSecondsAgo;
 }
 
+// They earn a bonus, and are never written in the middle.
+void blank_blocks() {
+  for (int round = 0; round < 3; ++round) cold<16, 2 * kMiB, 16>();
+}
+
 std::byte* g_lone_chunk;
 
 // The only region is free, and is the lower half of a chunk.
@@ -75,7 +80,7 @@ constexpr auto kImpossible = call<Call::kMemalign, 1, kImpossibleAlignment>;
 std::vector<Scenario> page_scenarios() {
   return {
     {"huge page for slabs", kFewToASlab, cold<1, 5 * kMiB>, kAllocate<kFewToASlab>,
-     {"take_aligned_run", "prefault"}},
+     {"prefault", "take_aligned_run"}},
     {"large block", kLarge, cold<3, kLarge, 1>, kAllocate<kLarge>, {"take_short_run"}},
     {"large calloc", kLarge, cold<3, kLarge, 1>, call<Call::kCalloc, kLarge>, {"zero_units"}},
     {"large aligned block", kLarge, cold<1, kLarge>, call<Call::kMemalign, kLarge, kMiB>,
@@ -115,6 +120,8 @@ std::vector<Scenario> page_scenarios() {
      call<Call::kPurge>, {"share_current_slabs", "discard"}},
     {"claim after a purge", kLarge, [] { keep_nothing(); g_live.free(2); }, kAllocate<kLarge>,
      {"raise_bonus"}},
+    {"slab after blank blocks", kFewToASlab, blank_blocks, kAllocate<kFewToASlab>,
+     {"lower_bonus", "drop_unproven_bonus"}, kAnyMode, small_pages},
     {"out of memory", kSmall, cold<2, kSmall, 2>, kImpossible,
      {"unmap_run", "unmap"}},
     {"purge at the limit", kSmall, [] { keep_everything(); cold<1, 12 * kMiB, 1>(); },

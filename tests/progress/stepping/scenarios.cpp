@@ -98,4 +98,15 @@ std::vector<Scenario> all_scenarios() {
   return all;
 }
 
+std::vector<Scenario> share_of_scenarios(size_t share, size_t shares) {
+  std::vector<Scenario> all = all_scenarios();
+  if (is_long_mode() || !setting("STEPPING_ALL").empty() || !are_all_asked_for() ||
+      !has_thread_caches()) {
+    return all;
+  }
+  std::vector<Scenario> some;
+  for (size_t index = share; index < all.size(); index += shares) some.push_back(all[index]);
+  return some;
+}
+
 }  // namespace lfalloc::testing

@@ -60,6 +60,7 @@ struct Shared {
   std::array<bool, kPlaces> interrupted;
 };
 Shared* g_shared;
+std::time_t g_deadline;
 
 void note_interruption(size_t place) {
   ++g_shared->interruptions;
@@ -68,6 +69,7 @@ void note_interruption(size_t place) {
 
 // The checked build's code is longer and its verifier is slow, so it gets the thinner choice.
 bool is_worth_a_fork(std::uint32_t visit, bool after_atomic, bool wanted_in_ci) {
+  if (is_time_up()) return false;
   if (listing().is_checked()) return after_atomic || (is_long_mode() && draw() % 16 == 0);
   if (is_long_mode()) return draw() % visit < kRoundsInLongMode;
   // The cached mode's scenarios take the direct path too, before their thread has earned a cache.
@@ -135,10 +137,7 @@ bool is_long_mode() {
   return long_mode;
 }
 
-bool is_time_up() {
-  const char* until = std::getenv("STEPPING_UNTIL");
-  return until != nullptr && std::time(nullptr) >= std::stoll(until);
-}
+bool is_time_up() { return g_deadline != 0 && std::time(nullptr) >= g_deadline; }
 
 std::uint64_t draw() {
   static std::mt19937_64 random(is_long_mode() ? std::stoull(std::getenv("STEPPING_SEED")) : 0);
@@ -247,6 +246,7 @@ void Trial::run_with_handler(const std::function<void()>& handler) {
   while (is_long_mode() && first_steps.size() < 4)
     first_steps.push_back(draw() % g_shared->path_length);
   for (const size_t first_step : first_steps) {
+    if (is_time_up()) break;
     draw();
     EXPECT(passes_in_copy([&] { step_with_handler(first_step, handler); }));
   }
@@ -314,7 +314,11 @@ std::set<std::uintptr_t> run_trials(const std::function<void(Trial&)>& body,
   // The working directory of the trials, for the profiles that they write.
   std::string folder = std::filesystem::temp_directory_path() / "lfalloc-stepping-XXXXXX";
   REQUIRE(mkdtemp(folder.data()) != nullptr);
-  const std::vector<Scenario> chosen = asked_for(scenarios);
+  std::vector<Scenario> chosen = asked_for(scenarios);
+  if (const char* seconds = std::getenv("STEPPING_SECONDS")) {
+    g_deadline = std::time(nullptr) + std::stoll(seconds);
+    std::ranges::shuffle(chosen, std::mt19937_64(draw()));
+  }
   CHECK(!chosen.empty());
   for (const Scenario& scenario : chosen) {
     if (is_time_up()) break;

@@ -11,7 +11,7 @@ namespace lfalloc::testing {
 
 // STEPPING_SEED is unset in CI. A value selects the long mode, which interrupts far more steps.
 bool is_long_mode();
-// The long mode ends at STEPPING_UNTIL, in seconds since 1970.
+// With STEPPING_SECONDS, a test case takes its scenarios in random order for that long.
 bool is_time_up();
 // A number that depends on that seed and on how many were drawn before.
 std::uint64_t draw();
