@@ -36,7 +36,8 @@ class alignas(kCacheLine) ParkingBudget {
     const std::size_t beyond =
         excess(parked() + totals.dirty * pages::kUnitBytes, allowed * pages::kUnitBytes);
     return beyond == 0 || (need == Need::kGreat && beyond <= kBytesInGreatNeed) ||
-           (need >= Need::kSome && own <= kBytesForEachThread && beyond <= kMostPerLiveByte * live * pages::kUnitBytes);
+           (need >= Need::kSome && own <= kBytesForEachThread &&
+            beyond <= kMostPerLiveByte * live * pages::kUnitBytes);
   }
 
   void recount(std::size_t bytes_before, std::size_t bytes_now) {

@@ -42,9 +42,10 @@ constexpr std::size_t kMostBatchedBytes = 2 * kMiB;
 
 constexpr std::size_t kMostSurplusBytes = 1024 * kMiB;
 
-std::size_t blocks_in(std::size_t bytes, Kind kind) { 
+std::size_t blocks_in(std::size_t bytes, Kind kind) {
   // NOLINTNEXTLINE(clang-analyzer-core.DivideZero): no caller has kind 0.
-  return bytes / kKindBytes[kind]; }
+  return bytes / kKindBytes[kind];
+}
 
 }  // namespace
 

@@ -1,6 +1,8 @@
 // Blocks into and out of a thread's own cache. surrender.cpp has how they are given up.
 #include "cache/thread_cache.hpp"
 
+#include "cache/donors.hpp"
+
 namespace lfalloc::cache {
 namespace {
 
@@ -19,14 +21,6 @@ constexpr std::array<std::uint8_t, kMostInlineBytes + 1> kKeyForSize = [] {
   }
   return keys;
 }();
-
-// For each kind, the last thread that freed it without allocating it, and the need of another that
-// has since come for its blocks in vain. Both are hints, and a cache is never unmapped.
-struct Donor {
-  Atomic<ThreadCache*> cache;
-  Atomic<Need> unmet;
-};
-constinit std::array<Donor, kKindCount> g_donors{};
 
 // The first block is left unwritten, so that calloc can still count on it.
 List link_fresh_blocks_after(void* first, std::size_t count, std::size_t bytes) {

@@ -16,8 +16,9 @@ inline std::uint32_t coarse_now() { return static_cast<std::uint32_t>(os::millis
 // Unless a method says otherwise, only the cache's thread calls it, and only while it has closed
 // its gate. A signal handler that interrupts it there uses the slabs directly. All zero is empty.
 //
-// A pop, a push or a delay leaves the lists whole at every instruction, though not their counts. Any
-// other change to what is private is marked as one, so that it is not trusted if it was never finished.
+// A pop, a push or a delay leaves the lists whole at every instruction, though not their counts.
+// Any other change to what is private is marked as one, so that it is not trusted if it was never
+// finished.
 //
 //   bin length <= the policy's room for it
 class ThreadCache {

@@ -31,7 +31,7 @@ using pages::Fill;
                                          std::size_t alignment) {
   if (pages::g_usage.take_new_memory(slabs::kShapes[size_class].units)) {
     slabs::g_learned_classes.note_slab_used_up(size_class, size, alignment,
- pages::g_usage.estimate().used);
+                                               pages::g_usage.estimate().used);
   }
   reclaim_before_growth(pages::kMostSlabUnits);
   purge_if_due();
@@ -70,7 +70,8 @@ using pages::Fill;
     return allocate_from_list(cache, size_class, list);
   }
   cache::open_gate();
-  return list.first != nullptr ? hand_out(list.first) : allocate_in_class(size_class, size, 1, Fill::kAnything);
+  return list.first != nullptr ? hand_out(list.first)
+                               : allocate_in_class(size_class, size, 1, Fill::kAnything);
 }
 
 [[gnu::noinline]] void* allocate_from_pages(std::size_t size, std::size_t alignment, Fill fill,
@@ -113,7 +114,8 @@ using pages::Fill;
   const std::size_t rounded = round_up(std::max<std::size_t>(size, 1), alignment);
   SizeClass size_class = slabs::g_learned_classes.class_for(rounded);
   if (alignment > slabs::kAlignment && !slabs::has_alignment(size_class, alignment)) {
-    size_class = alignment > kCacheLine ? slabs::round_class_for(rounded) : slabs::class_for(rounded);
+    size_class =
+        alignment > kCacheLine ? slabs::round_class_for(rounded) : slabs::class_for(rounded);
   }
   if (cache::try_close_gate()) {
     cache::Bin& bin = t_thread.cache->bin(size_class);

@@ -8,7 +8,8 @@ namespace lfalloc::heap {
 namespace {
 
 bool goes_alone(const cache::ThreadCache& cache, SizeClass size_class) {
-  return cache::kKindBytes[size_class] > cache::kMostInlineBytes && !cache.has_room_in_bin(size_class);
+  return cache::kKindBytes[size_class] > cache::kMostInlineBytes &&
+         !cache.has_room_in_bin(size_class);
 }
 
 [[gnu::noinline]] void overflow_bin(void* block, cache::ThreadCache& cache, SizeClass size_class) {

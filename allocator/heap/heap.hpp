@@ -39,7 +39,8 @@ void deallocate_bin_top(void* block);
   asm("" : "+a"(block));
 #endif
   // A learned class may lack an alignment that the size has.
-  if (block == nullptr || (slabs::block_bytes(key / slabs::ClassMap::kKeyStep) & (alignment - 1)) != 0) [[unlikely]] {
+  if (block == nullptr ||
+      (slabs::block_bytes(key / slabs::ClassMap::kKeyStep) & (alignment - 1)) != 0) [[unlikely]] {
     cache::open_gate();
     return nullptr;
   }

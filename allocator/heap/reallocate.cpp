@@ -124,9 +124,7 @@ void* move_slab_block(void* block, std::size_t size, SizeClass size_class) {
 [[gnu::noinline]] void* reallocate_slowly(void* block, std::size_t size) {
   const SizeClass size_class = slabs::class_at(block);
   if (size_class == 0) return reallocate_large(block, size);
-  return belongs_in(size_class, size)
-             ? block
-             : move_slab_block(block, size, size_class);
+  return belongs_in(size_class, size) ? block : move_slab_block(block, size, size_class);
 }
 
 std::size_t usable_size(const void* block) {

@@ -2,8 +2,10 @@
 
 #include <cerrno>
 
+#include "cache/donors.hpp"
 #include "cache/records.hpp"
 #include "heap/thread_state.hpp"
+#include "pages/chunk_set.hpp"
 #include "pages/mapping.hpp"
 #include "pages/purge.hpp"
 #include "pages/regions.hpp"
@@ -53,7 +55,8 @@ void prefault_object(Object& object) {
 [[gnu::noinline]] void reclaim_before_growth(std::size_t units) {
   const pages::Totals totals = pages::g_usage.estimate();
   // Many short runs are no use to a long claim, so plenty of dirty units prove little.
-  if (totals.dirty >= units && totals.used + units <= pages::g_usage.peak_units.load(kRelaxed)) return;
+  if (totals.dirty >= units && totals.used + units <= pages::g_usage.peak_units.load(kRelaxed))
+    return;
   const std::uint64_t now = os::milliseconds();
   cache::reclaim_idle_blocks(now, totals.used + units);
   purge_gaps_if_due(now, totals.used + units);
@@ -75,6 +78,8 @@ void set_trim_threshold(std::size_t bytes) {
 bool warm_up_memory() {
   prefault_object(slabs::g_class_map);
   prefault_object(slabs::g_learned_classes);
+  prefault_object(pages::g_group_hints);
+  prefault_object(cache::g_donors);
   for (cache::CacheRecord* record = cache::first_record(); record != nullptr;
        record = record->next_of_all) {
     prefault_object(*record);

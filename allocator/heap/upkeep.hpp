@@ -8,7 +8,8 @@ namespace lfalloc::heap {
 // Takes back, purges and unmaps whatever the policies no longer want.
 void purge_if_due();
 
-// Before so many units are claimed: if they would not be resident, idle parked blocks and gaps go first.
+// Before so many units are claimed: if they would not be resident, idle parked blocks and gaps go
+// first.
 void reclaim_before_growth(std::size_t units);
 
 // Returns all that can be returned, and says how many bytes. A reserve is never purged.

@@ -137,8 +137,9 @@ class Verifier {
     check_list(slab.stack().top_of(state), state.stacked, true, "a slab's stack is broken",
                [slab](const void* block) { return is_carved_from(slab, block); });
     if (!slab.stack().is_pinned()) check_dormant(slab, state);
-    require_at_rest(!slabs::has_spare_blocks(state, size_class) || slabs::is_findable(slab, size_class),
-                    "no hint leads to a slab with free blocks", slab.base());
+    require_at_rest(
+        !slabs::has_spare_blocks(state, size_class) || slabs::is_findable(slab, size_class),
+        "no hint leads to a slab with free blocks", slab.base());
     used_units_ += slabs::kShapes[size_class].units;
     const std::size_t live = slabs::count_live_blocks(slab, size_class);
     require(live <= state.outstanding(), "a slab has fewer blocks out than the program holds",
@@ -150,7 +151,8 @@ class Verifier {
     const slabs::Shape shape = slabs::kShapes[state.size_class];
     std::size_t dormant = 0;
     for (std::size_t index = 0; index < shape.capacity; ++index) {
-      std::byte* block = slabs::first_block(slab.base(), state.size_class) + index * shape.block_bytes;
+      std::byte* block =
+          slabs::first_block(slab.base(), state.size_class) + index * shape.block_bytes;
       if (!slabs::is_dormant(slab, state.size_class, block)) continue;
       ++dormant;
       require(slabs::target_of(block, state.size_class) != slabs::Target::kLiveBlock,
@@ -187,7 +189,8 @@ class Verifier {
     const std::size_t bytes = slabs::block_bytes(state.size_class);
     const std::size_t offset =
         address_of(block) - address_of(slabs::first_block(slab.base(), state.size_class));
-    return offset % bytes == 0 && offset / bytes < std::size_t{slabs::kShapes[state.size_class].capacity} - state.fresh;
+    return offset % bytes == 0 &&
+           offset / bytes < std::size_t{slabs::kShapes[state.size_class].capacity} - state.fresh;
   }
 
   // The live slab that `address` is in.

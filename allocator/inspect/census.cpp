@@ -67,8 +67,7 @@ lfalloc_class_stats Census::of_class(SizeClass size_class) const {
 
 void Census::add_up() {
   totals_.live_bytes = totals_.large_bytes;
-  std::size_t used =
-      totals_.large_bytes + staggered_bytes_;
+  std::size_t used = totals_.large_bytes + staggered_bytes_;
   for (SizeClass size_class = 1; size_class < kClassCount; ++size_class) {
     const lfalloc_class_stats row = of_class(size_class);
     totals_.live_bytes += row.live_blocks * row.block_bytes;

@@ -8,9 +8,9 @@ namespace lfalloc::large {
 
 // What the descriptor remembers until the block is freed.
 enum Mark : std::uint8_t {
-  kNew = 1,      // It has room for a huge page and was mostly zero, so what is not zero was written.
-  kZeroed = 2,   // By calloc, whose blocks are the likeliest to be used sparsely.
-  kEarned = 4,   // It was mostly zero too, and taking its memory raised the retention bonus.
+  kNew = 1,     // It has room for a huge page and was mostly zero, so what is not zero was written.
+  kZeroed = 2,  // By calloc, whose blocks are the likeliest to be used sparsely.
+  kEarned = 4,  // It was mostly zero too, and taking its memory raised the retention bonus.
   kOffered = 8,  // It may get huge pages.
 };
 using Marks = std::uint8_t;

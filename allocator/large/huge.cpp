@@ -84,7 +84,8 @@ bool join_free_units(Run run, Run units) {
   return true;
 }
 
-// A page table that is there already keeps the memory that it maps in small pages. Reading makes one.
+// A page table that is there already keeps the memory that it maps in small pages. Reading makes
+// one.
 void keep_ends_small(Run run, std::size_t usable_units) {
   for (const std::byte* end : {run.start, run.first(usable_units).end() - pages::kUnitBytes - 1,
                                run.first(usable_units).end() - 1}) {

@@ -26,8 +26,8 @@ inline std::size_t stagger_for(const std::byte* run_start, std::size_t alignment
 
 // Marks the start of a large or huge block, and returns it. After mremap a huge block's run is only
 // page-aligned, but it is at least a unit long, so no other block starts in the same unit.
-inline std::byte* describe_block(pages::Run run, std::size_t stagger, pages::Use use,
-                                 Marks marks, bool keepable = false) {
+inline std::byte* describe_block(pages::Run run, std::size_t stagger, pages::Use use, Marks marks,
+                                 bool keepable = false) {
   pages::Descriptor& descriptor = pages::descriptor_at(run.start);
   // Pairs with the store that ended the last block here, for when only the kernel ordered the two.
   static_cast<void>(descriptor.use.load(kAcquire));

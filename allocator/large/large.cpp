@@ -96,7 +96,8 @@ std::byte* resize_large(pages::Descriptor& descriptor, std::size_t size) {
   }
   if (units < run.units) {
     descriptor.units.store(units, kRelaxed);
-    if ((descriptor.marks.load(kRelaxed) & kOffered) != 0) pages::reset_huge_pages(run.after(units));
+    if ((descriptor.marks.load(kRelaxed) & kOffered) != 0)
+      pages::reset_huge_pages(run.after(units));
     pages::release(run.after(units));
     return block;
   }

@@ -122,7 +122,8 @@ void split_huge_pages_around(std::byte* start, std::size_t bytes) {
     std::byte* next = std::min(align_up(at + 1, kHugePageBytes), start + bytes);
     std::byte* huge_page = at - address_of(at) % huge_bytes;
     const bool is_partial = huge_page < start || huge_page + huge_bytes > start + bytes;
-    if ((mark_as_huge(at, false) || mode() == HugePages::kOn) && is_partial) os::split_huge_page(at);
+    if ((mark_as_huge(at, false) || mode() == HugePages::kOn) && is_partial)
+      os::split_huge_page(at);
     at = next;
   }
 }

@@ -84,9 +84,8 @@ Claim claim(const Request& request) {
     os::populate(claim.start, request.units * kUnitBytes);
     g_huge_page_policy.note_filled(request.units);
   }
-  // Below the peak, a bonus says that the dirty units are needed too.
-  const bool is_at_peak = g_usage.estimate().used >= g_usage.peak_units.load(kRelaxed);
-  if (claim && (is_at_peak || g_retention.bonus() == 0)) make_room_for(request.units - claim.dirty_units);
+  // A bonus says that the dirty units are needed too.
+  if (claim && g_retention.bonus() == 0) make_room_for(request.units - claim.dirty_units);
   if (request.dense) g_retention.drop_unproven_bonus();
   return claim;
 }

@@ -127,7 +127,8 @@ bool allow_huge_pages(std::byte* start, std::size_t bytes, bool allow) {
 
 void split_huge_page(std::byte* page) { advise(page, page_size(), kCold); }
 
-// Making a huge page of it is refused if it has no page at all, and otherwise has been done already.
+// Making a huge page of it is refused if it has no page at all, and otherwise has been done
+// already.
 bool is_touched(std::byte* start, std::size_t bytes) { return advise(start, bytes, kCollapse); }
 
 std::size_t page_size() { return getauxval(AT_PAGESZ); }

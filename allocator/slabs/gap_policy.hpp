@@ -7,9 +7,9 @@
 
 namespace lfalloc::slabs {
 
-// A slab's gaps go once it has served nobody for a whole round. A round ends after a few seconds, or
-// when a large heap has grown by a sixteenth. Both take twice as long each time that purged gaps are
-// needed again. The work is spread over the calls that follow, about a fifth of the time.
+// A slab's gaps go once it has served nobody for a whole round. A round ends after a few seconds,
+// or when a large heap has grown by a sixteenth. Both take twice as long each time that purged gaps
+// are needed again. The work is spread over the calls that follow, about a fifth of the time.
 //
 // Any thread may call any method. A lost update only makes one decision a little off.
 class alignas(kCacheLine) GapPolicy {
@@ -24,9 +24,9 @@ class alignas(kCacheLine) GapPolicy {
     return static_cast<std::uint8_t>(round() - earlier) >= 2;
   }
 
-  // A look at a slab walks its free blocks. It is worth that only if a fair share of those that were
-  // out at the last look have come back, which bounds the looks at one slab. A growing heap is busy,
-  // so it also passes over a slab that would have few gaps if its blocks had died at random.
+  // A look at a slab walks its free blocks. It is worth that only if a fair share of those that
+  // were out at the last look have come back, which bounds the looks at one slab. A growing heap is
+  // busy, so it also passes over a slab that would have few gaps if its blocks had died at random.
   [[nodiscard]] bool is_worth_a_look(std::size_t newly_free, std::size_t outstanding,
                                      std::size_t pages) const {
     return newly_free * 4 >= outstanding &&

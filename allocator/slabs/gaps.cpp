@@ -106,7 +106,8 @@ void find_coverage(const PurgedPages& purged, SlabState taken, void* top, Covera
     coverage.add(purged.offset_of(block), purged.offset_of(block) + shape.block_bytes);
   };
   // Otherwise each link would be a cache miss of its own.
-  for (std::size_t index = 0; taken.stacked > shape.capacity / 4 && index < shape.capacity; ++index) {
+  for (std::size_t index = 0; taken.stacked > shape.capacity / 4 && index < shape.capacity;
+       ++index) {
     __builtin_prefetch(purged.block(index));
   }
   for (void* block = top; block != nullptr; block = next_of(block)) add_block(block);
@@ -178,9 +179,8 @@ void find_coverage(const PurgedPages& purged, SlabState taken, void* top, Covera
   PurgedPages purged(slab, size_class);
   Chain awake{};
   const std::size_t dormant = count_dormant(*before);
-  for (std::size_t page = 0; awake.count < dormant &&
-                             awake.count * shape.block_bytes < kBytesWokenAtOnce;
-       ++page) {
+  for (std::size_t page = 0;
+       awake.count < dormant && awake.count * shape.block_bytes < kBytesWokenAtOnce; ++page) {
     if (!purged.has(page)) continue;
     purged.set(page, false);
     for (std::size_t index = purged.first_index_in(page);

@@ -5,9 +5,9 @@
 
 namespace lfalloc::slabs {
 
-// A free block that overlaps a purged page is dormant: it has no link, and the slab's head leaves it
-// out of the capacity. The descriptors say which pages those are. Only the slab's tender reads or
-// changes that, and whoever finds a slab being tended passes it by.
+// A free block that overlaps a purged page is dormant: it has no link, and the slab's head leaves
+// it out of the capacity. The descriptors say which pages those are. Only the slab's tender reads
+// or changes that, and whoever finds a slab being tended passes it by.
 inline constexpr std::size_t kGapBytes = 4 * kKiB;
 inline constexpr std::size_t kUnitPages = pages::kUnitBytes / kGapBytes;
 

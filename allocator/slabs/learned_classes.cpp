@@ -4,7 +4,8 @@ namespace lfalloc::slabs {
 
 // Every fine class that could have served the request gets credit for what it would have saved.
 [[gnu::noinline]] void LearnedClasses::note_slab_used_up(SizeClass used, std::size_t size,
-                                                         std::size_t alignment, std::size_t used_units) {
+                                                         std::size_t alignment,
+                                                         std::size_t used_units) {
   const Shape shape = kShapes[used];
   const bool is_hot = last_sizes_[used].load(kRelaxed) == size;
   last_sizes_[used].store(static_cast<std::uint32_t>(size), kRelaxed);

@@ -6,8 +6,8 @@
 namespace lfalloc::slabs {
 
 // Each class in use costs partly filled slabs and a share of every cache, so a fine one is taken up
-// only once it would have saved kWorthwhileBytes. The evidence is a sample: the request that uses up
-// a slab of new memory stands for that whole slab. Evenly spread sizes would take up every fine
+// only once it would have saved kWorthwhileBytes. The evidence is a sample: the request that uses
+// up a slab of new memory stands for that whole slab. Evenly spread sizes would take up every fine
 // class, which slows a modest heap and saves it nothing, so a size that repeats, or any in a large
 // heap, weighs more.
 //
@@ -31,7 +31,7 @@ class LearnedClasses {
   [[nodiscard]] std::uint32_t version() const { return version_.load(kAcquire); }
 
   void note_slab_used_up(SizeClass used, std::size_t size, std::size_t alignment,
- std::size_t used_units);
+                         std::size_t used_units);
 
  private:
   // The last entry stands for all longer requests, and stays 0.

@@ -56,7 +56,8 @@ TEST_CASE("fetching earns room for what was just turned away, once") {
 }
 
 TEST_CASE("only frequent misses of medium blocks are a need") {
-  const auto need_after = [](std::uint32_t misses, std::uint32_t hits_each, std::uint32_t apart_ms) {
+  const auto need_after = [](std::uint32_t misses, std::uint32_t hits_each,
+                             std::uint32_t apart_ms) {
     CachePolicy policy = started();
     for (std::uint32_t miss = 0; miss < misses; ++miss) {
       policy.note_fetched(kMedium, 1, 0, miss * apart_ms);

@@ -99,7 +99,8 @@ struct Kernel {
 
   void drop(Range range) {
     resident -= range;
-    const Ranges touched = huge & icl::hull(huge_page_at(range.lower()), huge_page_at(range.upper() - 1));
+    const Ranges touched =
+        huge & icl::hull(huge_page_at(range.lower()), huge_page_at(range.upper() - 1));
     for (const Range& part : touched) {
       for (auto at = part.lower(); at < part.upper(); at += kHugePage) {
         if (!icl::intersects(resident, huge_page_at(at))) huge -= huge_page_at(at);

@@ -21,7 +21,8 @@ class SlabHeap : public PageHeap {
       if (state.size_class == 0) continue;
       const std::size_t bytes = slabs::kShapes[state.size_class].units * pages::kUnitBytes;
       check(state.outstanding() == holders(slab.base(), bytes), "no block is lost");
-      check(!slabs::has_spare_blocks(state, state.size_class) || slabs::is_findable(slab, state.size_class),
+      check(!slabs::has_spare_blocks(state, state.size_class) ||
+                slabs::is_findable(slab, state.size_class),
             "a slab with free blocks can be found");
       check(state.outstanding() != 0 || is_current(slab, state.size_class),
             "an empty slab is released");

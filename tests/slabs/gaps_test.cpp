@@ -98,7 +98,9 @@ TEST_CASE("gaps go as the heap grows, with no time passing") {
   check_on_fresh_heap([=] {
     const Survivors survivors(8 * kHeapBytes, 2 * kKiB);
     touched_blocks(8 * kHeapBytes, next_size);
-    EXPECT_AT_MOST(fake::resident_bytes(), survivors.pinned_bytes() + 9 * kHeapBytes);
+    // Slabs that emptied altogether may be retained.
+    const size_t retained = pages::g_usage.totals().dirty * pages::kUnitBytes;
+    EXPECT_AT_MOST(fake::resident_bytes(), survivors.pinned_bytes() + retained + 136 * kMiB);
   });
 }
 

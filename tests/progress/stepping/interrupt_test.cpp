@@ -20,7 +20,8 @@ bool is_left_to_long_mode() { return listing().is_checked() && !is_long_mode(); 
 
 // The checked build takes a thinner share than the other, and a different one.
 std::vector<Scenario> ci_share(size_t test) {
-  return listing().is_checked() ? share_of_scenarios(test + 1, 10) : share_of_scenarios(test % 5, 5);
+  return listing().is_checked() ? share_of_scenarios(test + 1, 10)
+                                : share_of_scenarios(test % 5, 5);
 }
 
 // A handler that is itself interrupted, somewhere in a malloc or a free, down to `depth` levels.
@@ -97,75 +98,87 @@ class StrandingBound {
 }  // namespace
 
 TEST_CASE("A handler allocates at every step of a call", "[every_step]") {
-  run_trials([](Trial& trial) { trial.run_with_handler([&] { intrude(trial.size(), draw()); }); }, ci_share(0));
+  run_trials([](Trial& trial) { trial.run_with_handler([&] { intrude(trial.size(), draw()); }); },
+             ci_share(0));
 }
 
 TEST_CASE("Handlers nest at random steps of a call", "[nested]") {
   if (is_left_to_long_mode()) return;
-  run_trials([](Trial& trial) {
-    trial.run_with_handler([&] {
-      if (draw() % (is_long_mode() ? 8 : 32) == 0) nest_handlers(trial.size(), 1 + draw() % 3);
-    });
-  }, ci_share(1));
+  run_trials(
+      [](Trial& trial) {
+        trial.run_with_handler([&] {
+          if (draw() % (is_long_mode() ? 8 : 32) == 0) nest_handlers(trial.size(), 1 + draw() % 3);
+        });
+      },
+      ci_share(1));
 }
 
 TEST_CASE("Each step is the only one at which a handler allocates", "[alone]") {
   if (is_left_to_long_mode()) return;
-  run_trials([](Trial& trial) {
-    const auto keep_the_top = [&] { disturb(trial.size()); };
-    const auto change_the_top = [&] {
-      g_live.allocate(1, trial.size());
-      if (is_long_mode()) return intrude(trial.size(), draw());
-      disturb(trial.size());
-    };
-    trial.run_with_forks({keep_the_top, change_the_top});
-  }, ci_share(2));
+  run_trials(
+      [](Trial& trial) {
+        const auto keep_the_top = [&] { disturb(trial.size()); };
+        const auto change_the_top = [&] {
+          g_live.allocate(1, trial.size());
+          if (is_long_mode()) return intrude(trial.size(), draw());
+          disturb(trial.size());
+        };
+        trial.run_with_forks({keep_the_top, change_the_top});
+      },
+      ci_share(2));
 }
 
 TEST_CASE("A handler leaves by siglongjmp at each step", "[jump]") {
   if (is_left_to_long_mode()) return;
-  run_trials([](Trial& trial) {
-    const StrandingBound bound(trial);
-    static sigjmp_buf landing;
-    if (sigsetjmp(landing, 1) == 0) return trial.run_with_forks({[] { siglongjmp(landing, 1); }});
-    do_mixed_work(trial.size());
-    g_live.allocate(3, trial.size());
-    g_library.verify(Calls::kOneUnfinished);
-    g_live.free();
-    g_library.run_thread_exit();
-    bound.expect_kept(g_library.mapped_after_reclaim());
-    _exit(0);
-  }, ci_share(3));
+  run_trials(
+      [](Trial& trial) {
+        const StrandingBound bound(trial);
+        static sigjmp_buf landing;
+        if (sigsetjmp(landing, 1) == 0)
+          return trial.run_with_forks({[] { siglongjmp(landing, 1); }});
+        do_mixed_work(trial.size());
+        g_live.allocate(3, trial.size());
+        g_library.verify(Calls::kOneUnfinished);
+        g_live.free();
+        g_library.run_thread_exit();
+        bound.expect_kept(g_library.mapped_after_reclaim());
+        _exit(0);
+      },
+      ci_share(3));
 }
 
 TEST_CASE("A thread stops at each step, and later goes on", "[stopped]") {
-  run_trials([](Trial& trial) {
-    const StrandingBound bound(trial);
-    trial.run_with_forks({[&] { bound.expect_kept(leave_to_other_threads(trial.size())); }});
-  }, ci_share(4));
+  run_trials(
+      [](Trial& trial) {
+        const StrandingBound bound(trial);
+        trial.run_with_forks({[&] { bound.expect_kept(leave_to_other_threads(trial.size())); }});
+      },
+      ci_share(4));
 }
 
 // The new thread finds the vanished one's cache by its thread-local address, in any state.
 TEST_CASE("A thread vanishes in fork at each step, and a new one gets its storage", "[vanished]") {
-  run_trials([](Trial& trial) {
-    if (!trial.needs_cache()) return;
-    const StrandingBound bound(trial);
-    trial.run_with_forks({[&] {
-      std::thread([size = trial.size(), most = bound.bytes() + bound.passed_on(),
-                   vanished = pthread_self()] {
-        EXPECT(passes_in_copy([&] {
-          run_on_marked_stack([&] {
-            EXPECT(pthread_equal(pthread_self(), vanished));
-            do_mixed_work(size);
-            g_live.free();
-          });
-          g_library.verify(Calls::kOneUnfinished);
-          EXPECT_AT_MOST(g_library.mapped_after_reclaim(), most);
-        }));
-        _exit(0);
-      }).join();
-    }});
-  }, ci_share(5));
+  run_trials(
+      [](Trial& trial) {
+        if (!trial.needs_cache()) return;
+        const StrandingBound bound(trial);
+        trial.run_with_forks({[&] {
+          std::thread([size = trial.size(), most = bound.bytes() + bound.passed_on(),
+                       vanished = pthread_self()] {
+            EXPECT(passes_in_copy([&] {
+              run_on_marked_stack([&] {
+                EXPECT(pthread_equal(pthread_self(), vanished));
+                do_mixed_work(size);
+                g_live.free();
+              });
+              g_library.verify(Calls::kOneUnfinished);
+              EXPECT_AT_MOST(g_library.mapped_after_reclaim(), most);
+            }));
+            _exit(0);
+          }).join();
+        }});
+      },
+      ci_share(5));
 }
 
 }  // namespace lfalloc::testing
