@@ -5,6 +5,7 @@
 #include "heap/observer.hpp"
 #include "heap/upkeep.hpp"
 #include "large/large.hpp"
+#include "platform/zeroing.hpp"
 
 namespace lfalloc::heap {
 namespace {

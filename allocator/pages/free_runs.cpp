@@ -7,6 +7,7 @@
 #include "pages/unit_checks.hpp"
 #include "pages/usage.hpp"
 #include "platform/message.hpp"
+#include "platform/zeroing.hpp"
 
 namespace lfalloc::pages {
 namespace {

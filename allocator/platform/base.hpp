@@ -52,22 +52,6 @@ inline bool is_all(const std::byte* start, const std::byte* end, std::byte value
           __builtin_memcmp(start, start + 1, static_cast<std::size_t>(end - start - 1)) == 0);
 }
 
-// Zeroes the bytes without writing to a page that reads as zero, which may never have been touched.
-inline void clear_used_pages(std::byte* start, std::size_t bytes) {
-  constexpr std::size_t kPieceBytes = 4 * kKiB;
-  std::byte* end = start + bytes;
-  std::byte* used = start;
-  for (std::byte* piece = start; piece != end;) {
-    std::byte* next = std::min(align_up(piece + 1, kPieceBytes), end);
-    if (is_all(piece, next, std::byte{0})) {
-      if (used != piece) __builtin_memset(used, 0, static_cast<std::size_t>(piece - used));
-      used = next;
-    }
-    piece = next;
-  }
-  __builtin_memset(used, 0, static_cast<std::size_t>(end - used));
-}
-
 // a - b, or 0 if b is larger.
 constexpr std::size_t excess(std::size_t a, std::size_t b) { return a > b ? a - b : 0; }
 

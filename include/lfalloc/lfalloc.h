@@ -20,8 +20,8 @@ LFALLOC_API const char* lfalloc_version(void) LFALLOC_NOEXCEPT;
  * is only as safe in a signal handler as they are. */
 LFALLOC_API int lfalloc_is_active(void) LFALLOC_NOEXCEPT;
 
-/* Empties the calling thread's cache and returns all unused memory to the kernel. The result is the
- * number of bytes returned. */
+/* Empties the calling thread's cache, takes all but 512 KiB from each other thread's, and returns
+ * all unused memory to the kernel. The result is the number of bytes returned. */
 LFALLOC_API size_t lfalloc_purge(void) LFALLOC_NOEXCEPT;
 
 /* Faults LFALLOC_RESERVE in again, as a process must after fork, where every page is copied on its
@@ -63,7 +63,7 @@ struct lfalloc_class_stats {
 };
 
 /* Fills *totals, unless it is null, and the first `count` classes by rising size. Returns the
- * number of classes that there are. */
+ * number of classes in the list, which has all that are in use: 52, or more if more are. */
 LFALLOC_API size_t lfalloc_stats_read(struct lfalloc_stats* totals,
                                       struct lfalloc_class_stats* classes,
                                       size_t count) LFALLOC_NOEXCEPT;

@@ -28,7 +28,7 @@ TEST_CASE("a switch is turned on by any usual word") {
 TEST_CASE("every option that can be off takes the same words for it") {
   const std::string name =
       GENERATE("VERBOSE", "THREAD_CACHE", "BACKGROUND_PURGE", "HUGE_PAGES", "POISON", "LIMIT",
-               "RESERVE", "STATS", "PROFILE", "PROFILE_SIGNAL");
+               "RESERVE", "RETAIN", "STATS", "PROFILE", "PROFILE_SIGNAL");
   const std::string value = GENERATE("0", "OFF", "False", "no", " off ", "none", "Never");
   CAPTURE(name, value);
   CHECK(run_with("LFALLOC_" + name + "=" + value).err.empty());
@@ -56,11 +56,11 @@ TEST_CASE("a size may be written in any usual way") {
 }
 
 TEST_CASE("other good values are taken without a word") {
-  const std::string setting =
-      GENERATE("LIMIT=1GiB", "LIMIT=2g", "LIMIT=1T", "RESERVE=0", "RESERVE=1M", "HUGE_PAGES=auto",
-               "HUGE_PAGES= AUTO ", "HUGE_PAGES=1", "THREAD_CACHE=TRUE", "BACKGROUND_PURGE=on",
-               "HUGE_PAGES=always", "HUGE_PAGES=madvise", "LIMIT=0M", "RESERVE=64K",
-               "PROFILE_INTERVAL=1", "PROFILE_INTERVAL=512B");
+  const std::string setting = GENERATE(
+      "LIMIT=1GiB", "LIMIT=2g", "LIMIT=1T", "RESERVE=0", "RETAIN=0", "RETAIN=all", "RETAIN=Auto",
+      "RETAIN=32M", "RESERVE=1M", "HUGE_PAGES=auto", "HUGE_PAGES= AUTO ", "HUGE_PAGES=1",
+      "THREAD_CACHE=TRUE", "BACKGROUND_PURGE=on", "HUGE_PAGES=always", "HUGE_PAGES=madvise",
+      "LIMIT=0M", "RESERVE=64K", "PROFILE_INTERVAL=1", "PROFILE_INTERVAL=512B");
   const ChildResult result = run_with("LFALLOC_" + setting);
   INFO(setting << ": " << result);
   CHECK(result.err.empty());
@@ -68,13 +68,13 @@ TEST_CASE("other good values are taken without a word") {
 }
 
 TEST_CASE("a bad value or an unknown name gets one line that names it, and the default") {
-  const std::string setting =
-      GENERATE(as<std::string>(), "VERBOSE=maybe", "VERBOSE=onn", "THREAD_CACHE=2",
-               "HUGE_PAGES=sometimes", "BACKGROUND_PURGE=o n", "LIMIT=lots", "LIMIT=-1", "LIMIT=M",
-               "LIMIT=12Q", "LIMIT=1M1", "LIMIT=1 2", "LIMIT=18446744073709551617",
-               "LIMIT=16777216T", "RESERVE=1MiBs", "VERBOSE=two\nlines",
-               "LIMIT=" + std::string(5000, 'x'), "VERBOS=1", "VERBOSEE=1", "LIMITS=1M", "=1",
-               "LIMIT=512", "LIMIT=1", "LIMIT=on", "LIMIT=63K", "RESERVE=512", "RESERVE=1");
+  const std::string setting = GENERATE(
+      as<std::string>(), "VERBOSE=maybe", "VERBOSE=onn", "THREAD_CACHE=2", "HUGE_PAGES=sometimes",
+      "BACKGROUND_PURGE=o n", "LIMIT=lots", "LIMIT=-1", "LIMIT=M", "LIMIT=12Q", "LIMIT=1M1",
+      "LIMIT=1 2", "LIMIT=18446744073709551617", "LIMIT=16777216T", "RESERVE=1MiBs",
+      "VERBOSE=two\nlines", "LIMIT=" + std::string(5000, 'x'), "VERBOS=1", "VERBOSEE=1",
+      "LIMITS=1M", "=1", "LIMIT=512", "LIMIT=1", "LIMIT=on", "LIMIT=63K", "RESERVE=512",
+      "RETAIN=32", "RETAIN=on", "RESERVE=1");
   const ChildResult result = run_with("LFALLOC_" + setting);
   INFO(setting << ": " << result);
   CHECK(result.err_lines() == 1);

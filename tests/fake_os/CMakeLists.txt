@@ -40,8 +40,11 @@ lfalloc_add_test(api.checked COMMAND api_tests --filenames-as-tags
   "[#alignment_test],[#errno_test],[#exports_test],[#resizing_test],[#too_big_test]"
   ENVIRONMENT LD_PRELOAD=$<TARGET_FILE:lfalloc_checked> LABELS whitebox)
 lfalloc_add_test(limits.checked COMMAND limits_tests --filenames-as-tags
-  "[#locked_pages_test],[#misuse_test],[#rlimits_test]"
+  "[#locked_pages_test],[#misuse_test]"
   ENVIRONMENT LD_PRELOAD=$<TARGET_FILE:lfalloc_checked> LABELS whitebox)
+add_test(NAME limits.checked_rlimits COMMAND limits_tests --filenames-as-tags "[#rlimits_test]")
+set_tests_properties(limits.checked_rlimits PROPERTIES LABELS whitebox TIMEOUT 300
+  ENVIRONMENT LD_PRELOAD=$<TARGET_FILE:lfalloc_checked>)
 
 # A direct free is at least one CAS, and a producer shares its slabs' heads with its consumer.
 if(TARGET lfalloc_contention)

@@ -13,7 +13,7 @@ namespace {
 // Every reading checks the identities that always hold.
 lfalloc_stats read_stats() {
   lfalloc_stats stats{};
-  std::array<lfalloc_class_stats, 256> classes{};
+  std::array<lfalloc_class_stats, 64> classes{};
   EXPECT_AT_MOST(lfalloc_stats_read(&stats, classes.data(), classes.size()), classes.size());
   size_t live = stats.large_bytes;
   size_t cached = 0;
@@ -56,7 +56,7 @@ TEST_CASE("a class's occupancy counts its blocks") {
   check_quiet_success(run_fresh([] {
     Chain chain;
     for (size_t i = 0; i < 1000; ++i) EXPECT(chain.add(7000));
-    std::array<lfalloc_class_stats, 256> classes{};
+    std::array<lfalloc_class_stats, 64> classes{};
     lfalloc_stats_read(nullptr, classes.data(), classes.size());
     const auto row = std::find_if(classes.begin(), classes.end(),
                                   [](const auto& one) { return one.block_bytes >= 7000; });
@@ -65,6 +65,7 @@ TEST_CASE("a class's occupancy counts its blocks") {
     classes = {};
     EXPECT(lfalloc_stats_read(nullptr, classes.data(), 1) ==
            lfalloc_stats_read(nullptr, nullptr, 0));
+    EXPECT(lfalloc_stats_read(nullptr, nullptr, 0) == 52);
     EXPECT(classes[0].block_bytes == 16 && classes[1].block_bytes == 0);
   }));
 }

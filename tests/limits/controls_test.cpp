@@ -38,6 +38,20 @@ TEST_CASE("mallopt's trim threshold sets how much freed memory is kept") {
   check_quiet_success(run_fresh(body, static_cast<size_t>(threshold)));
 }
 
+TEST_CASE("LFALLOC_RETAIN sets how much freed memory is kept") {
+  const auto [setting, least, most] = GENERATE(table<std::string, size_t, size_t>(
+      {{"0", 0, 2 * kMiB}, {"32M", 15 * kMiB, 34 * kMiB}, {"all", 47 * kMiB, 52 * kMiB}}));
+  CAPTURE(setting);
+  const auto body = [](size_t bounds) {
+    const size_t before = resident_bytes();
+    burst(kControlBurst, 1024);
+    EXPECT_AT_MOST(growth(before, resident_bytes()), bounds >> 32);
+    EXPECT_AT_MOST(bounds & UINT32_MAX, growth(before, resident_bytes()));
+  };
+  check_quiet_success(
+      run_fresh(body, most << 32 | least, {.environment = {"LFALLOC_RETAIN=" + setting}}));
+}
+
 TEST_CASE("LFALLOC_LIMIT purges first, then fails with ENOMEM, and recovers") {
   const auto body = [] {
     constexpr size_t kLimit = 64 * kMiB;

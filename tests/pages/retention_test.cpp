@@ -99,14 +99,15 @@ TEST_CASE("one block in a loop stays resident once warm, however long the loop r
   CAPTURE(size);
   check_on_fresh_heap([=] {
     make_calls(500, size);
-    const fake::Record before = fake::record();
+    const size_t calls = fake::record().all_calls;
+    const size_t faulted = fake::record().faulted_bytes;
     for (int step = 0; step < 1000; ++step) {
       make_calls(1, size);
       pass(100);
     }
     // Only the kernel knows what the program did to a huge block's pages.
-    EXPECT_AT_MOST(fake::record().all_calls, before.all_calls + (size > 32 * kMiB ? 4000 : 0));
-    EXPECT_AT_MOST(fake::record().faulted_bytes, before.faulted_bytes);
+    EXPECT_AT_MOST(fake::record().all_calls, calls + (size > 32 * kMiB ? 4000 : 0));
+    EXPECT_AT_MOST(fake::record().faulted_bytes, faulted);
   });
 }
 

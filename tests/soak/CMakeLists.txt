@@ -5,6 +5,7 @@ endif()
 
 lfalloc_add_objects(soak_objects NO_OS)
 target_compile_options(soak_objects PRIVATE -fsanitize-coverage=trace-pc)
+target_include_directories(soak_objects BEFORE PRIVATE shadow)
 set_target_properties(soak_objects PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
 
 lfalloc_test_executable(soak_tests meters.cpp program.cpp soak_test.cpp)

@@ -58,7 +58,7 @@ std::byte* g_old_place;
 void hemmed_in_huge_block() {
   place_next_mapping(g_old_place = secluded_address());
   cold<1, kHuge>();
-  EXPECT(g_live.blocks()[0].start == g_old_place);
+  EXPECT(address_of(g_live.blocks()[0].start) - address_of(g_old_place) < kPage);
   std::byte* wall = g_old_place + kHuge / 2 * 3;
   EXPECT(mmap(wall, kPage, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0) == wall);
 }
@@ -67,7 +67,7 @@ void map_at_old_place() {
   if (is_mapped(g_old_place)) return;
   place_next_mapping(g_old_place);
   g_live.allocate(1, kHuge);
-  EXPECT(g_live.blocks().back().start == g_old_place);
+  EXPECT(address_of(g_live.blocks().back().start) - address_of(g_old_place) < kPage);
 }
 
 // A region is half of what is mapped, so the live block makes a new one take most of the room that

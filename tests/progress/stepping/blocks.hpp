@@ -60,7 +60,7 @@ class Pile {
     for (; count != 0 && count_ != 0; --count) pop().free();
   }
   void free_oldest() {
-    std::ranges::rotate(blocks(), blocks().begin() + 1);
+    std::rotate(blocks_.data(), blocks_.data() + 1, blocks_.data() + count_);
     free(1);
   }
   // From the bottom block on, which leaves holes in many slabs.
