@@ -11,25 +11,9 @@ namespace inspect = lfalloc::inspect;
 
 size_t lfalloc_stats_read(lfalloc_stats* totals, lfalloc_class_stats* classes,
                           size_t count) noexcept {
-  namespace slabs = lfalloc::slabs;
-  // Programs have sized their arrays by this, so unused classes are listed only to make it up.
-  constexpr size_t kUsualRows = slabs::step_for(slabs::kMostSlabBytes);
   const inspect::Census census;
   if (totals != nullptr) *totals = census.totals();
-  const auto is_used = [&](size_t size_class) { return census.of_class(size_class).slabs != 0; };
-  size_t spare_rows = lfalloc::excess(
-      kUsualRows, static_cast<size_t>(std::ranges::count_if(slabs::kClassesBySize, is_used)));
-  size_t rows = 0;
-  for (const size_t size_class : slabs::kClassesBySize) {
-    if (!is_used(size_class)) {
-      const size_t least = slabs::kTooShort[size_class] + 1;
-      if (spare_rows == 0 || slabs::class_for(least) != size_class) continue;
-      --spare_rows;
-    }
-    if (classes != nullptr && rows < count) classes[rows] = census.of_class(size_class);
-    ++rows;
-  }
-  return rows;
+  return census.list_classes({classes, classes != nullptr ? count : 0});
 }
 
 size_t lfalloc_stats_format(char* buffer, size_t size, int format) noexcept {

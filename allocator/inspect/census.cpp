@@ -86,4 +86,35 @@ void Census::add_up() {
   totals_.bookkeeping_bytes = pages::g_usage.bookkeeping_bytes.load(kRelaxed);
 }
 
+std::size_t Census::list_classes(std::span<lfalloc_class_stats> rows) const {
+  // Programs have sized their arrays by this.
+  constexpr std::size_t kUsualRows = slabs::step_for(slabs::kMostSlabBytes);
+  const auto is_used = [this](slabs::SizeClass size_class) {
+    return counts_[size_class].slabs != 0;
+  };
+  const auto used = static_cast<std::size_t>(std::ranges::count_if(slabs::kClassesBySize, is_used));
+  const std::size_t merged = rows.size() >= kUsualRows ? excess(used, rows.size()) : 0;
+  std::size_t spare = excess(kUsualRows, used);
+  std::size_t listed = 0;
+  for (const slabs::SizeClass size_class : slabs::kClassesBySize) {
+    if (!is_used(size_class)) {
+      if (spare == 0 || slabs::class_for(slabs::kTooShort[size_class] + 1) != size_class) continue;
+      --spare;
+    }
+    const lfalloc_class_stats row = of_class(size_class);
+    if (merged != 0 && listed <= merged) {
+      if (listed == 0) rows[0] = {slabs::kAlignment, 0, 0, 0, 0};
+      const std::size_t pieces = row.block_bytes / slabs::kAlignment;
+      rows[0].slabs += row.slabs;
+      rows[0].capacity += row.capacity * pieces;
+      rows[0].live_blocks += row.live_blocks * pieces;
+      rows[0].cached_blocks += row.cached_blocks * pieces;
+    } else if (listed - merged < rows.size()) {
+      rows[listed - merged] = row;
+    }
+    ++listed;
+  }
+  return listed - merged;
+}
+
 }  // namespace lfalloc::inspect

@@ -4,6 +4,7 @@
 #include <lfalloc/lfalloc.h>
 
 #include <array>
+#include <span>
 
 #include "slabs/size_classes.hpp"
 
@@ -22,6 +23,8 @@ class Census {
 
   [[nodiscard]] const lfalloc_stats& totals() const { return totals_; }
   [[nodiscard]] lfalloc_class_stats of_class(slabs::SizeClass size_class) const;
+  // As lfalloc_stats_read() describes.
+  [[nodiscard]] std::size_t list_classes(std::span<lfalloc_class_stats> rows) const;
   [[nodiscard]] FreeBlocks free_blocks() const { return free_blocks_; }
 
  private:

@@ -63,7 +63,9 @@ struct lfalloc_class_stats {
 };
 
 /* Fills *totals, unless it is null, and the first `count` classes by rising size. Returns the
- * number of classes in the list, which has all that are in use: 52, or more if more are. */
+ * number of classes in the list, which has all that are in use and is padded to 52. If `count` is
+ * at least 52 and still too few, the smallest classes are merged into one of 16 bytes, so that the
+ * list fits. */
 LFALLOC_API size_t lfalloc_stats_read(struct lfalloc_stats* totals,
                                       struct lfalloc_class_stats* classes,
                                       size_t count) LFALLOC_NOEXCEPT;
