@@ -8,8 +8,9 @@
 namespace lfalloc::slabs {
 
 // A slab's gaps go once it has served nobody for a whole round. A round ends after a few seconds,
-// or when a large heap has grown by a sixteenth. Both take twice as long each time that purged gaps
-// are needed again. The work is spread over the calls that follow, about a fifth of the time.
+// or when a large heap has grown by a sixteenth. Either takes twice as long each time that the gaps
+// that it purged are needed again. The work is spread over the calls that follow, about a fifth of
+// the time.
 //
 // Any thread may call any method. A lost update only makes one decision a little off.
 class alignas(kCacheLine) GapPolicy {
@@ -36,20 +37,21 @@ class alignas(kCacheLine) GapPolicy {
   // True for the one caller that ends the round.
   bool end_round(std::uint64_t now, std::size_t used) {
     std::uint64_t start = round_start_.load(kRelaxed);
-    const std::size_t doublings = doublings_.load(kRelaxed);
+    const std::uint64_t round_ms = kShortestRoundMs << time_doublings_.load(kRelaxed);
     const std::size_t before = std::max(used_at_start_.load(kRelaxed), kLeastGrowingUnits);
-    const std::size_t steps = excess(used, before) / ((before << doublings) / 16);
+    const std::size_t steps =
+        excess(used, before) / ((before << growth_doublings_.load(kRelaxed)) / 16);
     const bool has_grown = steps != 0;
-    if (used < kLeastUnits || (!has_grown && excess(now, start) < kShortestRoundMs << doublings) ||
+    if (used < kLeastUnits || (!has_grown && excess(now, start) < round_ms) ||
         !round_start_.compare_exchange_strong(start, std::max(now, start + 1), kRelaxed)) {
       return false;
     }
     // Any call would have ended the round, so after two the process has been idle for a whole one.
-    const bool idle = start != 0 && excess(now, start) >= 2 * kShortestRoundMs << doublings;
+    const bool idle = start != 0 && excess(now, start) >= 2 * round_ms;
     round_.store(static_cast<std::uint8_t>(round() + (idle || steps > 1 ? 2 : 1)), kRelaxed);
     used_at_start_.store(used, kRelaxed);
     is_growing_.store(has_grown && !idle, kRelaxed);
-    adapt(doublings);
+    adapt();
     return true;
   }
 
@@ -63,7 +65,10 @@ class alignas(kCacheLine) GapPolicy {
     return waited * kLooksPerMs + grown * kLooksPerUnitGrown;
   }
 
-  void note_purged(std::size_t bytes) { add(purged_bytes_, bytes); }
+  void note_purged(std::size_t bytes) {
+    add(purged_bytes_, bytes);
+    if (bytes != 0) purged_for_growth_.store(is_growing_.load(kRelaxed), kRelaxed);
+  }
   void note_woken(std::size_t bytes) { add(woken_bytes_, bytes); }
 
  private:
@@ -79,13 +84,18 @@ class alignas(kCacheLine) GapPolicy {
     sum.store(sum.load(kRelaxed) + bytes, kRelaxed);
   }
 
-  void adapt(std::size_t doublings) {
+  void adapt() {
     const std::size_t woken = woken_bytes_.load(kRelaxed);
     const std::size_t purged = purged_bytes_.load(kRelaxed);
     const bool regretted = woken >= kMiB && purged != 0 && woken >= purged / 2;
     if (!regretted && round() % kQuietRounds > 1) return;
-    doublings_.store(regretted ? std::min(doublings + 1, kMostDoublings) : excess(doublings, 1),
-                     kRelaxed);
+    if (regretted) {
+      auto& blamed = purged_for_growth_.load(kRelaxed) ? growth_doublings_ : time_doublings_;
+      blamed.store(std::min(blamed.load(kRelaxed) + 1, kMostDoublings), kRelaxed);
+    } else {
+      time_doublings_.store(excess(time_doublings_.load(kRelaxed), 1), kRelaxed);
+      growth_doublings_.store(excess(growth_doublings_.load(kRelaxed), 1), kRelaxed);
+    }
     woken_bytes_.store(0, kRelaxed);
     purged_bytes_.store(0, kRelaxed);
   }
@@ -94,11 +104,13 @@ class alignas(kCacheLine) GapPolicy {
   Atomic<bool> is_growing_{false};
   Atomic<std::uint64_t> round_start_{0};
   Atomic<std::size_t> used_at_start_{0};
-  Atomic<std::size_t> doublings_{0};
+  Atomic<std::size_t> time_doublings_{0};
+  Atomic<std::size_t> growth_doublings_{0};
   alignas(kCacheLine) Atomic<std::uint64_t> worked_at_{0};
   Atomic<std::size_t> used_at_work_{0};
   Atomic<std::size_t> purged_bytes_{0};
   Atomic<std::size_t> woken_bytes_{0};
+  Atomic<bool> purged_for_growth_{false};
 };
 
 inline constinit GapPolicy g_gap_policy;
