@@ -69,7 +69,8 @@ bool may_purge(Slab slab) {
 bool look_if_rested(Slab slab) {
   const SlabState state = slab.stack().state();
   const pages::Descriptor& descriptor = slab.descriptor();
-  const std::size_t newly_free = excess(state.stacked, descriptor.examined_blocks.load(kRelaxed));
+  const std::size_t newly_free =
+      state.fresh + excess(state.stacked, descriptor.examined_blocks.load(kRelaxed));
   if (newly_free == 0 || !may_purge(slab)) return false;
   const std::size_t slab_pages = kShapes[state.size_class].units * kUnitPages;
   if (!g_gap_policy.has_rested_since(descriptor.last_round.load(kRelaxed)) ||

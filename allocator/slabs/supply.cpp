@@ -37,7 +37,7 @@ void replace_current(CurrentSlot& slot, SizeClass size_class, std::byte* base) {
   const SlabState state = slab.stack().state();
   if (!has_spare_blocks(state, size_class) || release_if_empty(slab)) return;
   PartialSlabs(size_class).add(slab, state.available() + count_dormant(state));
-  // Its fresh blocks may lie on pages that an earlier slab left resident.
+  // For a trim: its fresh blocks may lie on a huge page.
   if (state.fresh != 0 && base == nullptr) mark_loose(slab);
 }
 
@@ -76,6 +76,8 @@ template <class Take>
   if (!taken) return taken;
   const Slab slab = Slab::of_block(taken.first, size_class);
   note_taken_from(slab);
+  // The other blocks lie on pages that an earlier slab left resident.
+  if (taken.left != 0 && !taken.zeroed) mark_loose(slab);
   keep_findable(slab, size_class, taken.left);
   return taken;
 }

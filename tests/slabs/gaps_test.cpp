@@ -4,6 +4,7 @@
 #include <set>
 
 #include "fake_os/fresh_heap.hpp"
+#include "slabs/gap_policy.hpp"
 
 namespace lfalloc::testing {
 namespace {
@@ -90,6 +91,39 @@ TEST_CASE("gaps go under light work, with no call for it") {
     EXPECT_AT_MOST(fake::held_bytes(), survivors.pinned_bytes() + 8 * kMiB);
     survivors.expect_intact();
   });
+}
+
+TEST_CASE("the unused rest of a slab goes under light work, if an earlier slab left it resident") {
+  check_on_fresh_heap([] {
+    touched_blocks(kHeapBytes, 4 * kKiB);
+    free_all(touched_blocks(4 * kMiB, 4 * kKiB));
+    void* block = lfalloc_malloc(3000);
+    const pages::Descriptor& unit = pages::descriptor_at(block);
+    EXPECT(slabs::purged_bytes_in(unit) == 0);
+    work_lightly(15'000);
+    EXPECT(slabs::purged_bytes_in(unit) >= 48 * kKiB);
+  });
+}
+
+TEST_CASE("gaps that are needed again slow only the kind of round that purged them") {
+  using slabs::GapPolicy;
+  const bool by_growth = GENERATE(true, false);
+  CAPTURE(by_growth);
+  GapPolicy policy;
+  std::uint64_t now = 1;
+  size_t used = 4 * GapPolicy::kLeastGrowingUnits;
+  const auto ends_round = [&](bool growing) {
+    used += growing ? used / 16 : 0;
+    now += growing ? 0 : GapPolicy::kShortestRoundMs;
+    return policy.end_round(now, used) && ++now != 0;
+  };
+  REQUIRE(ends_round(true));
+  REQUIRE(ends_round(by_growth));
+  policy.note_purged(2 * kMiB);
+  policy.note_woken(2 * kMiB);
+  REQUIRE(ends_round(by_growth));
+  CHECK(ends_round(!by_growth));
+  CHECK(!ends_round(by_growth));
 }
 
 TEST_CASE("gaps go as the heap grows, with no time passing") {
