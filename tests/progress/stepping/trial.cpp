@@ -265,6 +265,8 @@ void Trial::run_with_forks(const std::vector<std::function<void()>>& interruptio
     const size_t place = place_of(address);
     const bool after_atomic = std::exchange(at_atomic, is_atomic(address));
     if (jostled && at_atomic && draw() % 4 == 0) disturb(size());
+    // A copy made in the middle of syscall() could be past the check that keeps it off the files.
+    if (call_.kind == Call::kWriteProfile && instruction_at(address) == nullptr) return true;
     bool wanted_in_ci = false;
     if (!is_local(address)) {
       // The interruption before the next access is also the one after this.
