@@ -20,21 +20,29 @@ class alignas(kCacheLine) ParkingBudget {
   static constexpr std::uint64_t kShortestEpochMs = 10;
   // Threads that miss get in each other's way. So each may have this much beyond the allowance, up
   // to a multiple of the live bytes: what it takes to have every size of a random mix at hand.
-  static constexpr std::size_t kBytesForEachThread = 16 * kMiB;
+  static constexpr std::size_t kBytesForEachThread = 24 * kMiB;
   static constexpr std::size_t kMostPerLiveByte = 3;
   // For a thread that turns large blocks over far faster than it could write to them.
   static constexpr std::size_t kBytesInGreatNeed = 128 * kMiB;
 
-  // `own` is the asking thread's part of what is parked.
+  // `own` is the room that the asking thread has for medium and large blocks.
   [[nodiscard]] bool has_room(const pages::Retention& retention, pages::Totals totals,
-                              std::size_t own, Need need) const {
+                              std::size_t own, Need need) {
     const std::size_t live = excess(totals.used, parked() / pages::kUnitBytes);
+    if (live > most_live_.load(kRelaxed)) most_live_.store(live, kRelaxed);
     // An automatic floor follows the memory in use, so parked blocks would lift their own limit.
     const bool is_capped = need < Need::kSome && !retention.floor_is_set();
     const std::size_t allowed =
         std::min(retention.purge_target(live), is_capped ? retention.bonus() + live / 2 : SIZE_MAX);
+    // A parked block serves one size, so however much may be retained, it must not add up over the
+    // sizes that a program passes through.
+    const std::size_t ever_needed = most_live_.load(kRelaxed) + pages::Retention::kMostFloorUnits;
+    if (need == Need::kSome && own > kBytesForEachThread + ever_needed * pages::kUnitBytes) {
+      return false;
+    }
     const std::size_t beyond =
-        excess(parked() + totals.dirty * pages::kUnitBytes, allowed * pages::kUnitBytes);
+        std::max(excess(parked() + totals.dirty * pages::kUnitBytes, allowed * pages::kUnitBytes),
+                 excess(parked(), ever_needed * pages::kUnitBytes));
     return beyond == 0 || (need == Need::kGreat && beyond <= kBytesInGreatNeed) ||
            (need >= Need::kSome && own <= kBytesForEachThread &&
             beyond <= kMostPerLiveByte * live * pages::kUnitBytes);
@@ -45,6 +53,13 @@ class alignas(kCacheLine) ParkingBudget {
   }
   [[nodiscard]] std::size_t parked() const {
     return static_cast<std::size_t>(std::max<std::ptrdiff_t>(parked_.load(kRelaxed), 0));
+  }
+
+  // True if the last miss was another thread's.
+  bool note_large_miss(const void* cache) {
+    const void* last = last_to_miss_.load(kRelaxed);
+    if (last != cache) last_to_miss_.store(cache, kRelaxed);
+    return last != cache && last != nullptr;
   }
 
   [[nodiscard]] std::uint32_t epoch() const { return epoch_.load(kRelaxed); }
@@ -70,6 +85,8 @@ class alignas(kCacheLine) ParkingBudget {
   Atomic<std::uint64_t> epoch_start_{0};
   Atomic<std::size_t> used_at_start_{0};
   alignas(kCacheLine) Atomic<std::ptrdiff_t> parked_{0};
+  Atomic<std::size_t> most_live_{0};
+  alignas(kCacheLine) Atomic<const void*> last_to_miss_{nullptr};
 };
 
 inline constinit ParkingBudget g_parking_budget;

@@ -27,8 +27,11 @@ constexpr std::size_t kScatteredBlocksAllowed = 1024;
 constexpr std::uint32_t kMissWindowMs = 16;
 constexpr std::uint32_t kLeastCallsInWindow = 32;
 constexpr std::uint32_t kCallsPerToleratedMiss = 64;
-// So many take about 5% of its time.
-constexpr std::uint32_t kMissesOfGreatNeed = 4096;
+// So many take about 1% of its time.
+constexpr std::uint32_t kMissesOfGreatNeed = 1024;
+// A call each 500 ns, or a page each 4 ns, leaves a thread no time to write its blocks.
+constexpr std::uint32_t kCallsPastWriting = 32'768;
+constexpr std::size_t kBytesPastWriting = 16'384 * kMiB;
 
 constexpr std::uint8_t kMostLookDoublings = 6;
 constexpr std::uint32_t kRareLooksMs = 100;
@@ -105,8 +108,9 @@ std::size_t CachePolicy::note_fetched(Kind kind, std::size_t blocks, std::size_t
   unreturned_bytes_ += blocks * kKindBytes[kind];
   given_up_ = false;
   if (!slabs::is_small(kind)) {
-    if (now - window_.start > kMissWindowMs) window_ = {now, 0, 0};
+    if (now - window_.start > kMissWindowMs) window_ = {now, 0, 0, false, 0};
     ++window_.misses;
+    window_.missed_bytes += blocks * kKindBytes[kind];
   }
   return earn(kind, blocks, parked_limit, now);
 }
@@ -117,7 +121,12 @@ Need CachePolicy::need(Kind kind) const {
   if (calls < kLeastCallsInWindow || window_.misses < calls / kCallsPerToleratedMiss) {
     return Need::kNone;
   }
-  return window_.misses < kMissesOfGreatNeed ? Need::kSome : Need::kGreat;
+  const bool outruns_writing =
+      calls >= kCallsPastWriting || window_.missed_bytes >= kBytesPastWriting;
+  if (window_.misses >= kMissesOfGreatNeed && outruns_writing) return Need::kGreat;
+  // Parking large blocks takes far more memory than merging them, and is worth it only against
+  // contention.
+  return !is_large(kind) || window_.has_met_another ? Need::kSome : Need::kNone;
 }
 
 std::size_t CachePolicy::earn(Kind kind, std::size_t blocks, std::size_t parked_limit,

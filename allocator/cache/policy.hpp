@@ -61,6 +61,8 @@ class CachePolicy {
   // The same as note_fetched() when another thread has come in vain for blocks that this one turned
   // away.
   std::size_t note_wanted(Kind kind, std::size_t parked_limit, std::uint32_t now);
+  // Another thread has fetched a large block since this one did.
+  void note_meeting() { window_.has_met_another = true; }
   // Going by its latest fetches.
   [[nodiscard]] Need need(Kind kind) const;
 
@@ -120,6 +122,8 @@ class CachePolicy {
     std::uint32_t start;
     std::uint32_t hits;
     std::uint32_t misses;
+    bool has_met_another;
+    std::size_t missed_bytes;
   } window_;
   std::array<Use, kKindCount> uses_;
 };

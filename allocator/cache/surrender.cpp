@@ -30,12 +30,20 @@ bool is_before(std::uint32_t epoch, std::uint32_t other) {
   g_parking_budget.recount(counted_bytes_.exchange(bytes, kRelaxed), bytes);
 }
 
+[[gnu::noinline]] void ThreadCache::recount_room() {
+  room_bytes_ = 0;
+  for (Kind kind = 1; kind < kKindCount; ++kind) {
+    if (slabs::is_small(kind)) continue;
+    room_bytes_ += std::size_t{parking_.limit(kind).load(kRelaxed)} * kKindBytes[kind];
+  }
+}
+
 // Parked blocks must not push a real-time program out of its reserve.
 bool ThreadCache::is_within_budget(Need need) const {
   if (pages::has_reserve())
     return g_parking_budget.parked() < options().reserve.load(kRelaxed) / 16;
-  return g_parking_budget.has_room(pages::g_retention, pages::g_usage.estimate(),
-                                   counted_bytes_.load(kRelaxed), need);
+  return g_parking_budget.has_room(pages::g_retention, pages::g_usage.estimate(), room_bytes_,
+                                   need);
 }
 
 // The oldest first, and one at a time, which is all that a thread that stops here keeps from the

@@ -171,6 +171,7 @@ bool ThreadCache::steal_from(ThreadCache* donor, Kind kind) {
 }
 
 [[gnu::noinline]] bool ThreadCache::note_large_miss(Kind kind) {
+  if (g_parking_budget.note_large_miss(this)) policy_.note_meeting();
   note_fetched(kind, 1);
   return parking_.limit(kind).load(kRelaxed) != 0;
 }
@@ -183,6 +184,8 @@ void ThreadCache::note_fetched(Kind kind, std::size_t blocks) {
 
 void ThreadCache::add_room(Kind kind, std::size_t earned, Need need) {
   constexpr std::size_t kBytesBetweenCounts = kMiB;
+  // Counting takes as long as a miss.
+  constexpr std::uint32_t kRefusalsBetweenCounts = 32;
   if (earned == 0 || need == Need::kNone) return;
   const std::size_t limit = parking_.limit(kind).load(kRelaxed);
   if (!is_large(kind)) {
@@ -194,11 +197,14 @@ void ThreadCache::add_room(Kind kind, std::size_t earned, Need need) {
     earned = excess(earned, policy_.room(kind) - had);
   }
   earned_bytes_ += earned * kKindBytes[kind];
-  if (earned_bytes_ >= kBytesBetweenCounts) {
+  if (earned_bytes_ >= kBytesBetweenCounts && refusals_ % kRefusalsBetweenCounts == 0) {
     earned_bytes_ = 0;
     recount_parked();
+    recount_room();
   }
-  if (earned == 0 || !is_within_budget(need)) return;
+  if (earned == 0) return;
+  refusals_ = is_within_budget(need) ? 0 : refusals_ + 1;
+  if (refusals_ != 0) return;
   set_limit(kind, limit + earned);
   note_parking(kind);
 }

@@ -185,6 +185,7 @@ class ThreadCache {
   std::size_t surrender_ring(Kind kind);
   std::size_t surrender_lists(Kind kind, std::size_t lists);
   void recount_parked();
+  void recount_room();
   [[nodiscard]] bool is_within_budget(Need need) const;
   void set_limit(Kind kind, std::size_t blocks) {
     parking_.limit(kind).store(static_cast<std::uint32_t>(blocks), kRelaxed);
@@ -205,6 +206,10 @@ class ThreadCache {
   // What the budget takes to be parked here, and what has been earned since the owner counted.
   Atomic<std::size_t> counted_bytes_;
   std::size_t earned_bytes_;
+  // The room for medium and large blocks at that count.
+  std::size_t room_bytes_;
+  // How often in a row the budget has had no room.
+  std::uint32_t refusals_;
   // The epochs in which the thread last used any ring or batch, and the batches.
   Atomic<std::uint32_t> last_used_;
   Atomic<std::uint32_t> batches_last_used_;

@@ -68,7 +68,31 @@ TEST_CASE("only frequent misses of medium blocks are a need") {
   CHECK(need_after(10'000, 0, 1) == Need::kNone);
   CHECK(need_after(500, 200, 0) == Need::kNone);
   CHECK(need_after(500, 0, 0) == Need::kSome);
-  CHECK(need_after(10'000, 0, 0) == Need::kGreat);
+  CHECK(need_after(10'000, 0, 0) == Need::kSome);
+  CHECK(need_after(10'000, 3, 0) == Need::kGreat);
+}
+
+TEST_CASE("misses of large blocks are a need if threads meet, or if no thread could write them") {
+  const Kind kind = kKindCount - 1;
+  REQUIRE(is_large(kind));
+  CachePolicy policy = started();
+  for (int miss = 0; miss < 100; ++miss) policy.note_fetched(kind, 1, 0, 0);
+  CHECK(policy.need(kind) == Need::kNone);
+  policy.note_meeting();
+  CHECK(policy.need(kind) == Need::kSome);
+  for (int miss = 0; miss < 5000; ++miss) policy.note_fetched(kind, 1, 0, 100);
+  CHECK(policy.need(kind) == Need::kGreat);
+  for (int miss = 0; miss < 100; ++miss) policy.note_fetched(kind, 1, 0, 200);
+  CHECK(policy.need(kind) == Need::kNone);
+}
+
+TEST_CASE("a large miss is a meeting if the last one was another thread's") {
+  ParkingBudget budget;
+  const std::array<char, 2> caches{};
+  CHECK(!budget.note_large_miss(&caches.front()));
+  CHECK(!budget.note_large_miss(&caches.front()));
+  CHECK(budget.note_large_miss(&caches.back()));
+  CHECK(budget.note_large_miss(&caches.front()));
 }
 
 TEST_CASE("a thread that only returns blocks gives up everything, and one that fetches does not") {
@@ -108,6 +132,20 @@ TEST_CASE("parked memory counts as retained, and only a need may exceed that") {
   CHECK(!has_room(64 * kMiB, Need::kSome));
   CHECK(has_room(64 * kMiB, Need::kGreat));
   CHECK(!has_room(256 * kMiB, Need::kGreat));
+}
+
+TEST_CASE("with trimming off, little more is parked than was ever live") {
+  pages::Retention retention;
+  retention.set_floor(SIZE_MAX);
+  ParkingBudget budget;
+  const auto has_room = [&](std::size_t live, std::size_t parked) {
+    budget.recount(budget.parked(), parked);
+    return budget.has_room(retention, {pages::units_for(live + parked), 0}, 0, Need::kSlight);
+  };
+  CHECK(has_room(16 * kMiB, 24 * kMiB));
+  CHECK(!has_room(16 * kMiB, 64 * kMiB));
+  CHECK(has_room(100 * kMiB, 0));
+  CHECK(has_room(16 * kMiB, 64 * kMiB));
 }
 
 TEST_CASE("an epoch ends after a second, or soon after the heap has grown") {
