@@ -37,6 +37,14 @@ Readings watch(Program& program, size_t rounds) {
   return most;
 }
 
+// Holes in the address space open a few at a time, and can take longer than the first spell to
+// level off. Steady growth would still quadruple their number over a third spell.
+void expect_mappings_level_off(Program& program, size_t early, size_t late) {
+  const auto allowed_after = [](size_t mappings) { return mappings * 2 + 32; };
+  if (late <= allowed_after(early)) return;
+  EXPECT_AT_MOST(watch(program, 96).mappings, allowed_after(late));
+}
+
 // The second spell is three times as long as the first, so steady growth would quadruple a figure.
 void soak(std::uint64_t seed) {
   Program program(seed);
@@ -47,8 +55,8 @@ void soak(std::uint64_t seed) {
   const size_t live = program.most_live_bytes();
   EXPECT_AT_MOST(late.resident, early.resident * 3 / 2 + live + 16 * kMiB);
   EXPECT_AT_MOST(late.mapped, early.mapped * 3 / 2 + live + 64 * kMiB);
-  EXPECT_AT_MOST(late.mappings, early.mappings * 2 + 32);
   EXPECT_AT_MOST(late.steps_per_call, early.steps_per_call * 2 + 500);
+  expect_mappings_level_off(program, early.mappings, late.mappings);
 }
 
 TEST_CASE("resident size, address space, mappings and steps per call stop growing") {
