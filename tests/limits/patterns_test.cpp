@@ -63,7 +63,8 @@ TEST_CASE("one block allocated and freed in a loop makes no system call once war
     const auto loop = [&] {
       for (int round = 0; round < 1000; ++round) EXPECT(Chain().add(block_size));
     };
-    loop();
+    // A large block moves once, when it starts being parked. That takes up to 32,768 calls.
+    for (int warm_up = 0; warm_up < 100; ++warm_up) loop();
     EXPECT_AT_MOST(counter.during(loop), 0);
   };
   check_quiet_success(run_fresh(body, size));

@@ -17,6 +17,7 @@ class Program {
   size_t run_round();
 
   [[nodiscard]] size_t most_live_bytes() const { return most_live_bytes_; }
+  [[nodiscard]] bool takes_no_time() const { return milliseconds_per_call_ == 0; }
   [[nodiscard]] const std::string& description() const { return description_; }
 
  private:

@@ -37,7 +37,9 @@ Call in_bursts() {
 template <size_t kCount, size_t kSize>
 void parked() {
   warm_up_to_keep();
-  for (size_t calls = 0; calls < 1000; calls += kCount) cold<kCount, kSize, kCount>();
+  // A lone thread parks large blocks only at an extreme rate.
+  constexpr size_t kCalls = kSize >= kLarge ? 40'000 : 1000;
+  for (size_t calls = 0; calls < kCalls; calls += kCount) cold<kCount, kSize, kCount>();
 }
 
 // Something in each part of the cache.
