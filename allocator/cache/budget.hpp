@@ -27,9 +27,8 @@ class alignas(kCacheLine) ParkingBudget {
 
   // `own` is the room that the asking thread has for medium and large blocks.
   [[nodiscard]] bool has_room(const pages::Retention& retention, pages::Totals totals,
-                              std::size_t own, Need need) {
-    const std::size_t live = excess(totals.used, parked() / pages::kUnitBytes);
-    if (live > most_live_.load(kRelaxed)) most_live_.store(live, kRelaxed);
+                              std::size_t own, Need need) const {
+    const std::size_t live = live_units(totals);
     // An automatic floor follows the memory in use, so parked blocks would lift their own limit.
     const bool is_capped = need < Need::kSome && !retention.floor_is_set();
     const std::size_t allowed =
@@ -37,9 +36,8 @@ class alignas(kCacheLine) ParkingBudget {
     // A parked block serves one size, so however much may be retained, it must not add up over the
     // sizes that a program passes through.
     const std::size_t ever_needed = most_live_.load(kRelaxed) + pages::Retention::kMostFloorUnits;
-    if (need == Need::kSome && own > kBytesForEachThread + ever_needed * pages::kUnitBytes) {
-      return false;
-    }
+    const std::size_t margin = need == Need::kGreat ? kBytesInGreatNeed : kBytesForEachThread;
+    if (need >= Need::kSome && own > margin + ever_needed * pages::kUnitBytes) return false;
     const std::size_t beyond =
         std::max(excess(parked() + totals.dirty * pages::kUnitBytes, allowed * pages::kUnitBytes),
                  excess(parked(), ever_needed * pages::kUnitBytes));
@@ -50,6 +48,11 @@ class alignas(kCacheLine) ParkingBudget {
 
   void recount(std::size_t bytes_before, std::size_t bytes_now) {
     parked_.fetch_add(static_cast<std::ptrdiff_t>(bytes_now - bytes_before), kRelaxed);
+  }
+  // Only just after a recount: blocks that were parked since would pass for live.
+  void note_live(pages::Totals totals) {
+    const std::size_t live = live_units(totals);
+    if (live > most_live_.load(kRelaxed)) most_live_.store(live, kRelaxed);
   }
   [[nodiscard]] std::size_t parked() const {
     return static_cast<std::size_t>(std::max<std::ptrdiff_t>(parked_.load(kRelaxed), 0));
@@ -81,6 +84,10 @@ class alignas(kCacheLine) ParkingBudget {
   void begin_epoch(std::size_t used) { used_at_start_.store(used, kRelaxed); }
 
  private:
+  [[nodiscard]] std::size_t live_units(pages::Totals totals) const {
+    return excess(totals.used, parked() / pages::kUnitBytes);
+  }
+
   Atomic<std::uint32_t> epoch_{0};
   Atomic<std::uint64_t> epoch_start_{0};
   Atomic<std::size_t> used_at_start_{0};

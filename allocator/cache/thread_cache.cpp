@@ -201,6 +201,7 @@ void ThreadCache::add_room(Kind kind, std::size_t earned, Need need) {
     earned_bytes_ = 0;
     recount_parked();
     recount_room();
+    g_parking_budget.note_live(pages::g_usage.estimate());
   }
   if (earned == 0) return;
   refusals_ = is_within_budget(need) ? 0 : refusals_ + 1;

@@ -140,7 +140,9 @@ TEST_CASE("with trimming off, little more is parked than was ever live") {
   ParkingBudget budget;
   const auto has_room = [&](std::size_t live, std::size_t parked) {
     budget.recount(budget.parked(), parked);
-    return budget.has_room(retention, {pages::units_for(live + parked), 0}, 0, Need::kSlight);
+    const pages::Totals totals{pages::units_for(live + parked), 0};
+    budget.note_live(totals);
+    return budget.has_room(retention, totals, 0, Need::kSlight);
   };
   CHECK(has_room(16 * kMiB, 24 * kMiB));
   CHECK(!has_room(16 * kMiB, 64 * kMiB));

@@ -78,6 +78,15 @@ void Program::drop(Block& block) {
   live_bytes_ -= std::exchange(block, {}).size;
 }
 
+// Quicker than a real machine, but not instant: the cache treats threads that cannot have written
+// their blocks differently.
+void Program::write(const Block& block) {
+  fake::touch(block.start, block.size);
+  nanoseconds_writing_ += 600 + block.size / 128;
+  fake::settings().milliseconds += nanoseconds_writing_ / 1'000'000;
+  nanoseconds_writing_ %= 1'000'000;
+}
+
 void Program::replace(Block& block) {
   const size_t size = next_size();
   const Entry entry = entries_[below(entries_.size())];
@@ -91,7 +100,7 @@ void Program::replace(Block& block) {
   ++calls_;
   EXPECT(start != nullptr || has_limit_);
   if (start == nullptr) return;
-  fake::touch(start, size);
+  if (!hurries_) write({start, size});
   most_live_bytes_ = std::max(most_live_bytes_, live_bytes_ + size);
   live_bytes_ += size - std::exchange(block, {start, size}).size;
 }
@@ -101,7 +110,7 @@ size_t Program::run_round() {
   const auto work = [this] {
     for (size_t step = 0; step < kStepsInARound; ++step) {
       replace(blocks_[below(blocks_.size())]);
-      fake::settings().milliseconds += milliseconds_per_call_;
+      if (!hurries_) fake::settings().milliseconds += milliseconds_per_call_;
     }
   };
   if (uses_threads_) {

@@ -13,11 +13,13 @@ class Program {
   // Sets the options, so the heap must be unused.
   explicit Program(std::uint64_t seed);
 
+  // From now on it leaves its blocks unwritten, and its calls take no time.
+  void hurry() { hurries_ = true; }
+
   // Replaces, resizes or drops some blocks. Returns how many calls that took.
   size_t run_round();
 
   [[nodiscard]] size_t most_live_bytes() const { return most_live_bytes_; }
-  [[nodiscard]] bool takes_no_time() const { return milliseconds_per_call_ == 0; }
   [[nodiscard]] const std::string& description() const { return description_; }
 
  private:
@@ -32,6 +34,7 @@ class Program {
   size_t next_size();
   void replace(Block& block);
   void drop(Block& block);
+  void write(const Block& block);
 
   std::mt19937_64 random_;
   std::string description_;
@@ -43,6 +46,8 @@ class Program {
   size_t most_alignment_shift_;
   std::vector<Entry> entries_;
   std::uint64_t milliseconds_per_call_;
+  std::uint64_t nanoseconds_writing_ = 0;
+  bool hurries_ = false;
   bool trims_;
   bool uses_threads_;
   bool has_limit_ = false;

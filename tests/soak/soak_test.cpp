@@ -38,43 +38,26 @@ Readings watch(Program& program, size_t rounds) {
   return most;
 }
 
-// For a spell three times as long as all before it, over which steady growth would quadruple a
-// figure.
-Readings allowed_after(const Readings& earlier, size_t live) {
-  return {earlier.resident * 3 / 2 + live + 16 * kMiB, earlier.mapped * 3 / 2 + live + 64 * kMiB,
-          earlier.mappings * 2 + 32, earlier.steps_per_call * 2 + 500};
+// Holes in the address space open a few at a time, and can take longer than the first spell to
+// level off. Steady growth would still quadruple their number over a third spell.
+void expect_mappings_level_off(Program& program, size_t early, size_t late) {
+  const auto allowed_after = [](size_t mappings) { return mappings * 2 + 32; };
+  if (late <= allowed_after(early)) return;
+  EXPECT_AT_MOST(watch(program, 96).mappings, allowed_after(late));
 }
 
-void expect_within(const Readings& seen, const Readings& allowed) {
-  EXPECT_AT_MOST(seen.resident, allowed.resident);
-  EXPECT_AT_MOST(seen.mapped, allowed.mapped);
-  EXPECT_AT_MOST(seen.mappings, allowed.mappings);
-  EXPECT_AT_MOST(seen.steps_per_call, allowed.steps_per_call);
-}
-
-// Two rises can come after the first spell. Holes in the address space open a few at a time, and a
-// program whose calls take no time is in the end given the margin for threads that outrun their
-// writing. After either, a third spell has to be level.
+// The second spell is three times as long as the first, so steady growth would quadruple a figure.
 void soak(std::uint64_t seed) {
   Program program(seed);
   std::puts(program.description().c_str());
   std::fflush(stdout);
   const Readings early = watch(program, 8);
   const Readings late = watch(program, 24);
-  const Readings level = allowed_after(early, program.most_live_bytes());
-  Readings risen = level;
-  risen.mappings = SIZE_MAX;
-  if (program.takes_no_time()) {
-    risen.resident += cache::ParkingBudget::kBytesInGreatNeed;
-    // Each parked block may keep a region from being unmapped.
-    risen.mapped = SIZE_MAX;
-  }
-  expect_within(late, risen);
-  if (late.resident > level.resident || late.mapped > level.mapped ||
-      late.mappings > level.mappings) {
-    const Readings last = watch(program, 96);
-    expect_within(last, allowed_after(late, program.most_live_bytes()));
-  }
+  const size_t live = program.most_live_bytes();
+  EXPECT_AT_MOST(late.resident, early.resident * 3 / 2 + live + 16 * kMiB);
+  EXPECT_AT_MOST(late.mapped, early.mapped * 3 / 2 + live + 64 * kMiB);
+  EXPECT_AT_MOST(late.steps_per_call, early.steps_per_call * 2 + 500);
+  expect_mappings_level_off(program, early.mappings, late.mappings);
 }
 
 TEST_CASE("resident size, address space, mappings and steps per call stop growing") {
@@ -83,6 +66,22 @@ TEST_CASE("resident size, address space, mappings and steps per call stop growin
     CAPTURE(seed);
     check_quiet_success(run_in_child([seed] { soak(seed); }));
   }
+}
+
+TEST_CASE("a program that outruns its writing parks its peak, and a fixed margin") {
+  const auto seed = GENERATE(as<std::uint64_t>(), 4, 12, 87389292, 87389295);
+  CAPTURE(seed);
+  check_quiet_success(run_in_child([seed] {
+    Program program(seed);
+    program.hurry();
+    size_t most_parked = 0;
+    for (size_t round = 0; round < 96; ++round) {
+      program.run_round();
+      most_parked = std::max(most_parked, cache::g_parking_budget.parked());
+    }
+    // A parked block is rounded up, and the last one to get room may be of the longest kind.
+    EXPECT_AT_MOST(most_parked, program.most_live_bytes() * 5 / 4 + (12 + 128 + 32) * kMiB);
+  }));
 }
 
 }  // namespace
