@@ -31,11 +31,14 @@ def markdown_table(lines: list[list[str]]) -> str:
 
 
 def describe_machine(results: Results) -> str:
-    first_entry = results["rows"][0]["results"][results["contenders"][0]]
-    rounds = len(next(iter(first_entry.values()))["rounds"])
+    counts: dict[str, int] = {}
+    for row in results["rows"]:
+        figures = row["results"][results["contenders"][0]]
+        counts.setdefault(row["section"], len(next(iter(figures.values()))["rounds"]))
+    rounds = ", ".join(f"{section} {count}" for section, count in counts.items())
     return (
         "Measured on {cores} cores ({cpu}), Linux {kernel}, glibc {glibc}, with transparent huge\n"
-        "pages set to `{huge_pages}`. Rounds of each timed row: {rounds}.\n"
+        "pages set to `{huge_pages}`. Rounds of each row: {rounds}.\n"
     ).format(**results["machine"], rounds=rounds)
 
 

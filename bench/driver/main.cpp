@@ -32,7 +32,9 @@ void declare(CLI::App& app, Options& options) {
       ->delimiter(',')
       ->check(CLI::IsMember(kSections));
   app.add_option("-r,--rows", options.pattern, "Only rows that match this extended regex");
-  app.add_option("-n,--rounds", options.rounds, "Rounds of each row (default: 6, or 1 for memory)")
+  app.add_option(
+         "-n,--rounds", options.rounds,
+         "Rounds of each row (default: 36 for programs, 18 for synthetic, 1 for memory, else 6)")
       ->check(CLI::Range(1, 1000));
   app.add_flag("-q,--quick", options.quick, "One round, and no memory scenarios unless named");
   app.add_option("--json", options.json_path, "Write every sample and table to this file");
@@ -93,8 +95,12 @@ std::vector<Row> chosen_rows(const Options& options) {
 unsigned rounds_for(const Row& row, const Options& options) {
   if (row.section == "instructions") return 1;  // The count is exact.
   if (options.rounds != 0) return options.rounds;
+  if (options.quick) return 1;
+  // The contenders differ by a few percent here, and single runs by ten.
+  if (row.section == "programs") return 36;
+  if (row.section == "synthetic") return 18;
   // Memory scenarios are long and vary little, but for `ls`, which is the other way round.
-  return options.quick || (row.section == "memory" && row.name != "memory/ls") ? 1 : 6;
+  return row.section == "memory" && row.name != "memory/ls" ? 1 : 6;
 }
 
 // Returns whether every run worked.
