@@ -155,7 +155,7 @@ void step_through(const Path& path) {
 // A block's owner may make any whole page of it a guard page, whatever a stalled pop is about to
 // read. The first intruder gets the very block, and the second gets its memory.
 struct GuardStage {
-  alignas(4096) std::array<std::byte, 128 * kKiB> buffer;
+  alignas(4096) std::array<std::byte, 17 * kMiB> buffer;
   std::optional<PoolResource> pool;
   void* neighbour;
   size_t bytes;
@@ -170,8 +170,9 @@ struct GuardStage {
   void intrude() {
     pool->deallocate(neighbour, bytes);
     const size_t length = bytes >= 4096 ? bytes : 4096;
-    while (void* block = pool->try_allocate(length, bytes >= 4096 ? 16 : 4096))
-      guard(block, length);
+    for (int count = 0; count < 32; ++count) {
+      if (void* block = pool->try_allocate(length, bytes >= 4096 ? 16 : 4096)) guard(block, length);
+    }
   }
 };
 
@@ -181,7 +182,8 @@ GuardStage g_guard_stage;
 bool survives_guard_pages_at(size_t step, size_t bytes, size_t offset) {
   const ChildResult result = run_in_child([&] {
     GuardStage& stage = g_guard_stage;
-    stage.pool.emplace(stage.buffer.data() + offset, stage.buffer.size() - 4096);
+    // Only in a long buffer would a slab have several blocks of a page each.
+    stage.pool.emplace(stage.buffer.data() + offset, bytes >= 4096 ? 16 * kMiB : 124 * kKiB);
     stage.bytes = bytes;
     stage.steps_left = step;
     // Past the page that the pool's own records are in.

@@ -5,6 +5,7 @@
 
 #include "fake_os/fresh_heap.hpp"
 #include "slabs/gap_policy.hpp"
+#include "slabs/loose_slabs.hpp"
 
 namespace lfalloc::testing {
 namespace {
@@ -62,6 +63,17 @@ TEST_CASE("after a trim a survivor pins only its own pages, and the kernel holds
   });
 }
 
+TEST_CASE("a slab does not inherit the gaps of an earlier one on its units") {
+  check_on_fresh_heap([] {
+    const Survivors first(kHeapBytes, 4 * kKiB);
+    lfalloc_purge();
+    free_all(first.blocks());
+    for (void* block : touched_blocks(kHeapBytes, 4 * kKiB)) {
+      EXPECT(slabs::purged_bytes_in(pages::descriptor_at(block)) == 0);
+    }
+  });
+}
+
 TEST_CASE("blocks on purged pages serve again, once each, before the heap grows") {
   const size_t size = GENERATE(size_t{256}, size_t{3584}, 4 * kKiB, 16 * kKiB, 100 * kKiB);
   CAPTURE(size);
@@ -97,6 +109,8 @@ TEST_CASE("the unused rest of a slab goes under light work, if an earlier slab l
   check_on_fresh_heap([] {
     touched_blocks(kHeapBytes, 4 * kKiB);
     free_all(touched_blocks(4 * kMiB, 4 * kKiB));
+    // The earlier slab's hint would stand in for the new one's.
+    slabs::purge_all_gaps();
     void* block = lfalloc_malloc(3000);
     const pages::Descriptor& unit = pages::descriptor_at(block);
     EXPECT(slabs::purged_bytes_in(unit) == 0);
