@@ -221,6 +221,8 @@ void Trial::step_with_handler(size_t first_step, const std::function<void()>& ha
     if (steps++ >= first_step && (visit <= rounds || std::has_single_bit(visit))) {
       note_interruption(place_of(address));
       handler();
+      // The handlers' own time is no hang. In an endless loop they come ever more rarely.
+      alarm(kSecondsForACopy);
     }
     return true;
   });
