@@ -31,7 +31,7 @@ std::size_t count_region_pieces() {
 
 // The run is claimed like any other while the kernel works. It lies within one chunk, which is all
 // that a thread that stops here keeps from the others.
-bool unmap_run(Run run, Want want) {
+[[gnu::noinline]] bool unmap_run(Run run, Want want) {
   const Claim claim = take_run(run, want, Fill::kAnything);
   if (!claim) return false;
   leave_regions(run);
@@ -68,11 +68,25 @@ bool unmap_run(Run run, Want want) {
   return units;
 }
 
+// A free piece that is left between two holes is a mapping of its own. Too short for the requests
+// that made the holes, such pieces would pile up.
+void unmap_islands(Want want) {
+  any_chunk([want](Chunk chunk) {
+    const Bits free = chunk.bitmap().load().matching(want) & ~reserved_units(chunk);
+    for_each_run(free, [&](std::size_t first, std::size_t length) {
+      const Run run{chunk.unit(first), length};
+      if (!is_in_region(run.start - 1) && !is_in_region(run.end())) unmap_run(run, want);
+    });
+    return false;
+  });
+}
+
 // Retained memory goes only if `may_be_dirty`, and only after the clean units.
 void unmap_by_choice(std::size_t units, bool may_be_dirty) {
   if (units == 0) return;
   units = unmap_units(units, Want::kClean, kByChoice);
   if (units != 0 && may_be_dirty) units = unmap_units(units, Want::kAny, kByChoice);
+  unmap_islands(may_be_dirty ? Want::kAny : Want::kClean);
   g_address_policy.note_out_of_reach(units);
 }
 

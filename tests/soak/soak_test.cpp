@@ -68,6 +68,15 @@ TEST_CASE("resident size, address space, mappings and steps per call stop growin
   }
 }
 
+TEST_CASE("a few huge blocks that keep changing size leave no trail of mappings") {
+  const auto seed = GENERATE(as<std::uint64_t>(), 9261247, 9261294);
+  CAPTURE(seed);
+  check_quiet_success(run_in_child([seed] {
+    Program program(seed);
+    EXPECT_AT_MOST(watch(program, 128).mappings, 40);
+  }));
+}
+
 TEST_CASE("a program that outruns its writing parks its peak, and a fixed margin") {
   const auto seed = GENERATE(as<std::uint64_t>(), 4, 12, 87389292, 87389295);
   CAPTURE(seed);
