@@ -40,8 +40,10 @@ TEST_CASE("with LFALLOC_RESERVE a warmed thread makes no system call and takes n
 
 TEST_CASE("the reserve is resident from the start, is not a limit, and is all that a trim leaves") {
   const auto body = [] {
+    EXPECT_AT_MOST(32 * kMiB, resident_bytes());
+    // With a reserve, the thread's cache is faulted in whole.
+    burst(kMiB, 1024);
     const size_t before = resident_bytes();
-    EXPECT_AT_MOST(32 * kMiB, before);
     burst(48 * kMiB, 1024);
     EXPECT_AT_MOST(32 * kMiB, resident_bytes());
     EXPECT(malloc_trim(0) == 1);
