@@ -17,7 +17,9 @@ enum class Need : std::uint8_t { kNone, kSlight, kSome, kGreat };
 class alignas(kCacheLine) ParkingBudget {
  public:
   static constexpr std::uint64_t kEpochMs = 1'000;
-  static constexpr std::uint64_t kShortestEpochMs = 10;
+  // Growth by slabs ends an epoch at once, or the peak would depend on the program's speed. A
+  // longer claim waits, or each would empty the rings that the last one began to fill.
+  static constexpr std::uint64_t kEpochMsForLongClaims = 10;
   // Threads that miss get in each other's way. So each may have this much beyond the allowance, up
   // to a multiple of the live bytes: what it takes to have every size of a random mix at hand.
   static constexpr std::size_t kBytesForEachThread = 24 * kMiB;
@@ -67,16 +69,15 @@ class alignas(kCacheLine) ParkingBudget {
 
   [[nodiscard]] std::uint32_t epoch() const { return epoch_.load(kRelaxed); }
 
-  // True for the one caller that ends the epoch. `growing_to` is how many units are about to be in
-  // use if that takes new memory, and otherwise 0.
-  bool end_epoch(std::uint64_t now, std::size_t growing_to) {
+  // True for a caller that ends the epoch. `new_units` is how much new memory is about to be
+  // claimed beside the `used` units.
+  bool end_epoch(std::uint64_t now, std::size_t used, std::size_t new_units) {
     std::uint64_t start = epoch_start_.load(kRelaxed);
-    const std::size_t used = used_at_start_.load(kRelaxed);
-    const bool has_grown = growing_to > used + std::max(used / 16, pages::units_for(4 * kMiB));
-    if (excess(now, start) < (has_grown ? kShortestEpochMs : kEpochMs) ||
+    if (excess(now, start) < epoch_ms(used, new_units) ||
         !epoch_start_.compare_exchange_strong(start, now, kRelaxed)) {
       return false;
     }
+    if (new_units != 0) begin_epoch(used);
     epoch_.store(epoch() + 1, kRelaxed);
     return true;
   }
@@ -84,6 +85,13 @@ class alignas(kCacheLine) ParkingBudget {
   void begin_epoch(std::size_t used) { used_at_start_.store(used, kRelaxed); }
 
  private:
+  [[nodiscard]] std::uint64_t epoch_ms(std::size_t used, std::size_t new_units) const {
+    if (new_units == 0) return kEpochMs;
+    const std::size_t before = used_at_start_.load(kRelaxed);
+    if (new_units <= pages::kMostSlabUnits) return used > before + before / 16 ? 0 : kEpochMs;
+    const std::size_t step = std::max(before / 16, pages::units_for(4 * kMiB));
+    return used + new_units > before + step ? kEpochMsForLongClaims : kEpochMs;
+  }
   [[nodiscard]] std::size_t live_units(pages::Totals totals) const {
     return excess(totals.used, parked() / pages::kUnitBytes);
   }

@@ -130,12 +130,12 @@ void retire_orphans() {
   }
 }
 
-void reclaim_idle_blocks(std::uint64_t now, std::size_t growing_to) {
+void reclaim_idle_blocks(std::uint64_t now, std::size_t used, std::size_t new_units) {
   // A cache that has been idle for longer was emptied at the end of an earlier epoch. There are
   // several tries, since whoever ended one may have stopped.
   constexpr std::uint32_t kMostIdleEpochs = 3;
   const std::uint32_t epoch = g_parking_budget.epoch();
-  if (!g_parking_budget.end_epoch(now, growing_to)) return;
+  if (!g_parking_budget.end_epoch(now, used, new_units)) return;
   for (CacheRecord* record = first_record(); record != nullptr; record = record->next_of_all) {
     if (epoch + 1 - record->cache.last_used() <= kMostIdleEpochs + 1)
       record->cache.surrender(epoch);

@@ -32,7 +32,7 @@ void retire_own_record(CacheRecord& record);
 void retire_orphans();
 
 // If ParkingBudget::end_epoch() says so, takes from every cache what went unused in that epoch.
-void reclaim_idle_blocks(std::uint64_t now, std::size_t growing_to = 0);
+void reclaim_idle_blocks(std::uint64_t now, std::size_t used = 0, std::size_t new_units = 0);
 // Takes from every cache all that is not private.
 void reclaim_all_blocks();
 

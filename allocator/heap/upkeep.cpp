@@ -58,7 +58,7 @@ void prefault_object(Object& object) {
   if (totals.dirty >= units && totals.used + units <= pages::g_usage.peak_units.load(kRelaxed))
     return;
   const std::uint64_t now = os::milliseconds();
-  cache::reclaim_idle_blocks(now, totals.used + units);
+  cache::reclaim_idle_blocks(now, totals.used, units);
   purge_gaps_if_due(now, totals.used + units);
 }
 

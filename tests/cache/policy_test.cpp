@@ -150,14 +150,23 @@ TEST_CASE("with trimming off, little more is parked than was ever live") {
   CHECK(has_room(16 * kMiB, 64 * kMiB));
 }
 
-TEST_CASE("an epoch ends after a second, or soon after the heap has grown") {
+TEST_CASE("an epoch ends after a second, or soon after a long claim has grown the heap") {
   ParkingBudget budget;
   budget.begin_epoch(1000);
-  CHECK(!budget.end_epoch(999, 1001));
-  CHECK(budget.end_epoch(1000, 0));
-  CHECK(!budget.end_epoch(1001, 2000));
-  CHECK(budget.end_epoch(1020, 2000));
+  CHECK(!budget.end_epoch(999, 1000, 1));
+  CHECK(budget.end_epoch(1000, 0, 0));
+  CHECK(!budget.end_epoch(1001, 1000, 1000));
+  CHECK(budget.end_epoch(1020, 1000, 1000));
   CHECK(budget.epoch() == 2);
+}
+
+TEST_CASE("growth by slabs ends one epoch, whatever the clock says") {
+  ParkingBudget budget;
+  budget.begin_epoch(1000);
+  CHECK(!budget.end_epoch(0, 1062, 1));
+  CHECK(budget.end_epoch(0, 1063, 1));
+  CHECK(!budget.end_epoch(0, 1064, 1));
+  CHECK(budget.epoch() == 1);
 }
 
 }  // namespace

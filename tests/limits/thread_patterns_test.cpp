@@ -22,7 +22,9 @@ void work_then_sleep(Work work) {
 }
 
 TEST_CASE("the peak follows live data when one thread only frees") {
-  check_quiet_success(run_fresh([] {
+  const auto scale = GENERATE(as<size_t>(), 1, 4);
+  CAPTURE(scale);
+  const auto body = [](size_t size_scale) {
     static Chain batch;
     static std::binary_semaphore filled(0);
     static std::binary_semaphore emptied(0);
@@ -35,12 +37,13 @@ TEST_CASE("the peak follows live data when one thread only frees") {
       }
     }).detach();
     for (size_t round = 0; round < 200; ++round) {
-      batch.add_resident(2 * kMiB, 64 + round * 37 % 4000);
+      batch.add_resident(2 * kMiB, size_scale * (64 + round * 37 % 4000));
       filled.release();
       emptied.acquire();
     }
-    EXPECT_AT_MOST(growth(before, peak_resident_bytes()), 16 * kMiB);
-  }));
+    EXPECT_AT_MOST(growth(before, peak_resident_bytes()), 12 * kMiB);
+  };
+  check_quiet_success(run_fresh(body, scale));
 }
 
 TEST_CASE("a sleeping thread's blocks are returned and reused when another frees them") {
