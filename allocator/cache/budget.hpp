@@ -88,9 +88,12 @@ class alignas(kCacheLine) ParkingBudget {
   [[nodiscard]] std::uint64_t epoch_ms(std::size_t used, std::size_t new_units) const {
     if (new_units == 0) return kEpochMs;
     const std::size_t before = used_at_start_.load(kRelaxed);
-    if (new_units <= pages::kMostSlabUnits) return used > before + before / 16 ? 0 : kEpochMs;
-    const std::size_t step = std::max(before / 16, pages::units_for(4 * kMiB));
-    return used + new_units > before + step ? kEpochMsForLongClaims : kEpochMs;
+    const auto raised_by = [before](std::size_t least_bytes) {
+      return before + std::max(before / 16, pages::units_for(least_bytes));
+    };
+    // With smaller steps, each sorting PostgreSQL process took 0.5 MiB more.
+    if (new_units <= pages::kMostSlabUnits) return used > raised_by(kMiB) ? 0 : kEpochMs;
+    return used + new_units > raised_by(4 * kMiB) ? kEpochMsForLongClaims : kEpochMs;
   }
   [[nodiscard]] std::size_t live_units(pages::Totals totals) const {
     return excess(totals.used, parked() / pages::kUnitBytes);

@@ -41,7 +41,7 @@ TEST_CASE("the peak follows live data when one thread only frees") {
       filled.release();
       emptied.acquire();
     }
-    EXPECT_AT_MOST(growth(before, peak_resident_bytes()), 12 * kMiB);
+    EXPECT_AT_MOST(growth(before, peak_resident_bytes()), 14 * kMiB);
   };
   check_quiet_success(run_fresh(body, scale));
 }
