@@ -33,8 +33,9 @@ class Judge {
         const auto index = find(peer);
         if (!index) continue;
         const double base = typical({row}, figure, *index).value_or(HUGE_VAL);
-        const Target target{fmt::format("{}: {}, against {}", measure, row->name, peer),
-                            std::max(limit, 1 + margin / base), share({row}, figure, *index)};
+        const double allowed = margin == 0 ? limit : std::max(limit, 1 + margin / base);
+        const Target target{fmt::format("{}: {}, against {}", measure, row->name, peer), allowed,
+                            share({row}, figure, *index)};
         if (!worst || is_worse(target, *worst)) worst = target;
       }
       if (!worst) return;

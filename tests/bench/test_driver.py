@@ -60,6 +60,11 @@ class DriverTest(unittest.TestCase):
         count = results["rows"][0]["results"]["glibc"]["instructions"]["median"]
         self.assertTrue(48 < count < 400, count)
 
+    def test_a_limit_below_the_peer_stands(self) -> None:
+        results = self.measure(0, "-r", "memory/drifting-cache", "-c", "glibc,jemalloc")
+        limits = [line[1] for line in results["tables"]["targets"][1:]]
+        self.assertEqual(limits, ["0.80", "0.80"])
+
     def test_bad_options_are_named(self) -> None:
         for options, message in [
             (["-r", "nothing"], "no row matches"),
