@@ -5,21 +5,33 @@
 #   cache     a thread's own blocks, and the records that hold them
 #   large     blocks of whole units, and those with a mapping of their own
 #   heap      the calls, which choose among those
+#   checks    what the layers above call through checks/hooks.hpp: basic, hardened or checked
 #   inspect   statistics and heap profiles
 #   pool      pools that own their memory: the slabs' stacks on a buffer or an upstream resource
 #   api       the lfalloc_* calls; api/replace has malloc's names and operator new, and api/static
 #             what only the static libraries need
 set(LFALLOC_ALLOCATOR_DIR ${CMAKE_CURRENT_SOURCE_DIR} CACHE INTERNAL "")
 set(LFALLOC_VERSION ${PROJECT_VERSION} CACHE INTERNAL "")
+set(checks basic)
+if(LFALLOC_CHECKED)
+  set(checks checked)
+endif()
+set(LFALLOC_DEFAULT_CHECKS ${checks} CACHE INTERNAL "")
 
 include(../cmake/hardening.cmake)
 lfalloc_prepend_default_flags()
 
-# lfalloc_add_objects(<name> [CHECKED] [REPLACE_MALLOC] [NO_OS]): the allocator as an object library.
+# lfalloc_add_objects(<name> [CHECKED|HARDENED] [REPLACE_MALLOC] [NO_OS]): the allocator as an object library.
 # Tests build their own variants with it; NO_OS leaves platform/os.cpp for them to supply.
 function(lfalloc_add_objects name)
-  cmake_parse_arguments(PARSE_ARGV 1 arg "CHECKED;REPLACE_MALLOC;NO_OS" "" "")
-  set(folders platform pages slabs cache large heap inspect pool api)
+  cmake_parse_arguments(PARSE_ARGV 1 arg "CHECKED;HARDENED;REPLACE_MALLOC;NO_OS" "" "")
+  set(checks ${LFALLOC_DEFAULT_CHECKS})
+  if(arg_CHECKED)
+    set(checks checked)
+  elseif(arg_HARDENED)
+    set(checks hardened)
+  endif()
+  set(folders platform pages slabs cache large heap checks checks/${checks} inspect pool api)
   if(arg_REPLACE_MALLOC)
     list(APPEND folders api/replace)
   endif()
@@ -28,16 +40,16 @@ function(lfalloc_add_objects name)
   if(arg_NO_OS)
     list(FILTER sources EXCLUDE REGEX "/platform/os\\.cpp$")
   endif()
-  lfalloc_compile(${name} ${arg_CHECKED} ${sources})
+  lfalloc_compile(${name} ${checks} ${sources})
 endfunction()
 
-# lfalloc_compile(<name> <checked> <source>...): one object file, with the allocator's flags.
-function(lfalloc_compile name checked)
+# lfalloc_compile(<name> <checks> <source>...): one object file, with the allocator's flags.
+function(lfalloc_compile name checks)
   add_library(${name} OBJECT EXCLUDE_FROM_ALL ${ARGN})
   target_include_directories(${name} PUBLIC
     ${LFALLOC_ALLOCATOR_DIR} ${LFALLOC_ALLOCATOR_DIR}/../include)
   target_compile_definitions(${name} PRIVATE LFALLOC_VERSION="${LFALLOC_VERSION}" PUBLIC
-    $<$<OR:$<BOOL:${checked}>,$<BOOL:${LFALLOC_CHECKED}>>:LFALLOC_CHECKED>)
+    $<$<STREQUAL:${checks},checked>:LFALLOC_CHECKED> $<$<STREQUAL:${checks},hardened>:LFALLOC_HARDENED>)
   # The library must need nothing but libc, whatever a distribution's flags are: exceptions and
   # libstdc++'s assertions would call the C++ runtime. Unwind tables let bad_alloc through.
   # Memory changes type as it is reused, hence no strict aliasing.

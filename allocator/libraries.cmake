@@ -2,7 +2,7 @@
 set(public_headers
   $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 
-# lfalloc_add_shared(<name> [CHECKED] [REPLACE_MALLOC]): lib<name>.so in the top of the build tree.
+# lfalloc_add_shared(<name> [CHECKED|HARDENED] [REPLACE_MALLOC]): lib<name>.so in the top of the build tree.
 function(lfalloc_add_shared name)
   lfalloc_add_objects(${name}_objects ${ARGN})
   add_library(${name} SHARED $<TARGET_OBJECTS:${name}_objects>)
@@ -22,6 +22,7 @@ set_source_files_properties(api/replace/cxx_runtime.cpp PROPERTIES COMPILE_OPTIO
 
 set(CMAKE_CXX_IMPLICIT_LINK_LIBRARIES "")
 lfalloc_add_shared(lfalloc REPLACE_MALLOC)
+lfalloc_add_shared(lfalloc_hardened REPLACE_MALLOC HARDENED)
 lfalloc_add_shared(lfalloc_checked REPLACE_MALLOC CHECKED)
 lfalloc_add_shared(lfalloc_cxx)
 
@@ -43,16 +44,25 @@ function(lfalloc_add_static name)
   target_include_directories(${name}_static INTERFACE ${public_headers})
 endfunction()
 
-# Both archives have the same first member, so a program that links both has one heap. It holds the
-# constructors too, which is how they get linked.
-target_sources(lfalloc_cxx_objects PRIVATE api/static/stay_loaded.cpp)
-file(GLOB c_names CONFIGURE_DEPENDS api/replace/*.cpp)
-list(FILTER c_names EXCLUDE REGEX "/(operators|cxx_runtime.*)\\.cpp$")
-lfalloc_compile(lfalloc_static_c_names OFF ${c_names})
-lfalloc_compile(lfalloc_static_operators OFF api/replace/operators.cpp api/static/cxx_runtime.cpp)
-target_compile_options(lfalloc_static_operators PRIVATE -fexceptions)
-lfalloc_add_static(lfalloc lfalloc_cxx_objects lfalloc_static_c_names lfalloc_static_operators)
+# lfalloc_add_static_malloc(<name> <checks> <first member>): one that replaces malloc. The first
+# member holds the constructors too, which is how they get linked.
+function(lfalloc_add_static_malloc name checks heap)
+  target_sources(${heap} PRIVATE api/static/stay_loaded.cpp)
+  file(GLOB c_names CONFIGURE_DEPENDS api/replace/*.cpp)
+  list(FILTER c_names EXCLUDE REGEX "/(operators|cxx_runtime.*)\\.cpp$")
+  lfalloc_compile(${name}_static_c_names ${checks} ${c_names})
+  lfalloc_compile(${name}_static_operators ${checks}
+    api/replace/operators.cpp api/static/cxx_runtime.cpp)
+  target_compile_options(${name}_static_operators PRIVATE -fexceptions)
+  lfalloc_add_static(${name} ${heap} ${name}_static_c_names ${name}_static_operators)
+endfunction()
+
+# These two have the same first member, so a program that links both has one heap.
+lfalloc_add_static_malloc(lfalloc ${LFALLOC_DEFAULT_CHECKS} lfalloc_cxx_objects)
 lfalloc_add_static(lfalloc_cxx lfalloc_cxx_objects)
+
+lfalloc_add_objects(lfalloc_hardened_heap_objects HARDENED)
+lfalloc_add_static_malloc(lfalloc_hardened hardened lfalloc_hardened_heap_objects)
 
 # One initial-exec variable puts all of a plugin's thread-local data in the loader's small static
 # reserve. This copy has none, and pays with signal safety, so it is a library of its own.
@@ -63,9 +73,14 @@ lfalloc_add_static(lfalloc_cxx_plugin lfalloc_cxx_plugin_objects)
 
 # A program may allocate only through other libraries, and then nothing asks for ours. Naming the
 # shared one among the options also puts it ahead of every other allocator, lfalloc_cxx included.
-target_link_options(lfalloc INTERFACE
-  "SHELL:-Wl,--push-state,--no-as-needed \"$<TARGET_LINKER_FILE:lfalloc::lfalloc>\" -Wl,--pop-state")
-target_link_options(lfalloc_static INTERFACE LINKER:--undefined=malloc)
+set(targets lfalloc lfalloc_hardened)
+set(public_names lfalloc hardened)
+foreach(target public_name IN ZIP_LISTS targets public_names)
+  set(file $<TARGET_LINKER_FILE:lfalloc::${public_name}>)
+  target_link_options(${target} INTERFACE
+    "SHELL:-Wl,--push-state,--no-as-needed \"${file}\" -Wl,--pop-state")
+  target_link_options(${target}_static INTERFACE LINKER:--undefined=malloc)
+endforeach()
 
 # The containers need C++20, but a change of malloc should not change a project's standard. A
 # project without C++ would refuse the feature.
@@ -74,8 +89,9 @@ target_compile_features(lfalloc_cxx INTERFACE ${cxx_20})
 target_compile_features(lfalloc_cxx_static INTERFACE ${cxx_20})
 target_compile_features(lfalloc_cxx_plugin_static INTERFACE ${cxx_20})
 
-set(targets lfalloc lfalloc_static lfalloc_cxx lfalloc_cxx_static lfalloc_cxx_plugin_static)
-set(public_names lfalloc lfalloc_static cxx cxx_static cxx_plugin)
+set(targets lfalloc lfalloc_static lfalloc_hardened lfalloc_hardened_static
+  lfalloc_cxx lfalloc_cxx_static lfalloc_cxx_plugin_static)
+set(public_names lfalloc lfalloc_static hardened hardened_static cxx cxx_static cxx_plugin)
 foreach(target public_name IN ZIP_LISTS targets public_names)
   add_library(lfalloc::${public_name} ALIAS ${target})
   set_target_properties(${target} PROPERTIES EXPORT_NAME ${public_name})
@@ -83,6 +99,7 @@ endforeach()
 
 # Inside another project, only what that links is built.
 if(NOT PROJECT_IS_TOP_LEVEL AND NOT LFALLOC_INSTALL)
-  set_target_properties(lfalloc lfalloc_checked lfalloc_cxx lfalloc_archive lfalloc_cxx_archive
-    lfalloc_cxx_plugin_archive PROPERTIES EXCLUDE_FROM_ALL ON)
+  set_target_properties(lfalloc lfalloc_hardened lfalloc_checked lfalloc_cxx lfalloc_archive
+    lfalloc_hardened_archive lfalloc_cxx_archive lfalloc_cxx_plugin_archive
+    PROPERTIES EXCLUDE_FROM_ALL ON)
 endif()

@@ -52,7 +52,7 @@ bool is_displaced() {
     (Message() << "version " LFALLOC_VERSION
                << (heap::is_process_malloc() ? " is active"
                                              : " is loaded, but is not the process's malloc")
-               << (kChecked ? ", checked build" : "") << ", thread cache "
+               << checks::kLibraryName << ", thread cache "
                << (settings.thread_cache.load(kRelaxed) ? "on" : "off"))
         .print();
   }

@@ -103,7 +103,7 @@ slabs::Chain Batches::vacate(Batch& batch, Published& published) {
   const slabs::Chain chain = vacate(batch, published);
   if (chain.count == 0) return;
   const SizeClass size_class = batch.size_class;
-  if constexpr (kChecked) slabs::check_seal(chain.last);
+  checks::check_link(chain.last);
   published.bytes += chain.count * batch.block_bytes;
   published.check_purge |=
       slabs::push_blocks(slabs::Slab::of_block(chain.first, size_class), size_class, chain);

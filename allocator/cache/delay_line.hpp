@@ -19,10 +19,11 @@ class DelayLine {
   // Returns the block that has waited longest, or null.
   void* exchange(void* block) {
     if (blocks_[newest_] == block) report_double_free(block);
-    if constexpr (kChecked) slabs::set_next(block, nullptr);
     prefetch_for_write(block);
     newest_ = (newest_ + 1) % blocks_.size();
-    return std::exchange(blocks_[newest_], block);
+    void* oldest = std::exchange(blocks_[newest_], block);
+    if (oldest != nullptr) checks::check_link(oldest);
+    return oldest;
   }
 
   template <class Visit>

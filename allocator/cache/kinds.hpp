@@ -37,9 +37,6 @@ inline constexpr std::array<std::uint32_t, kKindCount> kKindBytes = [] {
 constexpr bool is_tiny(Kind kind) { return kind != 0 && kKindBytes[kind] <= kMostInlineBytes; }
 constexpr std::size_t units_of(Kind kind) { return kKindBytes[kind] / pages::kUnitBytes; }
 
-// The checked build poisons a large block as it goes back to the pages.
-inline constexpr bool kParksLargeBlocks = !kChecked;
-
 // Linked blocks of one kind. A list of one has no link, and a longer one ends in null.
 struct List {
   void* first = nullptr;

@@ -27,8 +27,10 @@ List link_fresh_blocks_after(void* first, std::size_t count, std::size_t bytes) 
   auto* second = static_cast<std::byte*>(first) + bytes;
   std::byte* block = second;
   for (std::byte* last = second + (count - 2) * bytes; block != last; block += bytes) {
+    checks::block_linked_unused(block);
     slabs::set_next(block, block + bytes);
   }
+  checks::block_linked_unused(block);
   slabs::set_next(block, nullptr);
   return {second, count - 1};
 }
@@ -89,7 +91,6 @@ List ThreadCache::stock_bin(SizeClass size_class, List list) {
 
 [[gnu::noinline]] bool ThreadCache::park_alone(void* block, Kind kind) {
   if (parking_.has_on_top(kind, block)) report_double_free(block);
-  if constexpr (kChecked) slabs::set_next(block, nullptr);
   last_parked_ = block;
   return park(kind, {block, 1}, parking_.limit(kind).load(kRelaxed));
 }

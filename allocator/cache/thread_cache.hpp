@@ -53,7 +53,6 @@ class ThreadCache {
     policy_.note_unparked(kind, lists_left);
     last_parked_ = nullptr;
     --unparks_until_look_;
-    if constexpr (kChecked) slabs::check_seal(list.first);
     return list;
   }
   [[nodiscard]] bool needs_settling(List list) const {
@@ -87,7 +86,6 @@ class ThreadCache {
   // The common case of that, which makes no call.
   [[gnu::always_inline]] bool try_park_alone(void* block, Kind kind) {
     if (block == last_parked_) return false;
-    if constexpr (kChecked) slabs::set_next(block, nullptr);
     if (!parking_.park(kind, {block, 1}, parking_.limit(kind).load(kRelaxed))) return false;
     last_parked_ = block;
     note_parking(kind);

@@ -12,6 +12,11 @@ namespace {
 
 using pages::Fill;
 
+[[gnu::always_inline]] inline void* hand_out(void* cached_block, SizeClass size_class) {
+  checks::hand_out(cached_block, size_class, false);
+  return cached_block;
+}
+
 // From the thread's cache if it can be entered, and otherwise straight from a slab.
 [[gnu::always_inline]] inline slabs::Taken take_block(SizeClass size_class, bool for_calloc) {
   if (!cache::try_close_gate()) {
@@ -49,7 +54,7 @@ using pages::Fill;
                                                         std::size_t alignment, Fill fill) {
   return with_reclaim(slabs::block_bytes(size_class), [=] {
     const slabs::Taken taken = take_block(size_class, fill == Fill::kZero);
-    hand_out(taken.first);
+    if (taken) checks::hand_out(taken.first, size_class, taken.fresh);
     if (fill == Fill::kZero && taken && !taken.zeroed) clear_block(taken.first, size);
     if (taken.fresh && taken.left == 0) note_slab_used_up(size_class, size, alignment);
     return taken.first;
@@ -60,7 +65,7 @@ using pages::Fill;
                                            cache::List list) {
   cache.settle(size_class, list);
   leave_cache(cache);
-  return hand_out(list.first);
+  return hand_out(list.first, size_class);
 }
 
 // For an empty bin.
@@ -71,7 +76,7 @@ using pages::Fill;
     return allocate_from_list(cache, size_class, list);
   }
   cache::open_gate();
-  return list.first != nullptr ? hand_out(list.first)
+  return list.first != nullptr ? hand_out(list.first, size_class)
                                : allocate_in_class(size_class, size, 1, Fill::kAnything);
 }
 
@@ -87,8 +92,8 @@ using pages::Fill;
 
 // While blocks of its kind are being parked, a new one gets the kind's full length.
 [[gnu::noinline]] void* allocate_whole_units(std::size_t size, std::size_t alignment, Fill fill) {
-  if (!cache::kParksLargeBlocks || size > large::kMostLargeBytes || alignment > pages::kUnitBytes ||
-      fill == Fill::kZero) {
+  if (!checks::kParksLargeBlocks || size > large::kMostLargeBytes ||
+      alignment > pages::kUnitBytes || fill == Fill::kZero) {
     return allocate_from_pages(size, alignment, fill, 0);
   }
   if (!cache::try_close_gate()) {
@@ -125,7 +130,10 @@ using pages::Fill;
     }
     void* block = bin.top != nullptr ? bin.pop() : nullptr;
     cache::open_gate();
-    if (hand_out(block) != nullptr) return fill == Fill::kZero ? clear_block(block, size) : block;
+    if (block != nullptr) {
+      hand_out(block, size_class);
+      return fill == Fill::kZero ? clear_block(block, size) : block;
+    }
   }
   return allocate_in_class(size_class, fill == Fill::kZero ? size : rounded, alignment, fill);
 }

@@ -1,4 +1,5 @@
 // Freeing, past the inline path.
+#include "checks/diagnosis.hpp"
 #include "heap/heap.hpp"
 #include "heap/observer.hpp"
 #include "heap/upkeep.hpp"
@@ -36,21 +37,34 @@ bool goes_alone(const cache::ThreadCache& cache, SizeClass size_class) {
   leave_cache(cache);
 }
 
+[[gnu::noinline]] void deallocate_accepted(void* block, SizeClass size_class);
+
 [[gnu::noinline, gnu::flatten]] void deallocate_directly(void* block, SizeClass size_class) {
   const slabs::Slab slab = slabs::Slab::of_block(block, size_class);
   if (count_direct_call()) [[unlikely]] {
     // A first free before this call left the block on its slab; a second after it looks in the
     // cache.
     slab.check_outstanding(block);
-    return deallocate_slowly(block);
+    return deallocate_accepted(block, size_class);
   }
+  checks::hold_unlinked(block, size_class);
   if (slabs::push_blocks(slab, size_class, {block, block, 1})) purge_if_due();
 }
 
-// A second call does nothing.
+void deallocate_accepted(void* block, SizeClass size_class) {
+  if (!cache::try_close_gate()) return deallocate_directly(block, size_class);
+  deallocate_in(*t_thread.cache, block, size_class * slabs::ClassMap::kKeyStep, true);
+}
+
 void end_use(pages::Descriptor& descriptor) {
   end_sample(descriptor);
   large::review_large(descriptor);
+  if (!large::is_huge(descriptor)) checks::large_freed(large::run_of(descriptor).start);
+}
+
+void free_and_tidy(pages::Descriptor& descriptor) {
+  large::free_large(descriptor);
+  purge_if_due();
 }
 
 // The block is marked first, since another thread may take it the moment that it is parked.
@@ -77,23 +91,23 @@ bool try_park_large(pages::Descriptor& descriptor) {
 [[gnu::noinline]] void deallocate_whole_units(void* block) {
   if (block == nullptr) return;
   pages::Descriptor* descriptor = large::find_large(block);
-  if (descriptor == nullptr) report_invalid_pointer(block);
+  if (descriptor == nullptr) checks::report_stray_pointer(block, checks::Call::kFree);
   end_use(*descriptor);
-  if (!cache::kParksLargeBlocks || !try_park_large(*descriptor)) release_large(*descriptor);
+  if (!checks::kParksLargeBlocks || !try_park_large(*descriptor)) free_and_tidy(*descriptor);
 }
 
 }  // namespace
 
 void release_large(pages::Descriptor& descriptor) {
   end_use(descriptor);
-  large::free_large(descriptor);
-  purge_if_due();
+  free_and_tidy(descriptor);
 }
 
 [[gnu::noinline]] void deallocate_past_bin(void* block, cache::ThreadCache& cache,
                                            std::size_t key) {
   const SizeClass size_class = key / slabs::ClassMap::kKeyStep;
   const std::size_t length = cache.bin_at(key).refund_push();
+  checks::hold_unlinked(block, size_class);
   if (!cache.should_delay(size_class, length)) return park_or_overflow(block, cache, size_class);
   if (void* earlier = cache.delay(block, size_class)) return turn_away_delayed(earlier, cache);
   cache::open_gate();
@@ -104,12 +118,17 @@ void release_large(pages::Descriptor& descriptor) {
   if (block != nullptr) report_double_free(block);
 }
 
+[[gnu::noinline]] void deallocate_doubtful(void* block) {
+  cache::open_gate();
+  deallocate_slowly(block);
+}
+
 [[gnu::noinline]] void deallocate_slowly(void* block) {
   const SizeClass size_class = slabs::class_at(block);
   if (size_class == 0) return deallocate_whole_units(block);
+  checks::accept_free(block, size_class);
   slabs::restore_in_class_map(block, size_class);
-  if (!cache::try_close_gate()) return deallocate_directly(block, size_class);
-  deallocate_in(*t_thread.cache, block, size_class * slabs::ClassMap::kKeyStep);
+  deallocate_accepted(block, size_class);
 }
 
 }  // namespace lfalloc::heap

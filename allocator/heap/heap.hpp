@@ -2,7 +2,6 @@
 // left alone. A pointer that is not a live block of ours is reported, and the process aborts.
 #pragma once
 
-#include "heap/checks.hpp"
 #include "heap/thread_state.hpp"
 
 namespace lfalloc::heap {
@@ -22,9 +21,10 @@ void deallocate_slowly(void* block);
 void* reallocate_slowly(void* block, std::size_t size);
 // Frees a large or huge block without parking it.
 void release_large(pages::Descriptor& descriptor);
-// These two are called with the gate closed, and open it.
+// These three are called with the gate closed, and open it.
 void deallocate_past_bin(void* block, cache::ThreadCache& cache, std::size_t key);
 void deallocate_bin_top(void* block);
+void deallocate_doubtful(void* block);
 
 // Null if the block must come from allocate_slowly().
 [[gnu::always_inline]] inline void* try_allocate(std::size_t size, std::size_t alignment = 1) {
@@ -47,7 +47,8 @@ void deallocate_bin_top(void* block);
   cache.bin_at(key).top = slabs::next_of(block);
   cache.bin_at(key).meter += cache::Bin::kPop;
   cache::open_gate();
-  return hand_out(block);
+  checks::hand_out_inline(block);
+  return block;
 }
 
 [[gnu::always_inline]] inline void* allocate(std::size_t size) {
@@ -59,10 +60,13 @@ void deallocate_bin_top(void* block);
 
 // Null has key 0, whose bin is always empty, and so it is dealt with as that bin's top.
 [[gnu::always_inline]] inline void deallocate_in(cache::ThreadCache& cache, void* block,
-                                                 std::size_t key) {
+                                                 std::size_t key, bool accepted) {
   void* top = cache.bin_at(key).top;
   if (top == block) [[unlikely]] {
     return deallocate_bin_top(block);
+  }
+  if (!accepted && !checks::try_accept_free(block, key)) [[unlikely]] {
+    return deallocate_doubtful(block);
   }
   if (!cache.bin_at(key).pay_for_push()) [[unlikely]] {
     return deallocate_past_bin(block, cache, key);
@@ -74,12 +78,11 @@ void deallocate_bin_top(void* block);
 }
 
 [[gnu::always_inline]] inline void deallocate(void* block) {
-  if constexpr (kChecked) check_free(block);
   const std::size_t key = slabs::g_class_map.key_at(block);
   if (!cache::try_close_gate(key)) [[unlikely]] {
     return deallocate_slowly(block);
   }
-  deallocate_in(*t_thread.cache, block, key);
+  deallocate_in(*t_thread.cache, block, key, false);
 }
 
 inline bool belongs_in(SizeClass size_class, std::size_t size) {
@@ -88,10 +91,11 @@ inline bool belongs_in(SizeClass size_class, std::size_t size) {
 
 // Neither argument is zero. After a failure the block is unchanged.
 [[gnu::always_inline]] inline void* reallocate(void* block, std::size_t size) {
-  if constexpr (kChecked) check_live(block);
   const std::size_t key = slabs::g_class_map.key_at(block);
-  if (key - 1 < slabs::ClassMap::kKeyLimit - 1 && belongs_in(key / slabs::ClassMap::kKeyStep, size))
+  if (key - 1 < slabs::ClassMap::kKeyLimit - 1 &&
+      belongs_in(key / slabs::ClassMap::kKeyStep, size) && checks::looks_live(block, key)) {
     return block;
+  }
   return reallocate_slowly(block, size);
 }
 

@@ -3,6 +3,7 @@
 #include <cstdlib>
 #include <cstring>
 
+#include "checks/diagnosis.hpp"
 #include "heap/heap.hpp"
 #include "heap/observer.hpp"
 #include "heap/upkeep.hpp"
@@ -14,7 +15,7 @@ namespace {
 
 pages::Descriptor& large_descriptor(const void* block) {
   pages::Descriptor* descriptor = large::find_large(block);
-  if (descriptor == nullptr) report_invalid_pointer(block);
+  if (descriptor == nullptr) checks::report_stray_pointer(block, checks::Call::kQuery);
   return *descriptor;
 }
 
@@ -124,15 +125,16 @@ void* move_slab_block(void* block, std::size_t size, SizeClass size_class) {
 [[gnu::noinline]] void* reallocate_slowly(void* block, std::size_t size) {
   const SizeClass size_class = slabs::class_at(block);
   if (size_class == 0) return reallocate_large(block, size);
+  checks::require_live(block, size_class);
   return belongs_in(size_class, size) ? block : move_slab_block(block, size, size_class);
 }
 
 std::size_t usable_size(const void* block) {
-  if constexpr (kChecked) check_live(block);
   if (block == nullptr) return 0;
   const SizeClass size_class = slabs::class_at(block);
-  return size_class != 0 ? slabs::block_bytes(size_class)
-                         : large::large_bytes(large_descriptor(block));
+  if (size_class == 0) return large::large_bytes(large_descriptor(block));
+  checks::require_live(block, size_class);
+  return slabs::block_bytes(size_class);
 }
 
 bool owns(const void* address) {

@@ -1,7 +1,6 @@
 // The heap's observer. Every byte has the same chance of being sampled, whatever came before it.
 #include "heap/observer.hpp"
 #include "inspect/exponential.hpp"
-#include "inspect/hashing.hpp"
 #include "inspect/sites.hpp"
 #include "inspect/stack_walk.hpp"
 #include "platform/options.hpp"
@@ -13,7 +12,7 @@ constinit Atomic<std::uint64_t> g_draws{0};
 
 std::size_t next_interval() {
   // The counter's address is the seed, so runs differ unless address randomisation is off.
-  const std::uint64_t state = g_draws.fetch_add(kGoldenStep, kRelaxed) + address_of(&g_draws);
+  const std::uint64_t state = g_draws.fetch_add(kGoldenRatio, kRelaxed) + address_of(&g_draws);
   return exponential(scramble(state), g_options.profile_interval.load(kRelaxed));
 }
 

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 
-#include "inspect/hashing.hpp"
 #include "inspect/lazy_mapping.hpp"
 
 // A profile names this where it has no stack to show.

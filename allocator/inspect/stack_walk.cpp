@@ -7,7 +7,6 @@
 #include <optional>
 
 #include "inspect/frame_rule.hpp"
-#include "inspect/hashing.hpp"
 #include "inspect/kernel.hpp"
 #include "inspect/lazy_mapping.hpp"
 #include "inspect/unwind_table.hpp"
@@ -21,7 +20,7 @@ struct CachedRule {
   using Words = std::array<std::uint64_t, 2>;
 
   static std::uint64_t seal_for(std::uint64_t key, Words rule) {
-    return (key + rule[0]) * kGoldenStep ^ rule[1];
+    return (key + rule[0]) * kGoldenRatio ^ rule[1];
   }
 
   Atomic<std::uint64_t> seal;
@@ -33,7 +32,7 @@ constinit LazyMapping<RuleCache> g_rule_cache;
 FrameRule rule_at(const void* table, std::uintptr_t address, RuleCache* cache) {
   if (cache == nullptr) return find_frame_rule(table, address);
   // The table is part of the key, because dlopen may put another library at the same address.
-  const std::uint64_t key = scramble(address + address_of(table) * kGoldenStep);
+  const std::uint64_t key = scramble(address + address_of(table) * kGoldenRatio);
   CachedRule& entry = (*cache)[key % cache->size()];
   CachedRule::Words words{entry.words[0].load(kRelaxed), entry.words[1].load(kRelaxed)};
   if (entry.seal.load(kRelaxed) != CachedRule::seal_for(key, words)) {

@@ -79,6 +79,7 @@ bool is_worth_keeping(Run run) {
 bool join_free_units(Run run, Run units) {
   if (!is_plain_memory(run) || !pages::ensure_zones(units)) return false;
   pages::reset_huge_pages(units);
+  if (units.start == run.start) checks::large_freed(run.start);
   pages::join_regions(units);
   pages::release(units);
   return true;

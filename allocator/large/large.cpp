@@ -69,9 +69,8 @@ pages::Descriptor* find_large(const void* block) {
   const bool keepable = descriptor.keepable.load(kRelaxed);
   const Marks marks = descriptor.marks.load(kRelaxed);
   // The exchange tells apart two threads that free the block at once.
-  const Use use = kChecked ? descriptor.use.exchange(Use::kNone) : descriptor.use.load(kRelaxed);
-  if (kChecked && use == Use::kNone) report_double_free(descriptor.start.load(kRelaxed));
-  descriptor.use.store(Use::kNone, kRelease);
+  const Use use = descriptor.use.exchange(Use::kNone, kRelease);
+  if (use == Use::kNone) report_double_free(descriptor.start.load(kRelaxed));
   if (use == Use::kHuge) {
     release_huge(run, keepable, marks);
   } else {

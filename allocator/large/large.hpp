@@ -20,6 +20,7 @@ std::byte* allocate_large(std::size_t size, std::size_t alignment, pages::Fill f
 // A parked run becomes a block again. `alignment` is at most the unit's.
 inline std::byte* revive_parked(std::byte* run_start, std::size_t alignment) {
   pages::Descriptor& descriptor = pages::descriptor_at(run_start);
+  checks::units_claimed({run_start, 1});
   std::byte* block = run_start + stagger_for(run_start, alignment);
   descriptor.start.store(block, kRelaxed);
   descriptor.use.store(pages::Use::kLarge, kRelaxed);

@@ -3,8 +3,8 @@
 
 #include <algorithm>
 
+#include "checks/hooks.hpp"
 #include "pages/geometry.hpp"
-#include "platform/message.hpp"
 
 namespace lfalloc::pages {
 
@@ -57,7 +57,7 @@ class AddressPolicy {
   static constexpr std::size_t kGrowthSlackUnits = units_for(64 * kMiB);
   static constexpr std::size_t kIdleSlackUnits = units_for(32 * kMiB);
   // The checked build can name a write to freed memory only while that is mapped.
-  static constexpr std::size_t kSpareUnits = units_for(kChecked ? 64 * kMiB : 4 * kMiB);
+  static constexpr std::size_t kSpareUnits = units_for(checks::kSpareBytes);
 
   // Nothing unless there is clearly more to unmap than the last search had to leave.
   std::size_t beyond(std::size_t mapped, std::size_t most, std::size_t target) {

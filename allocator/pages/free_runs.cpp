@@ -4,7 +4,6 @@
 
 #include "pages/chunk_set.hpp"
 #include "pages/long_runs.hpp"
-#include "pages/unit_checks.hpp"
 #include "pages/usage.hpp"
 #include "platform/message.hpp"
 #include "platform/zeroing.hpp"
@@ -37,7 +36,7 @@ void zero_units(Chunk chunk, Bits units) {
 Claim take_in_chunk(Chunk chunk, std::size_t first, std::size_t units, Want want, Fill fill) {
   const std::optional<Bits> dirty = chunk.bitmap().claim(bit_run(first, units), want);
   if (!dirty) return {};
-  if constexpr (kChecked) check_units(chunk, bit_run(first, units));
+  checks::units_claimed({chunk.unit(first), units});
   if (fill == Fill::kZero) zero_units(chunk, *dirty);
   return {chunk.unit(first), count_bits(*dirty)};
 }
@@ -167,7 +166,8 @@ Claim take_run(Run run, Want want, Fill fill) {
 void put_run(Run run, Contents contents) {
   for_each_piece(run, [contents](Chunk chunk, Bits units) {
     LFALLOC_ASSERT((chunk.bitmap().load().free & units) == 0);
-    if constexpr (kChecked) watch_units(chunk, units, contents);
+    checks::units_released({chunk.unit(lowest_bit(units)), count_bits(units)},
+                           contents == Contents::kDirty);
     const FreeUnits now = chunk.bitmap().release(units, contents);
     if (contents == Contents::kDirty) file_chunk(chunk, now, Want::kDirty);
     file_chunk(chunk, now, Want::kAny);

@@ -3,11 +3,11 @@
 
 #include <array>
 
+#include "checks/hooks.hpp"
 #include "pages/chunk_bitmap.hpp"
 #include "pages/descriptor.hpp"
 #include "pages/geometry.hpp"
 #include "pages/hint_word.hpp"
-#include "pages/ledger.hpp"
 #include "platform/shard.hpp"
 
 namespace lfalloc::pages {
@@ -42,7 +42,7 @@ struct Zone {
   // The members of each set of chunks that are in this zone.
   SetHints chunk_hints;
   std::array<ChunkUnits, kZoneChunks> units;
-  [[no_unique_address]] ZoneLedger<kChecked> ledger;
+  [[no_unique_address]] checks::ZoneLedger ledger;
 };
 
 // The lists only grow, at the front. The publishing CAS pairs with the load in first_zone().

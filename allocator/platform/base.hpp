@@ -24,6 +24,13 @@ inline constexpr std::size_t kCacheLine = 64;
 // Multiplying by this spreads consecutive numbers evenly over the high bits.
 inline constexpr std::uint64_t kGoldenRatio = 0x9e37'79b9'7f4a'7c15;
 
+// The finaliser of SplitMix64: every bit of the input changes about half of the output's.
+constexpr std::uint64_t scramble(std::uint64_t value) {
+  value = (value ^ (value >> 30)) * 0xbf58'476d'1ce4'e5b9;
+  value = (value ^ (value >> 27)) * 0x94d0'49bb'1331'11eb;
+  return value ^ (value >> 31);
+}
+
 inline std::uintptr_t address_of(const void* pointer) {
   return reinterpret_cast<std::uintptr_t>(pointer);
 }

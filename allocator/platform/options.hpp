@@ -16,7 +16,7 @@ struct alignas(kCacheLine) Options {
   Atomic<bool> thread_cache{true};
   Atomic<bool> verbose{false};
   Atomic<bool> background_purge{false};
-  // Only the checked build reads it.
+  // Only the checked library reads it.
   Atomic<bool> poison{true};
   Atomic<HugePages> huge_pages{HugePages::kAuto};
   // In bytes; 0 is none.

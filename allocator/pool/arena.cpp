@@ -17,6 +17,7 @@ T* place(std::byte*& cursor, std::size_t count, std::size_t alignment = alignof(
 }  // namespace
 
 Arena* Arena::create(std::span<std::byte> memory, Geometry geometry, Arena* older) {
+  checks::prepare_links();
   const std::size_t bytes_per_unit =
       geometry.unit_bytes() + sizeof(detail::TaggedAtomic) + sizeof(Extent);
   // The tables are made for a few more units than there will be room for.
@@ -59,13 +60,13 @@ slabs::Taken Arena::open_slab(SizeClass size_class, Search search) const {
 }
 
 std::size_t Arena::release_or_list(std::size_t unit) const {
-  const SizeClass retired = stack(unit).retire_if_empty();
-  if (retired == 0) {
+  const std::optional<slabs::SlabState> retired = stack(unit).retire_if_empty();
+  if (!retired) {
     const slabs::SlabState state = stack(unit).state();
     if (state.available() != 0) partial_slabs(state.size_class).add(unit);
     return 0;
   }
-  partial_slabs(retired).remove(unit);
+  partial_slabs(retired->size_class).remove(unit);
   // A neighbour's unit cannot point back to this one, whatever its holder is doing to it.
   std::size_t length = 0;
   for (; unit + length < units_; ++length) {

@@ -40,7 +40,7 @@ inline void free_block(const Arena& newest, const Arena& arena, void* block) {
     return arena.free_large(block);
   }
   unit -= extent.units;
-  if constexpr (kChecked) arena.check_block_start(unit, block);
+  if constexpr (checks::kTestsPoolBlocks) arena.check_block_start(unit, block);
   const slabs::Pushed pushed = arena.stack(unit).push({block, block, 1}, slabs::WhenEmpty::kRewind);
   if (pushed.before.available() == 0) [[unlikely]] {
     adopt_partial_slab(newest, arena.start_of(unit), pushed.before.size_class);

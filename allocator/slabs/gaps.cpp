@@ -87,6 +87,7 @@ class Coverage {
 };
 
 void add_to(Chain& chain, void* block) {
+  checks::block_linked_unused(block);
   set_next(block, chain.first);
   chain = {block, chain.count == 0 ? block : chain.last, chain.count + 1};
 }
@@ -94,7 +95,8 @@ void add_to(Chain& chain, void* block) {
 // Returns the slab to use, with `awake` on its stack.
 void end_tending(Slab slab, SizeClass size_class, Chain awake, std::size_t dormant,
                  WhenEmpty when_empty) {
-  if (slab.stack().end_tending(awake, dormant, when_empty)) return release_slab(slab, size_class);
+  if (slab.stack().end_tending(awake, dormant, when_empty))
+    return release_slab(slab, size_class, 0);
   const SlabState state = slab.stack().state();
   PartialSlabs(size_class).add(slab, state.available() + count_dormant(state));
 }
@@ -116,7 +118,7 @@ void find_coverage(const PurgedPages& purged, SlabState taken, void* top, Covera
   }
   coverage.add(0, purged.offset_of(purged.block(0)));
   coverage.add(purged.offset_of(purged.block(std::size_t{shape.capacity} - taken.fresh)),
-               purged.page_count() * kGapBytes - tail_bytes(shape.block_bytes));
+               purged.page_count() * kGapBytes - checks::slab_tail_bytes(shape.block_bytes));
 }
 
 }  // namespace
@@ -151,7 +153,11 @@ void find_coverage(const PurgedPages& purged, SlabState taken, void* top, Covera
       add_to(awake, block);
     }
   };
-  while (top != nullptr) sort_out(std::exchange(top, next_of(top)));
+  while (top != nullptr) {
+    void* block = std::exchange(top, next_of(top));
+    checks::block_unlinked(block);
+    sort_out(block);
+  }
   for (std::size_t index = shape.capacity - taken->fresh; index < shape.capacity; ++index) {
     sort_out(purged.block(index));
   }

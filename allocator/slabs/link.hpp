@@ -1,25 +1,13 @@
 // The link in the first word of a free block.
 #pragma once
 
-#include <cstring>
-
-#include "platform/base.hpp"
-#include "slabs/seal.hpp"
+#include "checks/hooks.hpp"
 
 namespace lfalloc::slabs {
 
 // For a block that the caller holds.
-inline void* next_of(const void* block) {
-  if constexpr (kChecked) check_seal(block);
-  void* next = nullptr;
-  __builtin_memcpy(&next, block, sizeof next);
-  return next;
-}
-
-inline void set_next(void* block, void* next) {
-  __builtin_memcpy(block, &next, sizeof next);
-  if constexpr (kChecked) seal(block);
-}
+inline void* next_of(const void* block) { return checks::load_link(block); }
+inline void set_next(void* block, void* next) { checks::store_link(block, next); }
 
 inline void* block_after(void* block, std::size_t links) {
   for (; links != 0; --links) block = next_of(block);
@@ -32,7 +20,7 @@ inline void* block_after(void* block, std::size_t links) {
 // The read is hidden from ThreadSanitizer and made exactly once.
 __attribute__((no_sanitize("thread"))) inline std::uintptr_t peek_next(const void* block) {
   using Word [[gnu::may_alias]] = std::uintptr_t;
-  return *static_cast<const volatile Word*>(block);
+  return checks::guess_link(block, *static_cast<const volatile Word*>(block));
 }
 
 }  // namespace lfalloc::slabs

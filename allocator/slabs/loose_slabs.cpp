@@ -2,7 +2,6 @@
 
 #include "pages/chunk_set.hpp"
 #include "pages/reserve.hpp"
-#include "platform/poison.hpp"
 
 namespace lfalloc::slabs {
 namespace {
@@ -59,10 +58,8 @@ constexpr SlabSet kDue(2);
 // Passing a slab over is this much cheaper than a look at it.
 constexpr std::size_t kPassesPerLook = 256;
 
-// The checked build watches free blocks for stray writes, and could not watch a purged one.
 bool may_purge(Slab slab) {
-  return (!kChecked || !poison::enabled()) &&
-         (pages::reserved_units(slab.chunk()) & bit(slab.unit())) == 0;
+  return checks::may_purge_gaps() && (pages::reserved_units(slab.chunk()) & bit(slab.unit())) == 0;
 }
 
 // Returns whether it looked.

@@ -3,8 +3,8 @@
 
 #include <array>
 
+#include "checks/hooks.hpp"
 #include "pages/geometry.hpp"
-#include "pages/ledger.hpp"
 
 namespace lfalloc::slabs {
 
@@ -62,12 +62,6 @@ struct Shape {
   }
 };
 
-// What the checked build keeps at a slab's end: a bit for each block, if the ledger has no room.
-constexpr std::size_t tail_bytes(std::size_t block_bytes) {
-  if (block_bytes * pages::ChunkLedger::kMostBlocks >= pages::kUnitBytes) return 0;
-  return kChecked ? pages::kUnitBytes / kAlignment / 8 : 0;
-}
-
 // For a medium size: the shortest slab that wastes at most 1/32 and holds a few blocks.
 constexpr Shape round_shape_for(std::size_t block_bytes) {
   constexpr std::size_t kWantedBlocks = 4;
@@ -79,7 +73,8 @@ constexpr Shape round_shape_for(std::size_t block_bytes) {
     if (enough && bytes % block_bytes <= bytes / 32) break;
     ++units;
   }
-  return Shape::of(block_bytes, (units * pages::kUnitBytes - tail_bytes(block_bytes)) / block_bytes,
+  return Shape::of(block_bytes,
+                   (units * pages::kUnitBytes - checks::slab_tail_bytes(block_bytes)) / block_bytes,
                    units, block_bytes <= kMostSmallBytes ? Layout::kSmall : Layout::kRound);
 }
 

@@ -1,7 +1,6 @@
 #include "slabs/slab.hpp"
 
 #include "pages/pages.hpp"
-#include "slabs/block_checks.hpp"
 #include "slabs/class_map.hpp"
 #include "slabs/partial_slabs.hpp"
 
@@ -18,13 +17,13 @@ Taken open_slab(SizeClass size_class, std::size_t wanted, bool dense) {
     descriptor.use.store(pages::Use::kSlab, kRelaxed);
     g_class_map.set(slab.base() + lead * pages::kUnitBytes, size_class);
   }
-  if constexpr (kChecked) prepare_live_bits(slab, size_class);
+  checks::slab_opened(slab.base(), size_class);
   return slab.stack().open(size_class, shape.capacity, wanted, claim.dirty_units == 0);
 }
 
-[[gnu::noinline]] void release_slab(Slab slab, SizeClass size_class) {
+[[gnu::noinline]] void release_slab(Slab slab, SizeClass size_class, std::size_t fresh) {
   const std::size_t units = kShapes[size_class].units;
-  if constexpr (kChecked) check_retired_slab(slab, size_class);
+  checks::slab_retired(slab.base(), size_class, fresh);
   PartialSlabs(size_class).forget(slab);
   for (std::size_t lead = 0; lead < units; ++lead) {
     pages::Descriptor& descriptor = slab.chunk().units().descriptors[slab.unit() + lead];

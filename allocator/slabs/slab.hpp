@@ -33,12 +33,6 @@ class Slab {
     stack().check_outstanding(stack().state(), block);
   }
 
-  [[nodiscard]] Taken pop(SizeClass size_class) const {
-    const Taken taken = stack().pop(size_class);
-    if (kChecked && taken && !taken.fresh) check_seal(taken.first);
-    return taken;
-  }
-
  private:
   std::byte* base_;
   pages::Chunk chunk_;
@@ -48,8 +42,8 @@ class Slab {
 // has run out.
 Taken open_slab(SizeClass size_class, std::size_t wanted, bool dense);
 
-// A slab that the caller has just retired, to free units.
-void release_slab(Slab slab, SizeClass size_class);
+// A slab that the caller has just retired, to free units. `fresh` blocks were never carved.
+void release_slab(Slab slab, SizeClass size_class, std::size_t fresh);
 
 // For a block that the caller holds, whose slab has lost its place in the class map to another. The
 // slabs that are being used thus have the entries, however large the heap is.

@@ -123,7 +123,9 @@ class SlabStack {
         seen.tag += own_pins = 1;
       }
       const Removal removal = can_serve ? remove_one(state) : Removal{{}, seen.value};
-      if (replace(seen, removal.next, own_pins)) return removal.taken;
+      if (!replace(seen, removal.next, own_pins)) continue;
+      if (removal.taken && !removal.taken.fresh) checks::check_link(removal.taken.first);
+      return removal.taken;
     }
   }
 
@@ -192,12 +194,12 @@ class SlabStack {
     }
   }
 
-  // Empty to retired. Returns the class it had, and then the slab is the caller's; or else 0.
-  SizeClass retire_if_empty() {
+  // Empty to retired. Returns the state before, and then the slab is the caller's; or else nothing.
+  std::optional<SlabState> retire_if_empty() {
     for (detail::Tagged seen = head_.load();;) {
       const SlabState state = state_of(seen);
-      if (state.size_class == 0 || state.outstanding() != 0 || pins_in(seen) != 0) return 0;
-      if (replace(seen, kRetired)) return state.size_class;
+      if (state.size_class == 0 || state.outstanding() != 0 || pins_in(seen) != 0) return {};
+      if (replace(seen, kRetired)) return state;
     }
   }
 

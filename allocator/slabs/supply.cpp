@@ -22,9 +22,9 @@ CurrentSlot& current_slot(SizeClass size_class) {
 }
 
 [[gnu::noinline]] bool release_if_empty(Slab slab) {
-  const SizeClass size_class = slab.stack().retire_if_empty();
-  if (size_class != 0) release_slab(slab, size_class);
-  return size_class != 0;
+  const std::optional<SlabState> retired = slab.stack().retire_if_empty();
+  if (retired) release_slab(slab, retired->size_class, retired->fresh);
+  return retired.has_value();
 }
 
 // Current to released or listed. Reading the head after the exchange pairs with push_blocks(),
@@ -95,7 +95,6 @@ template <class Take>
 // For blocks that are too long to pop: the stack is taken whole, and the rest is pushed back.
 [[gnu::noinline]] Taken take_one_block(SizeClass size_class) {
   Taken taken = take_blocks(size_class, 1);
-  if (kChecked && taken && !taken.fresh) check_seal(taken.first);
   if (taken.count > 1) {
     push_blocks(Slab::of_block(taken.first, size_class), size_class,
                 {next_of(taken.first), nullptr, taken.count - 1});
@@ -119,7 +118,7 @@ void for_each_current_slot(Visit visit) {
 
 Taken pop_block(SizeClass size_class) {
   if (block_bytes(size_class) >= kLeastGuardableBytes) return take_one_block(size_class);
-  return obtain(size_class, 1, [size_class](Slab slab) { return slab.pop(size_class); });
+  return obtain(size_class, 1, [size_class](Slab slab) { return slab.stack().pop(size_class); });
 }
 
 [[gnu::flatten]] Taken take_blocks(SizeClass size_class, std::size_t wanted) {
@@ -134,7 +133,7 @@ bool push_blocks(Slab slab, SizeClass size_class, Chain chain) {
   const bool keep = is_current();
   const Pushed pushed = slab.stack().push(chain, keep ? WhenEmpty::kKeep : WhenEmpty::kRetire);
   if (pushed.emptied && !keep) {
-    release_slab(slab, size_class);
+    release_slab(slab, size_class, pushed.before.fresh);
     return true;
   }
   if (pushed.emptied && !is_current() && release_if_empty(slab)) return true;
@@ -152,7 +151,7 @@ bool push_blocks(Slab slab, SizeClass size_class, Chain chain) {
   bool check_purge = false;
   const auto push = [&](const Chain& chain) {
     if (chain.count == 0) return;
-    if constexpr (kChecked) check_seal(chain.last);
+    checks::check_link(chain.last);
     check_purge |= push_blocks(Slab::of_block(chain.first, size_class), size_class, chain);
   };
   const auto unit_of = [](const void* block) { return address_of(block) / pages::kUnitBytes; };

@@ -4,8 +4,8 @@
 
 #include <lfalloc/lfalloc.h>
 
+#include "checks/checked/verify.hpp"
 #include "fake_os/fake_os.hpp"
-#include "heap/verify.hpp"
 #include "platform/options.hpp"
 #include "support/expect.hpp"
 #include "support/fresh.hpp"
@@ -14,7 +14,7 @@
 namespace lfalloc::testing {
 
 inline void expect_sound_heap() {
-  const heap::Flaw flaw = heap::verify();
+  const checks::Flaw flaw = checks::verify();
   if (flaw) (detail::FailureLine() << flaw.what << " at " << address_of(flaw.where)).fail();
 }
 

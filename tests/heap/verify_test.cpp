@@ -109,7 +109,7 @@ constexpr Damage kDamage[] = {
        pages::leave_regions({s.slab().base(), 1});
      }},
     {"neither live, cached nor", Lenient::kAccepts,
-     [](const Scene& s) { EXPECT(s.slab().pop(Scene::kClass)); }},
+     [](const Scene& s) { EXPECT(s.slab().stack().pop(Scene::kClass)); }},
     {"slab is retired", Lenient::kAccepts,
      [](const Scene& s) { s.change_head([](slabs::SlabState& state) { state = {}; }); }},
     {"count of used units", Lenient::kAccepts, [](const Scene&) { pages::claim({.units = 1}); }},
@@ -150,7 +150,7 @@ void check_named(const Damage& damage) {
     EXPECT(lfalloc_verify(0) == 0 && lfalloc_verify(1) == 0);
     damage.inflict(scene);
     EXPECT(lfalloc_verify(0) == 1);
-    EXPECT(!heap::verify(heap::Strictness::kLenient) == (damage.lenient == Lenient::kAccepts));
+    EXPECT(!checks::verify(checks::Strictness::kLenient) == (damage.lenient == Lenient::kAccepts));
   });
   INFO(result);
   CHECK((result.succeeded() && result.err_lines() == 1 && result.err_contains(damage.report)));

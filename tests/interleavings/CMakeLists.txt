@@ -5,10 +5,10 @@ endif()
 include(../model/model.cmake)
 
 # <layer>_sources.hpp includes every source of a layer, but for those that no scenario can use.
-foreach(layer pages slabs cache large heap)
+foreach(layer pages slabs cache large heap checks)
   file(GLOB sources CONFIGURE_DEPENDS RELATIVE ${LFALLOC_ALLOCATOR_DIR}
-    ${LFALLOC_ALLOCATOR_DIR}/${layer}/*.cpp)
-  list(FILTER sources EXCLUDE REGEX "^heap/(background_purger|checks|verify)\\.cpp$")
+    ${LFALLOC_ALLOCATOR_DIR}/${layer}/*.cpp ${LFALLOC_ALLOCATOR_DIR}/${layer}/basic/*.cpp)
+  list(FILTER sources EXCLUDE REGEX "^heap/background_purger\\.cpp$")
   list(TRANSFORM sources REPLACE "(.+)" "#include \"\\1\"")
   list(JOIN sources "\n" includes)
   file(CONFIGURE OUTPUT ${layer}_sources.hpp CONTENT "${includes}\n")

@@ -60,7 +60,7 @@ class OneSlab : Machine {
   }
 
   void retire_if_empty() {
-    if (stack().retire_if_empty() != 0) purge();
+    if (stack().retire_if_empty()) purge();
   }
 
  private:

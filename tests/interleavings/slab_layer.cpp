@@ -119,7 +119,8 @@ const model::Explore<FirstCalls> first_calls("first_calls", kUsual);
 // A pop stalls while another shard retires the slab, purges it, and reuses it for another class.
 struct PurgedAndReused : CurrentSlab {
   void thread(unsigned index) {
-    if (index == 0) return static_cast<void>(hold_block(Slab(unit_at(0)).pop(kSmall), kSmall));
+    if (index == 0)
+      return static_cast<void>(hold_block(Slab(unit_at(0)).stack().pop(kSmall), kSmall));
     deallocate(last, kSmall, 1);
     pages::purge(SIZE_MAX);
     allocate(kPageSized, 1);
@@ -134,7 +135,8 @@ struct Unmapped : SlabHeap {
     for (void* block : {allocate(kSmall), allocate(kSmall)}) deallocate(block, kSmall);
   }
   void thread(unsigned index) {
-    if (index == 0) return static_cast<void>(hold_block(Slab(unit_at(0)).pop(kSmall), kSmall));
+    if (index == 0)
+      return static_cast<void>(hold_block(Slab(unit_at(0)).stack().pop(kSmall), kSmall));
     deallocate(last, kSmall, kSweeps ? 0 : 1);
     if (kSweeps) slabs::share_current_slabs();
     pages::unmap_free_units();
@@ -191,7 +193,7 @@ struct TwoWakers : Gaps {
   TwoWakers() { purge(); }
   static void thread(unsigned /*index*/) {
     const Slab slab(unit_at(0));
-    if (slabs::wake_blocks(slab, kSmall)) hold_block(slab.pop(kSmall), kSmall);
+    if (slabs::wake_blocks(slab, kSmall)) hold_block(slab.stack().pop(kSmall), kSmall);
   }
 };
 const model::Explore<TwoWakers> two_wakers("two_wakers", kTending);

@@ -5,6 +5,7 @@
 #include "interleavings/thread_keys.hpp"
 // The keys come first.
 #include "cache_sources.hpp"
+#include "checks_sources.hpp"
 #include "heap_sources.hpp"
 #include "large_sources.hpp"
 

@@ -33,7 +33,7 @@ class Survivors {
       for (std::uintptr_t at = address_of(block) / page; at <= last; ++at) pages.insert(at);
     }
     // This build keeps a bit for each of the shortest blocks on their slab's last page.
-    return pages.size() * page * (slabs::tail_bytes(size_) != 0 ? 2 : 1);
+    return pages.size() * page * (checks::slab_tail_bytes(size_) != 0 ? 2 : 1);
   }
 
   void expect_intact() const {

@@ -40,7 +40,7 @@ TEST_CASE("a slab holds its blocks and wastes at most an eighth") {
     const std::size_t room = shape.units * pages::kUnitBytes;
     const std::size_t used = std::size_t{shape.capacity} * shape.block_bytes +
                              (shape.layout == Layout::kStaggered ? kSlabStaggerBytes : 0) +
-                             tail_bytes(shape.block_bytes);
+                             checks::slab_tail_bytes(shape.block_bytes);
     CAPTURE(shape.block_bytes);
     CHECK((used <= room && room - used <= room / 8));
     CHECK((!is_small(size_class) || shape.units == 1));

@@ -1,13 +1,15 @@
-#include "slabs/block_checks.hpp"
+#include "checks/checked/slab_blocks.hpp"
 
-#ifdef LFALLOC_CHECKED
-
-#include "pages/unit_checks.hpp"
-#include "platform/poison.hpp"
+#include "checks/checked/free_units.hpp"
+#include "checks/checked/poison.hpp"
 #include "slabs/supply.hpp"
 
-namespace lfalloc::slabs {
+namespace lfalloc::checks {
 namespace {
+
+using slabs::block_bytes;
+using slabs::SizeClass;
+using slabs::Slab;
 
 // It depends on the address, so that a copy of uninitialised memory does not pass for it. It is
 // neither zero nor poison.
@@ -30,7 +32,7 @@ void poison_block(void* block, SizeClass size_class) {
   static_cast<FreeHeader*>(block)->mark = freed_mark(block);
   seal(block);
   if (!poison::enabled()) return;
-  if (is_small(size_class)) return poison::fill(start + sizeof(FreeHeader), end);
+  if (slabs::is_small(size_class)) return poison::fill(start + sizeof(FreeHeader), end);
   auto* medium = static_cast<MediumHeader*>(block);
   medium->pieces = poison::fill_used_pieces(start + sizeof(MediumHeader), end);
   medium->sum = medium->checksum();
@@ -40,19 +42,19 @@ void check_poison(void* block, SizeClass size_class) {
   if (!poison::enabled() || static_cast<FreeHeader*>(block)->mark != freed_mark(block)) return;
   auto* start = static_cast<std::byte*>(block);
   std::byte* end = start + block_bytes(size_class);
-  if (is_small(size_class)) return poison::expect(start + sizeof(FreeHeader), end);
+  if (slabs::is_small(size_class)) return poison::expect(start + sizeof(FreeHeader), end);
   const auto* medium = static_cast<MediumHeader*>(block);
   if (medium->sum != medium->checksum()) report_write_after_free(block);
   poison::expect_pieces(start + sizeof(MediumHeader), end, medium->pieces);
 }
 
 Atomic<std::uint16_t>& reached_in(Slab slab) {
-  return pages::ledger_of(slab.chunk()).units[slab.unit()].reached;
+  return ledger_of(slab.chunk()).units[slab.unit()].reached;
 }
 
 Atomic<Bits>& live_word(Slab slab, SizeClass size_class, std::size_t row) {
-  const std::size_t tail = tail_bytes(block_bytes(size_class));
-  if (tail == 0) return pages::ledger_of(slab.chunk()).live[row][slab.unit()];
+  const std::size_t tail = slab_tail_bytes(block_bytes(size_class));
+  if (tail == 0) return ledger_of(slab.chunk()).live[row][slab.unit()];
   return reinterpret_cast<Atomic<Bits>*>(slab.base() + pages::kUnitBytes - tail)[row];
 }
 
@@ -61,11 +63,11 @@ struct Place {
   Place(const void* address, SizeClass size_class)
       : slab(Slab::of_block(const_cast<void*>(address), size_class)) {
     const auto offset = static_cast<std::uint32_t>(
-        address_of(address) - address_of(first_block(slab.base(), size_class)));
-    index = offset / kShapes[size_class].block_bytes;
-    inside = offset % kShapes[size_class].block_bytes != 0;
+        address_of(address) - address_of(slabs::first_block(slab.base(), size_class)));
+    index = offset / slabs::kShapes[size_class].block_bytes;
+    inside = offset % slabs::kShapes[size_class].block_bytes != 0;
     // An address before a staggered slab's first block has wrapped around.
-    index = std::min<std::uint32_t>(index, kShapes[size_class].capacity);
+    index = std::min<std::uint32_t>(index, slabs::kShapes[size_class].capacity);
     word = &live_word(slab, size_class, index / kWordBits);
   }
 
@@ -84,16 +86,16 @@ struct Place {
 };
 
 void check_stack(Slab slab) {
-  const SlabState state = slab.stack().state();
+  const slabs::SlabState state = slab.stack().state();
   if (state.stacked == 0) return;
-  const Taken taken = slab.stack().take(state.size_class, 0);
+  const slabs::Taken taken = slab.stack().take(state.size_class, 0);
   if (taken.count == 0) return;
   void* last = nullptr;
-  for (void* block = taken.first; block != nullptr; block = next_of(block)) {
+  for (void* block = taken.first; block != nullptr; block = slabs::next_of(block)) {
     check_poison(block, state.size_class);
     last = block;
   }
-  push_blocks(slab, state.size_class, {taken.first, last, taken.count});
+  slabs::push_blocks(slab, state.size_class, {taken.first, last, taken.count});
 }
 
 }  // namespace
@@ -103,13 +105,15 @@ Target target_of(const void* address, SizeClass size_class) {
   return place.target(place.word->load(kRelaxed));
 }
 
-void prepare_live_bits(Slab slab, SizeClass size_class) {
-  const std::size_t tail = tail_bytes(block_bytes(size_class));
-  std::memset(slab.base() + pages::kUnitBytes - tail, 0, tail);
+void slab_opened(std::byte* slab, SizeClass size_class) {
+  const std::size_t tail = slab_tail_bytes(block_bytes(size_class));
+  std::memset(slab + pages::kUnitBytes - tail, 0, tail);
 }
 
-void mark_live(void* block) {
-  const SizeClass size_class = class_at(block);
+void hand_out_inline(void* block) { hand_out(block, slabs::class_at(block), false); }
+
+void hand_out(void* block, SizeClass size_class, bool fresh) {
+  if (!fresh) check_link(block);
   const Place place(block, size_class);
   check_poison(block, size_class);
   Atomic<std::uint16_t>& reached = reached_in(place.slab);
@@ -121,13 +125,22 @@ void mark_live(void* block) {
   LFALLOC_ASSERT(!place.inside && (before & place.mask()) == 0);
 }
 
-Target mark_freed(void* address, SizeClass size_class) {
-  const Place place(address, size_class);
+// Of racing callers, one finds the block live.
+void accept_free(void* block, SizeClass size_class) {
+  const Place place(block, size_class);
   const Target target =
       place.target(place.inside ? 0 : place.word->fetch_and(~place.mask(), kRelaxed));
-  if (target == Target::kLiveBlock) poison_block(address, size_class);
-  return target;
+  if (target != Target::kLiveBlock) report_target(target, block, Call::kFree);
+  poison_block(block, size_class);
 }
+
+void require_live(const void* block, SizeClass size_class) {
+  const Target target = target_of(block, size_class);
+  if (target != Target::kLiveBlock) report_target(target, block, Call::kQuery);
+}
+
+// A purged block could not be watched for stray writes.
+bool may_purge_gaps() { return !poison::enabled(); }
 
 std::size_t count_live_blocks(Slab slab, SizeClass size_class) {
   std::size_t count = 0;
@@ -137,12 +150,14 @@ std::size_t count_live_blocks(Slab slab, SizeClass size_class) {
   return count;
 }
 
-void check_retired_slab(Slab slab, SizeClass size_class) {
+void slab_retired(std::byte* base, SizeClass size_class, std::size_t /*fresh*/) {
+  const Slab slab(base);
   LFALLOC_ASSERT(count_live_blocks(slab, size_class) == 0);
   const std::size_t reached = reached_in(slab).exchange(0, kRelaxed);
   for (std::size_t index = 0; index < reached && poison::enabled(); ++index) {
-    std::byte* block = first_block(slab.base(), size_class) + index * block_bytes(size_class);
-    check_seal(block);
+    std::byte* block =
+        slabs::first_block(slab.base(), size_class) + index * block_bytes(size_class);
+    check_link(block);
     check_poison(block, size_class);
     reinterpret_cast<FreeHeader*>(block)->mark = 0;
   }
@@ -159,6 +174,4 @@ void check_stacked_blocks() {
   });
 }
 
-}  // namespace lfalloc::slabs
-
-#endif
+}  // namespace lfalloc::checks

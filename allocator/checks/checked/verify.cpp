@@ -1,19 +1,19 @@
-#include "heap/verify.hpp"
-
-#ifdef LFALLOC_CHECKED
+#include "checks/checked/verify.hpp"
 
 #include <lfalloc/lfalloc.h>
 
 #include "cache/records.hpp"
+#include "checks/checked/slab_blocks.hpp"
 #include "large/large.hpp"
 #include "pages/free_runs.hpp"
 #include "pages/regions.hpp"
 #include "pages/usage.hpp"
-#include "slabs/block_checks.hpp"
 #include "slabs/gaps.hpp"
 
-namespace lfalloc::heap {
+namespace lfalloc::checks {
 namespace {
+
+using slabs::SizeClass;
 
 class Verifier {
  public:
@@ -141,7 +141,7 @@ class Verifier {
         !slabs::has_spare_blocks(state, size_class) || slabs::is_findable(slab, size_class),
         "no hint leads to a slab with free blocks", slab.base());
     used_units_ += slabs::kShapes[size_class].units;
-    const std::size_t live = slabs::count_live_blocks(slab, size_class);
+    const std::size_t live = count_live_blocks(slab, size_class);
     require(live <= state.outstanding(), "a slab has fewer blocks out than the program holds",
             slab.base());
     unclaimed_[size_class] += state.outstanding() - live;
@@ -155,7 +155,7 @@ class Verifier {
           slabs::first_block(slab.base(), state.size_class) + index * shape.block_bytes;
       if (!slabs::is_dormant(slab, state.size_class, block)) continue;
       ++dormant;
-      require(slabs::target_of(block, state.size_class) != slabs::Target::kLiveBlock,
+      require(target_of(block, state.size_class) != Target::kLiveBlock,
               "a block that the program holds lies on a purged page", block);
     }
     require(dormant == slabs::count_dormant(state) && (dormant == 0 || state.fresh == 0),
@@ -170,9 +170,9 @@ class Verifier {
     const void* last = nullptr;
     for (; count != 0; --count) {
       if (!require(block != nullptr && belongs(block), what, last != nullptr ? last : block)) break;
-      require(slabs::target_of(block, slabs::class_at(block)) != slabs::Target::kLiveBlock,
+      require(target_of(block, slabs::class_at(block)) != Target::kLiveBlock,
               "a block that the program holds is on a free list", block);
-      require(slabs::is_sealed(block), "a free block's link was overwritten", block);
+      require(is_sealed(block), "a free block's link was overwritten", block);
       last = block;
       block = link_in(block);
     }
@@ -282,15 +282,13 @@ class Verifier {
 
 Flaw verify(Strictness strictness) { return Verifier(strictness).run(); }
 
-}  // namespace lfalloc::heap
+}  // namespace lfalloc::checks
 
 extern "C" LFALLOC_API int lfalloc_verify(int lenient) noexcept {
-  using lfalloc::heap::Strictness;
-  const lfalloc::heap::Flaw flaw =
-      lfalloc::heap::verify(lenient != 0 ? Strictness::kLenient : Strictness::kStrict);
+  using lfalloc::checks::Strictness;
+  const lfalloc::checks::Flaw flaw =
+      lfalloc::checks::verify(lenient != 0 ? Strictness::kLenient : Strictness::kStrict);
   if (!flaw) return 0;
   (lfalloc::Message() << "heap verification failed: " << flaw.what << ": " << flaw.where).print();
   return 1;
 }
-
-#endif

@@ -1,12 +1,11 @@
-// What the checked build remembers about a chunk, out of the reach of stray writes.
+// What the checked library remembers about a chunk, out of the reach of stray writes.
 #pragma once
 
 #include <array>
 
 #include "pages/geometry.hpp"
-#include "platform/message.hpp"
 
-namespace lfalloc::pages {
+namespace lfalloc::checks {
 
 // Relaxed throughout: an entry travels with its unit or block, whose hand-over orders it.
 struct ChunkLedger {
@@ -23,17 +22,14 @@ struct ChunkLedger {
   // which shows under `ulimit -v` and mlockall.
   static constexpr std::size_t kMostBlocks = 1024;
 
-  std::array<Unit, kChunkUnits> units;
+  std::array<Unit, pages::kChunkUnits> units;
   // A bit for each block that the program holds, as [block / 64][slab's unit]. In this order, slabs
   // with few blocks leave most of the table untouched.
-  std::array<std::array<Atomic<Bits>, kChunkUnits>, kMostBlocks / kWordBits> live;
+  std::array<std::array<Atomic<Bits>, pages::kChunkUnits>, kMostBlocks / kWordBits> live;
 };
 
-template <bool kPresent>
 struct ZoneLedger {
-  std::array<ChunkLedger, kZoneChunks> chunks;
+  std::array<ChunkLedger, pages::kZoneChunks> chunks;
 };
-template <>
-struct ZoneLedger<false> {};
 
-}  // namespace lfalloc::pages
+}  // namespace lfalloc::checks

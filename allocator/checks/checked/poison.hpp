@@ -1,4 +1,4 @@
-// The pattern with which the checked build fills freed memory.
+// The pattern with which the checked library fills freed memory.
 #pragma once
 
 #include <algorithm>

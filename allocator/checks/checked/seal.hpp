@@ -1,10 +1,10 @@
-// How the checked build notices a write to a free block's link before it follows the link.
+// How the checked library notices a write to a free block's link before it follows the link.
 #pragma once
 
 #include "platform/base.hpp"
 #include "platform/message.hpp"
 
-namespace lfalloc::slabs {
+namespace lfalloc::checks {
 
 // The first 16 bytes of a free block.
 struct [[gnu::may_alias]] FreeHeader {
@@ -32,8 +32,4 @@ inline bool is_sealed(const void* block) {
   return header->seal == header->hash();
 }
 
-inline void check_seal(const void* block) {
-  if (!is_sealed(block)) report_write_after_free(block);
-}
-
-}  // namespace lfalloc::slabs
+}  // namespace lfalloc::checks

@@ -1,9 +1,9 @@
-// The heap verifier. It is defined in the checked build only, which also exports it as
+// The heap verifier. The checked library also exports it as
 //
 //   extern "C" int lfalloc_verify(int lenient);   // 0 if the heap is sound, else 1 and one line
 #pragma once
 
-namespace lfalloc::heap {
+namespace lfalloc::checks {
 
 enum class Strictness : unsigned char {
   // Every call has returned: all memory is accounted for, and all that is free can be found.
@@ -25,4 +25,4 @@ struct Flaw {
 // follows no link that it has not checked.
 Flaw verify(Strictness strictness = Strictness::kStrict);
 
-}  // namespace lfalloc::heap
+}  // namespace lfalloc::checks

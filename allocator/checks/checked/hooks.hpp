@@ -1,0 +1,43 @@
+// The checked library's hooks, as far as they are inline. Every free takes the slow path.
+#pragma once
+
+#include "checks/checked/ledger.hpp"
+#include "checks/checked/seal.hpp"
+
+namespace lfalloc::checks {
+
+inline constexpr const char* kLibraryName = ", checked build";
+inline constexpr bool kTestsPoolBlocks = true;
+// A large block is poisoned as it goes back to the pages.
+inline constexpr bool kParksLargeBlocks = false;
+// A write to memory that has been unmapped gets no report.
+inline constexpr std::size_t kSpareBytes = 64 * kMiB;
+
+// A bit for each block, if the ledger has no room.
+constexpr std::size_t slab_tail_bytes(std::size_t block_bytes) {
+  const bool fits = block_bytes * ChunkLedger::kMostBlocks >= pages::kUnitBytes;
+  return fits ? 0 : pages::kUnitBytes / sizeof(FreeHeader) / 8;
+}
+
+inline void prepare_links() {}
+inline void store_link(void* block, void* next) {
+  static_cast<FreeHeader*>(block)->link = address_of(next);
+  seal(block);
+}
+inline void check_link(const void* block) {
+  if (!is_sealed(block)) report_write_after_free(block);
+}
+inline void* load_link(const void* block) {
+  check_link(block);
+  return std::bit_cast<void*>(static_cast<const FreeHeader*>(block)->link);
+}
+inline std::uintptr_t guess_link(const void* /*block*/, std::uintptr_t word) { return word; }
+
+inline bool try_accept_free(void* /*block*/, std::size_t /*key*/) { return false; }
+inline bool looks_live(const void* /*block*/, std::size_t /*key*/) { return false; }
+inline void hold_unlinked(void* block, std::size_t /*size_class*/) { store_link(block, nullptr); }
+inline void block_linked_unused(void* /*block*/) {}
+inline void block_unlinked(void* /*block*/) {}
+inline void large_freed(std::byte* /*run_start*/) {}
+
+}  // namespace lfalloc::checks

@@ -1,0 +1,52 @@
+// The pointers that the inline tests could not vouch for.
+#include "checks/diagnosis.hpp"
+#include "slabs/gaps.hpp"
+
+namespace lfalloc::checks {
+
+static_assert(BlockMap::kKeyStep == slabs::ClassMap::kKeyStep);
+
+constexpr StartFactors kStartFactors = [] {
+  StartFactors factors{};
+  for (std::size_t size_class = 1; size_class < slabs::kClassCount; ++size_class) {
+    const std::size_t bytes = slabs::block_bytes(size_class);
+    factors[size_class] = UINT64_MAX / bytes + (std::has_single_bit(bytes) ? 2 : 1);
+  }
+  return factors;
+}();
+
+namespace {
+
+// A live block has been carved and has all its pages, and its journey to the caller orders both.
+// So whatever else happens to the slab, this is right about a live block.
+[[gnu::noinline]] void examine(const void* block, std::size_t size_class, Call call) {
+  const slabs::Slab slab = slabs::Slab::of_block(const_cast<void*>(block), size_class);
+  const slabs::SlabState state = slab.stack().state();
+  const slabs::Shape shape = slabs::kShapes[size_class];
+  const std::byte* first = slabs::first_block(slab.base(), size_class);
+  const std::size_t offset = address_of(block) - address_of(first);
+  const std::size_t carved_bytes = (std::size_t{shape.capacity} - state.fresh) * shape.block_bytes;
+  if (offset >= carved_bytes) report_target(Target::kNeverAllocated, block, call);
+  if (offset * kStartFactors[size_class] > UINT32_MAX) {
+    report_target(Target::kInsideBlock, block, call);
+  }
+  // A tender may be purging pages, and then the head does not count their blocks yet.
+  const bool has_all_pages = state.capacity == shape.capacity && !slab.stack().is_pinned();
+  if ((!has_all_pages && slabs::is_dormant(slab, size_class, block)) || is_marked_free(block)) {
+    report_target(Target::kFreedBlock, block, call);
+  }
+  if (has_all_pages) g_block_map.renew(block, first, size_class, carved_bytes);
+}
+
+}  // namespace
+
+void accept_free(void* block, std::size_t size_class) {
+  if (!looks_live(block, size_class * BlockMap::kKeyStep)) examine(block, size_class, Call::kFree);
+  mark_free(block);
+}
+
+void require_live(const void* block, std::size_t size_class) {
+  if (!looks_live(block, size_class * BlockMap::kKeyStep)) examine(block, size_class, Call::kQuery);
+}
+
+}  // namespace lfalloc::checks

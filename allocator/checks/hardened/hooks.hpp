@@ -1,0 +1,72 @@
+// The hardened library's hooks, as far as the inline paths use them.
+#pragma once
+
+#include "checks/hardened/block_map.hpp"
+#include "checks/hardened/header.hpp"
+
+namespace lfalloc::checks {
+
+inline constexpr const char* kLibraryName = ", hardened build";
+inline constexpr bool kTestsPoolBlocks = true;
+inline constexpr bool kParksLargeBlocks = true;
+inline constexpr std::size_t kSpareBytes = 4 * kMiB;
+constexpr std::size_t slab_tail_bytes(std::size_t /*block_bytes*/) { return 0; }
+
+// For each unit, its Watch. Relaxed: an entry travels with its unit, whose hand-over orders it.
+struct ZoneLedger {
+  std::array<Atomic<std::uint64_t>, pages::kZoneBytes / pages::kUnitBytes> watches;
+};
+
+inline void prepare_links() {
+  if (g_keys.secret.load(kAcquire) == 0) choose_secret();
+}
+inline void store_link(void* block, void* next) { header_of(block).link = encode(block, next); }
+inline void* load_link(const void* block) {
+  const std::uintptr_t next = decode(block, header_of(block).link);
+  if (!is_plausible_link(next)) [[unlikely]] {
+    report_write_after_free(block);
+  }
+  return std::bit_cast<void*>(next);
+}
+inline void check_link(const void* block) { load_link(block); }
+// A damaged block stays on top of its stack, so that whoever pops it meets the damage.
+inline std::uintptr_t guess_link(const void* block, std::uintptr_t word) {
+  const std::uintptr_t next = decode(block, word);
+  return is_plausible_link(next) ? next : address_of(block);
+}
+
+inline bool looks_live(const void* block, std::size_t key) {
+  return g_block_map.starts_block(block, key) && !is_marked_free(block);
+}
+inline bool try_accept_free(void* block, std::size_t key) {
+  if (!looks_live(block, key)) [[unlikely]] {
+    return false;
+  }
+  mark_free(block);
+  return true;
+}
+inline void hold_unlinked(void* block, std::size_t /*size_class*/) { store_link(block, nullptr); }
+
+inline void hand_out_inline(void* block) {
+  if (!is_marked_free(block)) [[unlikely]] {
+    report_write_after_free(block);
+  }
+  wipe_header(block);
+}
+inline void hand_out(void* block, std::size_t /*size_class*/, bool fresh) {
+  if (fresh) return;
+  check_link(block);
+  hand_out_inline(block);
+}
+
+inline void block_linked_unused(void* block) { mark_free(block); }
+inline void block_unlinked(void* block) {
+  hand_out_inline(block);
+  g_block_map.forget(block);
+}
+
+inline void slab_opened(std::byte* /*slab*/, std::size_t /*size_class*/) { prepare_links(); }
+inline void units_released(pages::Run /*run*/, bool /*dirty*/) {}
+inline bool may_purge_gaps() { return true; }
+
+}  // namespace lfalloc::checks
