@@ -1,6 +1,5 @@
 #include "command/heap_profile.hpp"
 
-#include <cinttypes>
 #include <cmath>
 #include <cstdio>
 #include <fstream>
@@ -33,16 +32,6 @@ void read_stack(const std::string& line, HeapProfile& profile) {
   profile.stacks.push_back(std::move(stack));
 }
 
-void read_mapping(const std::string& line, HeapProfile& profile) {
-  HeapProfile::Mapping mapping{};
-  int end = 0;
-  std::sscanf(line.c_str(), "%" SCNx64 "-%" SCNx64 " %*c%*cx%*c %" SCNx64 " %*s %*s %n",
-              &mapping.start, &mapping.end, &mapping.offset, &end);
-  if (end == 0) return;
-  mapping.file = line.c_str() + end;
-  if (mapping.file.starts_with('/')) profile.code.push_back(std::move(mapping));
-}
-
 }  // namespace
 
 double HeapProfile::total(double Stack::*figure) const {
@@ -61,7 +50,9 @@ HeapProfile read_heap_profile(const std::filesystem::path& path) {
     throw std::runtime_error("cannot read " + path.string() + " as a heap profile");
   }
   while (std::getline(file, line) && line != "MAPPED_LIBRARIES:") read_stack(line, profile);
-  while (std::getline(file, line)) read_mapping(line, profile);
+  while (std::getline(file, line)) {
+    if (auto mapping = parse_code_mapping(line)) profile.code.push_back(std::move(*mapping));
+  }
   return profile;
 }
 

@@ -6,6 +6,8 @@
 #include <string>
 #include <vector>
 
+#include "command/memory_map.hpp"
+
 namespace lfalloc::command {
 
 struct HeapProfile {
@@ -14,12 +16,6 @@ struct HeapProfile {
     double live_bytes;
     double allocated_bytes;
     std::vector<std::uint64_t> return_addresses;  // innermost first
-  };
-  struct Mapping {
-    std::uint64_t start;
-    std::uint64_t end;
-    std::uint64_t offset;
-    std::string file;
   };
 
   std::filesystem::path path;

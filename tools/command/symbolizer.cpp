@@ -70,7 +70,7 @@ void add_source_lines(const std::string& path, const Calls& calls) {
   }
 }
 
-void symbolize_mapping(const HeapProfile::Mapping& mapping, Symbols& symbols) {
+void symbolize_mapping(const Mapping& mapping, Symbols& symbols) {
   ElfFile file(mapping.file);
   const std::string object = std::filesystem::path(mapping.file).filename();
   Calls calls;
@@ -97,7 +97,7 @@ Symbols symbolize(const HeapProfile& profile) {
       if (frames.empty()) frames = {{fmt::format("{:#x}", address), "", ""}};
     }
   }
-  for (const HeapProfile::Mapping& mapping : profile.code) symbolize_mapping(mapping, symbols);
+  for (const Mapping& mapping : profile.code) symbolize_mapping(mapping, symbols);
   return symbols;
 }
 
