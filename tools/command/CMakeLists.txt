@@ -1,6 +1,7 @@
 add_executable(lfalloc_command
   main.cpp compare.cpp comparison_json.cpp comparison_table.cpp elf_file.cpp heap_profile.cpp
-  launch.cpp memory_map.cpp preload_obstacle.cpp profile.cpp run.cpp symbolizer.cpp top_sites.cpp)
+  launch.cpp memory_map.cpp plain_text.cpp preload_obstacle.cpp profile.cpp run.cpp
+  symbolizer.cpp top_sites.cpp)
 target_link_libraries(lfalloc_command PRIVATE
   lfalloc_runner CLI11::CLI11 fmt::fmt nlohmann_json::nlohmann_json)
 target_compile_definitions(lfalloc_command PRIVATE LFALLOC_VERSION="${PROJECT_VERSION}")

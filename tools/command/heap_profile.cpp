@@ -5,6 +5,8 @@
 #include <fstream>
 #include <sstream>
 
+#include "command/plain_text.hpp"
+
 namespace lfalloc::command {
 namespace {
 
@@ -47,7 +49,7 @@ HeapProfile read_heap_profile(const std::filesystem::path& path) {
   std::string line;
   std::getline(file, line);
   if (std::sscanf(line.c_str(), "heap profile: %*[^@]@ heap_v2/%lf", &profile.interval) != 1) {
-    throw std::runtime_error("cannot read " + path.string() + " as a heap profile");
+    throw std::runtime_error("cannot read " + for_terminal(path.string()) + " as a heap profile");
   }
   while (std::getline(file, line) && line != "MAPPED_LIBRARIES:") read_stack(line, profile);
   while (std::getline(file, line)) {

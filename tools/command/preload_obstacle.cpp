@@ -11,6 +11,7 @@
 #include <sstream>
 
 #include "command/elf_file.hpp"
+#include "command/plain_text.hpp"
 
 namespace lfalloc::command {
 namespace {
@@ -86,7 +87,7 @@ std::string preload_obstacle(const std::string& program) {
     }
     std::string reason = privilege_obstacle(path);
     if (reason.empty()) reason = linkage_obstacle(path);
-    return reason.empty() ? "" : path.string() + ' ' + reason;
+    return reason.empty() ? "" : for_terminal(path.string()) + ' ' + reason;
   }
   return "";
 }

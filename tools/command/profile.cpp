@@ -8,6 +8,7 @@
 
 #include "command/commands.hpp"
 #include "command/launch.hpp"
+#include "command/plain_text.hpp"
 #include "command/top_sites.hpp"
 #include "command/units.hpp"
 #include "runner/installation.hpp"
@@ -29,8 +30,9 @@ fs::path choose_prefix(const std::string& output) {
   if (!prefix.has_filename() || fs::is_directory(prefix, error)) prefix /= own_name;
   // Better refused now than found out after a long run.
   if (access((prefix.parent_path() / ".").c_str(), R_OK | W_OK | X_OK) != 0) {
-    throw std::system_error(errno, std::generic_category(),
-                            "cannot write profiles to " + prefix.parent_path().string());
+    throw std::system_error(
+        errno, std::generic_category(),
+        "cannot write profiles to " + for_terminal(prefix.parent_path().string()));
   }
   return prefix;
 }
@@ -69,11 +71,13 @@ void show_profiles(const std::vector<HeapProfile>& profiles, const fs::path& pre
     const HeapProfile& one = profiles[i];
     const std::string program = one.code.empty() ? "PROGRAM" : one.code.front().file;
     fmt::print(stderr, "\nHeap profile of {}, estimated from one sample in every {}\n\n{}\n",
-               program, show_bytes(one.interval), top_sites(one, top));
-    fmt::print(stderr, "Whole stacks: jeprof --text --cum {} {}\n", program, one.path.string());
+               for_terminal(program), show_bytes(one.interval), top_sites(one, top));
+    fmt::print(stderr, "Whole stacks: jeprof --text --cum {} {}\n", for_shell(program),
+               for_shell(one.path.string()));
   }
   if (profiles.size() > kProcessesShown) {
-    fmt::print(stderr, "\nAll {} profiles: {}.*.heap\n", profiles.size(), prefix.string());
+    fmt::print(stderr, "\nAll {} profiles: {}.*.heap\n", profiles.size(),
+               for_shell(prefix.string()));
   }
 }
 

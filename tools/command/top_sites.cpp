@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "command/plain_text.hpp"
 #include "command/symbolizer.hpp"
 #include "command/units.hpp"
 
@@ -33,7 +34,11 @@ bool is_runtime(const Frame& frame) {
 
 std::string label(const Frame& frame) {
   std::string text = frame.function;
-  if (text.size() > kLongestName) text.replace(kLongestName - 3, std::string::npos, "...");
+  if (text.size() > kLongestName) {
+    size_t cut = kLongestName - 3;
+    while (cut > 0 && (text[cut] & 0xc0) == 0x80) --cut;  // not within a UTF-8 character
+    text.replace(cut, std::string::npos, "...");
+  }
   if (!frame.source.empty()) return text + "  " + frame.source.substr(frame.source.rfind('/') + 1);
   return text.starts_with(frame.object) && text.find("+0x") != std::string::npos
              ? text
@@ -79,9 +84,10 @@ std::string ranking(const char* title, double HeapProfile::Stack::*figure,
   const double total = profile.total(figure);
   std::string text = fmt::format("{}: {}\n", title, show_bytes(total));
   for (const auto& [site, bytes] : largest(sites, count)) {
-    text += fmt::format("{:>10} {:5.1f}%  {}\n", show_bytes(bytes), bytes / total * 100, site);
+    text += fmt::format("{:>10} {:5.1f}%  {}\n", show_bytes(bytes), bytes / total * 100,
+                        for_terminal(site));
     for (const auto& [caller, share] : largest(callers[site], kCallersShown)) {
-      text += fmt::format("{:21}{:3.0f}% from {}\n", "", share / bytes * 100, caller);
+      text += fmt::format("{:21}{:3.0f}% from {}\n", "", share / bytes * 100, for_terminal(caller));
     }
   }
   return text;
