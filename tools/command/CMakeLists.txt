@@ -1,9 +1,20 @@
+# From addresses to names that are safe to print. A library, so that the tests can call it.
+add_library(lfalloc_symbols STATIC
+  debug_file.cpp debug_info.cpp elf_file.cpp memory_map.cpp plain_text.cpp symbolizer.cpp)
+target_include_directories(lfalloc_symbols PUBLIC ..)
+target_include_directories(lfalloc_symbols SYSTEM PUBLIC
+  ${LFALLOC_libdw_INCLUDE_DIR} ${LFALLOC_libelf_INCLUDE_DIR})
+target_link_libraries(lfalloc_symbols PRIVATE
+  fmt::fmt ${LFALLOC_libdw_LIBRARY} ${LFALLOC_libelf_LIBRARY} ZLIB::ZLIB)
+set_target_properties(lfalloc_symbols PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+target_compile_options(lfalloc_symbols PRIVATE -O0)
+lfalloc_strict_warnings(lfalloc_symbols)
+
 add_executable(lfalloc_command
-  main.cpp compare.cpp comparison_json.cpp comparison_table.cpp elf_file.cpp heap_profile.cpp
-  launch.cpp memory_map.cpp plain_text.cpp preload_obstacle.cpp profile.cpp run.cpp
-  symbolizer.cpp top_sites.cpp)
+  main.cpp compare.cpp comparison_json.cpp comparison_table.cpp heap_profile.cpp launch.cpp
+  preload_obstacle.cpp profile.cpp run.cpp top_sites.cpp)
 target_link_libraries(lfalloc_command PRIVATE
-  lfalloc_runner CLI11::CLI11 fmt::fmt nlohmann_json::nlohmann_json)
+  lfalloc_runner lfalloc_symbols CLI11::CLI11 fmt::fmt nlohmann_json::nlohmann_json)
 target_compile_definitions(lfalloc_command PRIVATE LFALLOC_VERSION="${PROJECT_VERSION}")
 set_target_properties(lfalloc_command PROPERTIES
   OUTPUT_NAME lfalloc RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}

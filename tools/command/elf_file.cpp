@@ -1,52 +1,69 @@
 #include "command/elf_file.hpp"
 
-#include <cstring>
+#include <elfutils/libdwelf.h>
+#include <fcntl.h>
+#include <gelf.h>
+#include <unistd.h>
+#include <zlib.h>
 
 namespace lfalloc::command {
+namespace {
 
-template <typename T>
-std::vector<T> ElfFile::read(std::uint64_t offset, std::uint64_t count) {
-  if (offset > size_ || count > (size_ - offset) / sizeof(T)) return {};
-  std::vector<T> items(count);
-  file_.seekg(static_cast<std::streamoff>(offset));
-  file_.read(reinterpret_cast<char*>(items.data()),
-             static_cast<std::streamsize>(count * sizeof(T)));
-  return items;
-}
-
-std::string ElfFile::read_text(std::uint64_t offset, std::uint64_t size) {
-  const auto bytes = read<char>(offset, size);
-  return {bytes.begin(), bytes.end()};
-}
-
-ElfFile::ElfFile(const std::filesystem::path& path) {
+// Opening a FIFO waits, and opening a device may act on it. The files of /proc that wait when read
+// claim to be empty. The flags cover a file that is swapped after the check.
+int open_regular_file(const std::filesystem::path& path) {
   std::error_code error;
-  const auto size = std::filesystem::file_size(path, error);
-  if (error) return;
-  size_ = size;
-  file_.open(path, std::ios::binary);
-  const auto headers = read<Elf64_Ehdr>(0, 1);
-  if (headers.empty()) return;
-  header_ = headers.front();
-  if (is_elf()) segments_ = read<Elf64_Phdr>(header_.e_phoff, header_.e_phnum);
+  if (std::filesystem::file_size(path, error) == 0 || error) return -1;
+  return open(path.c_str(), O_RDONLY | O_CLOEXEC | O_NONBLOCK | O_NOCTTY);
 }
 
-bool ElfFile::is_elf() const { return std::memcmp(header_.e_ident, ELFMAG, SELFMAG) == 0; }
+std::vector<GElf_Phdr> segments_of(Elf* elf) {
+  std::vector<GElf_Phdr> found;
+  GElf_Phdr segment;
+  for (int i = 0; gelf_getphdr(elf, i, &segment) != nullptr; ++i) found.push_back(segment);
+  return found;
+}
+
+}  // namespace
+
+ElfFile::ElfFile(const std::filesystem::path& path)
+    : path_(path), descriptor_(open_regular_file(path)) {
+  if (descriptor_ < 0) return;
+  elf_version(EV_CURRENT);
+  // Not mapped, or a file that is overwritten meanwhile would raise SIGBUS.
+  Elf* elf = elf_begin(descriptor_, ELF_C_READ, nullptr);
+  if (elf_kind(elf) == ELF_K_ELF) {
+    elf_ = elf;
+  } else {
+    elf_end(elf);
+  }
+}
+
+ElfFile::~ElfFile() {
+  elf_end(elf_);
+  if (descriptor_ >= 0) close(descriptor_);
+}
 
 bool ElfFile::same_machine_as(const ElfFile& other) const {
-  return header_.e_ident[EI_CLASS] == other.header_.e_ident[EI_CLASS] &&
-         header_.e_machine == other.header_.e_machine;
+  GElf_Ehdr ours;
+  GElf_Ehdr theirs;
+  return gelf_getehdr(elf_, &ours) != nullptr && gelf_getehdr(other.elf_, &theirs) != nullptr &&
+         ours.e_ident[EI_CLASS] == theirs.e_ident[EI_CLASS] &&
+         ours.e_ident[EI_DATA] == theirs.e_ident[EI_DATA] && ours.e_machine == theirs.e_machine;
 }
 
-std::string ElfFile::interpreter() {
-  for (const Elf64_Phdr& segment : segments_) {
-    if (segment.p_type == PT_INTERP) return read_text(segment.p_offset, segment.p_filesz - 1);
+std::string ElfFile::interpreter() const {
+  for (const GElf_Phdr& segment : segments_of(elf_)) {
+    if (segment.p_type != PT_INTERP || segment.p_filesz == 0) continue;
+    const Elf_Data* text = elf_getdata_rawchunk(elf_, static_cast<std::int64_t>(segment.p_offset),
+                                                segment.p_filesz, ELF_T_BYTE);
+    if (text != nullptr) return {static_cast<const char*>(text->d_buf), text->d_size - 1};
   }
   return "";
 }
 
-std::optional<std::uint64_t> ElfFile::address_of(std::uint64_t offset) {
-  for (const Elf64_Phdr& segment : segments_) {
+std::optional<std::uint64_t> ElfFile::address_of(std::uint64_t offset) const {
+  for (const GElf_Phdr& segment : segments_of(elf_)) {
     if (segment.p_type == PT_LOAD && offset - segment.p_offset < segment.p_filesz) {
       return segment.p_vaddr + (offset - segment.p_offset);
     }
@@ -54,22 +71,37 @@ std::optional<std::uint64_t> ElfFile::address_of(std::uint64_t offset) {
   return std::nullopt;
 }
 
-std::vector<ElfFile::Function> ElfFile::functions(std::uint32_t table_type) {
+std::vector<ElfFile::Function> ElfFile::functions(std::uint32_t table_type) const {
   std::vector<Function> found;
-  if (!is_elf()) return found;
-  const auto sections = read<Elf64_Shdr>(header_.e_shoff, header_.e_shnum);
-  for (const Elf64_Shdr& table : sections) {
-    if (table.sh_type != table_type || table.sh_link >= sections.size()) continue;
-    const Elf64_Shdr& strings = sections[table.sh_link];
-    const std::string names = read_text(strings.sh_offset, strings.sh_size);
-    for (const auto& symbol : read<Elf64_Sym>(table.sh_offset, table.sh_size / sizeof(Elf64_Sym))) {
-      if (ELF64_ST_TYPE(symbol.st_info) == STT_FUNC && symbol.st_shndx != SHN_UNDEF &&
-          symbol.st_name < names.size()) {
-        found.push_back({symbol.st_value, symbol.st_size, names.c_str() + symbol.st_name});
-      }
+  for (Elf_Scn* section = nullptr; (section = elf_nextscn(elf_, section)) != nullptr;) {
+    GElf_Shdr table;
+    if (gelf_getshdr(section, &table) == nullptr || table.sh_type != table_type) continue;
+    Elf_Data* symbols = elf_getdata(section, nullptr);
+    GElf_Sym symbol;
+    for (int i = 0; gelf_getsym(symbols, i, &symbol) != nullptr; ++i) {
+      if (GELF_ST_TYPE(symbol.st_info) != STT_FUNC || symbol.st_shndx == SHN_UNDEF) continue;
+      const char* name = elf_strptr(elf_, table.sh_link, symbol.st_name);
+      if (name != nullptr) found.push_back({symbol.st_value, symbol.st_size, name});
     }
   }
   return found;
+}
+
+std::string ElfFile::build_id() const {
+  const void* bytes = nullptr;
+  const ssize_t size = is_elf() ? dwelf_elf_gnu_build_id(elf_, &bytes) : 0;
+  return size > 0 ? std::string(static_cast<const char*>(bytes), static_cast<size_t>(size)) : "";
+}
+
+std::uint32_t ElfFile::checksum() const {
+  std::vector<Bytef> buffer(size_t{1} << 16);
+  uLong sum = 0;
+  for (off_t offset = 0;;) {
+    const ssize_t count = pread(descriptor_, buffer.data(), buffer.size(), offset);
+    if (count <= 0) return static_cast<std::uint32_t>(sum);
+    sum = crc32(sum, buffer.data(), static_cast<uInt>(count));
+    offset += count;
+  }
 }
 
 }  // namespace lfalloc::command

@@ -1,18 +1,17 @@
-// The little that the command needs to know about a program or library file.
+// A program, library or debug file, read through libelf.
 #pragma once
 
-#include <elf.h>
+#include <libelf.h>
 
 #include <cstdint>
 #include <filesystem>
-#include <fstream>
 #include <optional>
 #include <string>
 #include <vector>
 
 namespace lfalloc::command {
 
-// A damaged or unreadable file reads as an empty one.
+// A damaged or unreadable file reads as an empty one, as does anything but a regular file.
 class ElfFile {
  public:
   struct Function {
@@ -22,28 +21,35 @@ class ElfFile {
   };
 
   explicit ElfFile(const std::filesystem::path& path);
+  ElfFile(const ElfFile&) = delete;
+  ElfFile& operator=(const ElfFile&) = delete;
+  ~ElfFile();
 
-  [[nodiscard]] bool is_elf() const;
+  [[nodiscard]] const std::filesystem::path& path() const { return path_; }
+  [[nodiscard]] Elf* handle() const { return elf_; }  // null unless is_elf()
+
+  [[nodiscard]] bool is_elf() const { return elf_ != nullptr; }
   [[nodiscard]] bool same_machine_as(const ElfFile& other) const;
 
   // The dynamic loader that the file asks for, or "".
-  std::string interpreter();
+  [[nodiscard]] std::string interpreter() const;
 
   // The address, as linked, of the byte at a file offset.
-  std::optional<std::uint64_t> address_of(std::uint64_t offset);
+  [[nodiscard]] std::optional<std::uint64_t> address_of(std::uint64_t offset) const;
 
   // The functions defined in the table SHT_DYNSYM or SHT_SYMTAB.
-  std::vector<Function> functions(std::uint32_t table_type);
+  [[nodiscard]] std::vector<Function> functions(std::uint32_t table_type) const;
+
+  // The bytes of the build ID, or "".
+  [[nodiscard]] std::string build_id() const;
+
+  // The CRC of the whole file, as .gnu_debuglink records it.
+  [[nodiscard]] std::uint32_t checksum() const;
 
  private:
-  template <typename T>
-  std::vector<T> read(std::uint64_t offset, std::uint64_t count);
-  std::string read_text(std::uint64_t offset, std::uint64_t size);
-
-  std::ifstream file_;
-  std::uint64_t size_ = 0;
-  Elf64_Ehdr header_{};
-  std::vector<Elf64_Phdr> segments_;
+  std::filesystem::path path_;
+  int descriptor_ = -1;
+  Elf* elf_ = nullptr;
 };
 
 }  // namespace lfalloc::command

@@ -8,6 +8,7 @@
 
 #include <array>
 #include <cstdlib>
+#include <fstream>
 #include <sstream>
 
 #include "command/elf_file.hpp"
@@ -59,8 +60,8 @@ std::string privilege_obstacle(const fs::path& path) {
 }
 
 std::string linkage_obstacle(const fs::path& path) {
-  ElfFile program(path);
-  ElfFile self("/proc/self/exe");
+  const ElfFile program(path);
+  const ElfFile self("/proc/self/exe");
   if (!program.is_elf() || !self.is_elf()) return "";
   if (!program.same_machine_as(self)) return "is built for another architecture";
   const std::string loader = program.interpreter();

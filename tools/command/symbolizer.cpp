@@ -5,100 +5,106 @@
 
 #include <algorithm>
 #include <cstdlib>
-#include <sstream>
 #include <utility>
 
+#include "command/debug_file.hpp"
+#include "command/debug_info.hpp"
 #include "command/elf_file.hpp"
-#include "runner/process.hpp"
+#include "command/range_map.hpp"
 
 namespace lfalloc::command {
 namespace {
 
-// The frames to fill in, by the address of their call as linked.
-using Calls = std::map<std::uint64_t, std::vector<Frame>*>;
-
-std::string demangle(const std::string& name) {
-  if (!name.starts_with("_Z")) return name;  // or a C function named `d` becomes `double`
+// Without a symbol's version, or a suffix such as .cold for a part or copy of a C++ function.
+std::string demangle(const std::string& symbol) {
+  // Or a C function named `d` becomes `double`.
+  if (!symbol.starts_with("_Z")) return symbol.substr(0, symbol.find('@'));
+  const std::string name = symbol.substr(0, symbol.find_first_of("@."));
   char* plain = abi::__cxa_demangle(name.c_str(), nullptr, nullptr, nullptr);
-  std::string result = plain != nullptr ? plain : name;
+  std::string result = plain != nullptr ? plain : symbol;
   std::free(plain);
   return result;
 }
 
-void add_names(ElfFile& file, const Calls& calls) {
-  for (const std::uint32_t table : {std::uint32_t{SHT_SYMTAB}, std::uint32_t{SHT_DYNSYM}}) {
-    for (const ElfFile::Function& function : file.functions(table)) {
-      for (auto call = calls.lower_bound(function.address);
-           call != calls.end() && call->first - function.address < function.size; ++call) {
-        call->second->front().function = demangle(function.name);
-      }
-    }
-  }
-}
-
-// addr2line echoes each address, then gives a function and a source line for each inlined call.
-// Without debug information it guesses the nearest symbol, so such answers are left out.
-void read_source_lines(const std::string& answer, const Calls& calls) {
-  std::istringstream lines(answer);
-  std::vector<Frame>* frames = nullptr;
-  bool first = false;
-  for (std::string function, source; std::getline(lines, function);) {
-    if (function.starts_with("0x")) {
-      const auto call = calls.find(std::strtoull(function.c_str(), nullptr, 16));
-      frames = call != calls.end() ? call->second : nullptr;
-      first = true;
-    } else if (std::getline(lines, source) && frames != nullptr && !source.ends_with('?') &&
-               !source.starts_with("??")) {
-      const Frame frame{demangle(function), source.substr(0, source.find(" (discriminator")),
-                        frames->front().object};
-      if (std::exchange(first, false)) frames->clear();
-      frames->push_back(frame);
-    }
-  }
-}
-
-void add_source_lines(const std::string& path, const Calls& calls) {
-  constexpr size_t kMostArguments = 10'000;
-  for (auto call = calls.begin(); call != calls.end();) {
-    runner::Command addr2line{.arguments = {"addr2line", "-afi", "-e", path},
-                              .environment = {{"DEBUGINFOD_URLS", ""}},
-                              .capture_output = true};
-    for (; call != calls.end() && addr2line.arguments.size() < kMostArguments; ++call) {
-      addr2line.arguments.push_back(fmt::format("{:#x}", call->first));
-    }
-    read_source_lines(runner::run_once(addr2line).sample.output, calls);
-  }
-}
-
-void symbolize_mapping(const Mapping& mapping, Symbols& symbols) {
-  ElfFile file(mapping.file);
-  const std::string object = std::filesystem::path(mapping.file).filename();
-  Calls calls;
-  for (auto entry = symbols.upper_bound(mapping.start);
-       entry != symbols.end() && entry->first <= mapping.end; ++entry) {
-    // The byte before a return address belongs to the call.
-    const std::uint64_t offset = entry->first - 1 - mapping.start + mapping.offset;
-    const std::uint64_t address = file.address_of(offset).value_or(offset);
-    entry->second = {{fmt::format("{}+{:#x}", object, address), "", object}};
-    calls[address] = &entry->second;
-  }
-  if (calls.empty()) return;
-  add_names(file, calls);
-  add_source_lines(mapping.file, calls);
-}
-
 }  // namespace
 
-Symbols symbolize(const HeapProfile& profile) {
-  Symbols symbols;
-  for (const HeapProfile::Stack& stack : profile.stacks) {
-    for (const std::uint64_t address : stack.return_addresses) {
-      auto& frames = symbols[address];
-      if (frames.empty()) frames = {{fmt::format("{:#x}", address), "", ""}};
+// A program or library, with its separate debug file if it needs and has one.
+class Symbolizer::Object {
+ public:
+  Object(const std::string& path, const std::filesystem::path& debug_root)
+      : file_(path), debug_info_(std::make_unique<DebugInfo>(file_, debug_root)) {
+    add_symbols(file_, SHT_DYNSYM);
+    add_symbols(file_, SHT_SYMTAB);
+    if (debug_info_->empty()) debug_file_ = find_debug_file(file_, debug_root);
+    if (debug_file_) {
+      debug_info_ = std::make_unique<DebugInfo>(*debug_file_, debug_root);
+      add_symbols(*debug_file_, SHT_SYMTAB);
     }
   }
-  for (const Mapping& mapping : profile.code) symbolize_mapping(mapping, symbols);
-  return symbols;
+
+  std::vector<Frame> frames_at(std::uint64_t offset) {
+    const std::string object = file_.path().filename();
+    const std::optional<std::uint64_t> address = file_.address_of(offset);
+    const std::string nameless = fmt::format("{}+{:#x}", object, address.value_or(offset));
+    if (!address) return {{nameless, "", object}};
+
+    std::vector<DebugInfo::Call> calls = debug_info_->calls_at(*address);
+    // The symbol is that of the outermost function, and if mangled it has the parameters too.
+    DebugInfo::Call& outermost = calls.back();
+    const std::string* symbol = symbol_at_.find(*address);
+    if (symbol != nullptr && outermost.mangled_name.empty() &&
+        (outermost.qualified_name.empty() || symbol->starts_with("_Z"))) {
+      outermost.mangled_name = *symbol;
+    }
+    std::vector<Frame> frames;
+    for (const DebugInfo::Call& call : calls) {
+      const std::string name =
+          call.mangled_name.empty() ? call.qualified_name : demangle(call.mangled_name);
+      frames.push_back({name.empty() ? nameless : name, call.source, object});
+    }
+    return frames;
+  }
+
+ private:
+  void add_symbols(const ElfFile& file, std::uint32_t table_type) {
+    std::vector<ElfFile::Function> functions = file.functions(table_type);
+    // Of aliases the shortest is the likeliest to be known, as with strdup and __strdup.
+    std::stable_sort(functions.begin(), functions.end(), [](const auto& left, const auto& right) {
+      return left.name.size() < right.name.size();
+    });
+    for (ElfFile::Function& function : functions) {
+      symbol_at_.add(function.address, function.address + function.size, std::move(function.name));
+    }
+  }
+
+  ElfFile file_;
+  std::unique_ptr<ElfFile> debug_file_;
+  std::unique_ptr<DebugInfo> debug_info_;  // of one of those two
+  RangeMap<std::string> symbol_at_;
+};
+
+Symbolizer::Symbolizer(std::vector<Mapping> code, std::filesystem::path debug_root)
+    : code_(std::move(code)), debug_root_(std::move(debug_root)) {}
+Symbolizer::Symbolizer(Symbolizer&&) noexcept = default;
+Symbolizer& Symbolizer::operator=(Symbolizer&&) noexcept = default;
+Symbolizer::~Symbolizer() = default;
+
+const std::vector<Frame>& Symbolizer::frames_at(std::uint64_t return_address) {
+  std::vector<Frame>& frames = frames_[return_address];
+  if (frames.empty()) frames = look_up(return_address);
+  return frames;
+}
+
+std::vector<Frame> Symbolizer::look_up(std::uint64_t return_address) {
+  // The byte before a return address belongs to the call.
+  const std::uint64_t call = return_address - 1;
+  for (const Mapping& mapping : code_) {
+    if (call < mapping.start || call >= mapping.end) continue;
+    std::unique_ptr<Object>& object = objects_[mapping.file];
+    if (!object) object = std::make_unique<Object>(mapping.file, debug_root_);
+    return object->frames_at(call - mapping.start + mapping.offset);
+  }
+  return {{fmt::format("{:#x}", return_address), "", ""}};
 }
 
 }  // namespace lfalloc::command

@@ -1,26 +1,46 @@
-// Turns a profile's return addresses into names.
+// Turns a process's return addresses into names, from the files on this machine alone.
 #pragma once
 
 #include <cstdint>
+#include <filesystem>
 #include <map>
+#include <memory>
 #include <string>
 #include <vector>
 
-#include "command/heap_profile.hpp"
+#include "command/memory_map.hpp"
 
 namespace lfalloc::command {
 
+// The text is as the files have it: pass it through for_terminal to print it.
 struct Frame {
   std::string function;  // "object+0x1234" if no symbol covers the address
   std::string source;    // "file:line", if there is debug information
   std::string object;    // the file name of the program or library
 };
 
-// An address stands for several frames, innermost first, where calls were inlined.
-using Symbols = std::map<std::uint64_t, std::vector<Frame>>;
+class Symbolizer {
+ public:
+  // Separate debug files are looked for beside each file and under `debug_root`.
+  explicit Symbolizer(std::vector<Mapping> code,
+                      std::filesystem::path debug_root = "/usr/lib/debug");
+  Symbolizer(Symbolizer&&) noexcept;
+  Symbolizer& operator=(Symbolizer&&) noexcept;
+  ~Symbolizer();
 
-// Has an entry for every address in the profile. Names come from symbol tables; source lines and
-// inlined calls come from addr2line, if that is installed.
-Symbols symbolize(const HeapProfile& profile);
+  // The frames of the instruction before the address, innermost first: several where calls were
+  // inlined, and never none. They last as long as the symbolizer.
+  const std::vector<Frame>& frames_at(std::uint64_t return_address);
+
+ private:
+  class Object;
+
+  std::vector<Frame> look_up(std::uint64_t return_address);
+
+  std::vector<Mapping> code_;
+  std::filesystem::path debug_root_;
+  std::map<std::string, std::unique_ptr<Object>> objects_;  // by path, opened on first use
+  std::map<std::uint64_t, std::vector<Frame>> frames_;
+};
 
 }  // namespace lfalloc::command

@@ -1,6 +1,7 @@
 #include "command/top_sites.hpp"
 
 #include <algorithm>
+#include <map>
 
 #include "command/plain_text.hpp"
 #include "command/symbolizer.hpp"
@@ -46,18 +47,18 @@ std::string label(const Frame& frame) {
 }
 
 // The site and its caller; the caller is empty if there is none worth showing.
-std::pair<std::string, std::string> site_of(const HeapProfile::Stack& stack,
-                                            const Symbols& symbols) {
+std::pair<std::string, std::string> site_of(const HeapProfile::Stack& stack, Symbolizer& symbols) {
   if (stack.return_addresses.empty()) return {"(unknown)", ""};
   std::string site;
   for (const std::uint64_t address : stack.return_addresses) {
-    for (const Frame& frame : symbols.at(address)) {
+    for (const Frame& frame : symbols.frames_at(address)) {
       if (is_runtime(frame) || frame.function == "_start") continue;
       if (!site.empty()) return {site, label(frame)};
       site = label(frame);
     }
   }
-  return {site.empty() ? label(symbols.at(stack.return_addresses.front()).front()) : site, ""};
+  return {site.empty() ? label(symbols.frames_at(stack.return_addresses.front()).front()) : site,
+          ""};
 }
 
 using Tally = std::map<std::string, double>;
@@ -71,7 +72,7 @@ std::vector<std::pair<std::string, double>> largest(const Tally& tally, size_t c
 }
 
 std::string ranking(const char* title, double HeapProfile::Stack::*figure,
-                    const HeapProfile& profile, const Symbols& symbols, unsigned count) {
+                    const HeapProfile& profile, Symbolizer& symbols, unsigned count) {
   Tally sites;
   std::map<std::string, Tally> callers;
   for (const HeapProfile::Stack& stack : profile.stacks) {
@@ -97,7 +98,7 @@ std::string ranking(const char* title, double HeapProfile::Stack::*figure,
 
 std::string top_sites(const HeapProfile& profile, unsigned count) {
   using Stack = HeapProfile::Stack;
-  const Symbols symbols = symbolize(profile);
+  Symbolizer symbols(profile.code);
   return ranking("Still live", &Stack::live_bytes, profile, symbols, count) + '\n' +
          ranking("Allocated in all", &Stack::allocated_bytes, profile, symbols, count);
 }
