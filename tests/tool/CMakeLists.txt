@@ -16,8 +16,9 @@ target_compile_options(subject_dynamic PRIVATE -fno-pie)
 target_link_options(subject_dynamic PRIVATE -no-pie)
 
 lfalloc_test_executable(tool_tests
-  compare_test.cpp installation_test.cpp run_test.cpp runner_test.cpp usage_test.cpp)
-target_link_libraries(tool_tests PRIVATE lfalloc_runner)
+  compare_test.cpp installation_test.cpp plain_text_test.cpp run_test.cpp runner_test.cpp
+  symbolizer_test.cpp usage_test.cpp)
+target_link_libraries(tool_tests PRIVATE lfalloc_runner lfalloc_symbols)
 target_compile_definitions(tool_tests PRIVATE
   TOOL="$<TARGET_FILE:lfalloc_command>" LIBRARY="$<TARGET_FILE:lfalloc>"
   PROGRAMS="$<TARGET_FILE_DIR:subject_dynamic>" BUILD="${PROJECT_BINARY_DIR}"
@@ -25,4 +26,7 @@ target_compile_definitions(tool_tests PRIVATE
   LIBDIR="${CMAKE_INSTALL_LIBDIR}" MANDIR="${CMAKE_INSTALL_MANDIR}")
 add_dependencies(tool_tests
   lfalloc_command subject_dynamic subject_static subject_own_malloc subject_other_malloc)
-lfalloc_add_test(tool COMMAND tool_tests LABELS tool)
+lfalloc_add_test(tool COMMAND tool_tests --filenames-as-tags "~[#symbolizer_test]" LABELS tool)
+# These compile programs and never load the allocator, so one run is enough.
+add_test(NAME tool.symbolizer COMMAND tool_tests --filenames-as-tags "[#symbolizer_test]")
+set_tests_properties(tool.symbolizer PROPERTIES LABELS tool TIMEOUT 300)
