@@ -7,6 +7,7 @@
 #   heap      the calls, which choose among those
 #   checks    what the layers above call through checks/hooks.hpp: basic, hardened or checked
 #   inspect   statistics and heap profiles
+#   guards    guard pages and red zones around some blocks, and the reports on them
 #   pool      pools that own their memory: the slabs' stacks on a buffer or an upstream resource
 #   api       the lfalloc_* calls; api/replace has malloc's names and operator new, and api/static
 #             what only the static libraries need
@@ -31,7 +32,7 @@ function(lfalloc_add_objects name)
   elseif(arg_HARDENED)
     set(checks hardened)
   endif()
-  set(folders platform pages slabs cache large heap checks checks/${checks} inspect pool api)
+  set(folders platform pages slabs cache large heap checks checks/${checks} inspect guards pool api)
   if(arg_REPLACE_MALLOC)
     list(APPEND folders api/replace)
   endif()

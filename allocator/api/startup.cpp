@@ -4,6 +4,7 @@
 #include <lfalloc/lfalloc.h>
 
 #include "api/c_calls.hpp"
+#include "guards/guards.hpp"
 #include "heap/background_purger.hpp"
 #include "heap/thread_state.hpp"
 #include "inspect/reports.hpp"
@@ -48,6 +49,7 @@ bool is_displaced() {
     (Message() << "LFALLOC_BACKGROUND_PURGE: cannot start the thread; going on without").print();
   }
   inspect::prepare_reports();
+  guards::prepare();
   if (settings.verbose.load(kRelaxed)) {
     (Message() << "version " LFALLOC_VERSION
                << (heap::is_process_malloc() ? " is active"

@@ -37,10 +37,9 @@ List link_fresh_blocks_after(void* first, std::size_t count, std::size_t bytes) 
 
 }  // namespace
 
-void ThreadCache::open(bool serves_inline) {
+void ThreadCache::open() {
   LFALLOC_ASSERT(!changing_);
-  key_for_size_ = {};
-  if (serves_inline) learn_classes();
+  learn_classes();
   policy_.start(coarse_now());
   is_dropping_ = false;
   unparks_until_look_ = 0;

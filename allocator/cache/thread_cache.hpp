@@ -23,9 +23,14 @@ inline std::uint32_t coarse_now() { return static_cast<std::uint32_t>(os::millis
 //   bin length <= the policy's room for it
 class ThreadCache {
  public:
-  // Prepares an empty cache for a new thread. Without `serves_inline` every size has key 0, whose
-  // bin is always empty.
-  void open(bool serves_inline);
+  // Prepares an empty cache for a new thread.
+  void open();
+  // Without this every size has key 0, whose bin is always empty.
+  void serve_inline(bool wanted) {
+    if (wanted == (key_for_size_[0] != 0)) return;
+    key_for_size_ = {};
+    if (wanted) learn_classes();
+  }
 
   Bin& bin(SizeClass size_class) { return bins_[size_class]; }
   // `size` is at most kMostInlineBytes.

@@ -13,6 +13,8 @@ struct ThreadState {
   std::size_t gate;
   ThreadCache* cache;
   std::size_t bytes_until_sample;
+  // 0 while no countdown runs.
+  std::size_t calls_until_guard;
   bool sampling;
   // Counts up to kCallsBeforeCache.
   std::uint16_t direct_calls;

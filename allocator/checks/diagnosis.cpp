@@ -33,10 +33,10 @@ Target target_outside_slabs(const void* address) {
 }  // namespace
 
 void report_target(Target target, const void* address, Call call) {
-  if (target == Target::kInsideBlock) report_misuse("pointer into the middle of a block", address);
+  if (target == Target::kInsideBlock) report_misuse(kInsideBlock, address);
   if (target != Target::kFreedBlock) report_invalid_pointer(address);
   if (call == Call::kFree) report_double_free(address);
-  report_misuse("freed block passed to realloc or malloc_usable_size", address);
+  report_misuse(kQueryOfFreedBlock, address);
 }
 
 void report_stray_pointer(const void* address, Call call) {

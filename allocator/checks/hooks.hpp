@@ -29,8 +29,9 @@ void require_live(const void* block, std::size_t size_class);
 // An accepted block that does not go into a bin, and so may stay unlinked for a while.
 void hold_unlinked(void* block, std::size_t size_class);
 
-// A block for the program, before it is zeroed. The first is for the inline path, which has loaded
-// its link. A fresh block has never been free.
+// A block for the program, before it is zeroed. The first two are for the inline path, which
+// leaves a block that does not look intact to the third. A fresh block has never been free.
+bool looks_intact(const void* block);
 void hand_out_inline(void* block);
 void hand_out(void* block, std::size_t size_class, bool fresh);
 
@@ -58,6 +59,7 @@ bool may_purge_gaps();
 // Each also defines:
 //
 //   kLibraryName        what LFALLOC_VERBOSE adds to the version
+//   kHasNoInlineFree    whether every free takes the slow path, which red zones need
 //   kTestsPoolBlocks    whether an owning pool tests that a pointer is a block's start
 //   kParksLargeBlocks   whether a freed large block may wait in a thread's cache
 //   kSpareBytes         how much free address space stays mapped

@@ -1,6 +1,7 @@
 // Allocation, past the inline path.
 #include <cstring>
 
+#include "heap/guarding.hpp"
 #include "heap/heap.hpp"
 #include "heap/observer.hpp"
 #include "heap/upkeep.hpp"
@@ -138,11 +139,18 @@ using pages::Fill;
   return allocate_in_class(size_class, fill == Fill::kZero ? size : rounded, alignment, fill);
 }
 
+[[gnu::noinline]] void* allocate_near_guard(std::size_t size, std::size_t alignment, Fill fill) {
+  const bool zeroed = fill == Fill::kZero;
+  void* block =
+      t_thread.calls_until_guard != 0 ? count_towards_guard(size, alignment, zeroed) : nullptr;
+  return block != nullptr ? block : allocate_unguarded(size, alignment, zeroed);
+}
+
 [[gnu::noinline]] void* allocate_at_sample(std::size_t size, std::size_t alignment, Fill fill) {
-  if (!restart_countdown(size)) return allocate_unsampled(size, alignment, fill);
+  if (!restart_countdown(size)) return allocate_near_guard(size, alignment, fill);
   void* block = size <= PTRDIFF_MAX ? large::allocate_large(size, alignment, fill) : nullptr;
   // Better to lose a sample than to fail where a slab has room.
-  if (block == nullptr) return allocate_unsampled(size, alignment, fill);
+  if (block == nullptr) return allocate_unguarded(size, alignment, fill == Fill::kZero);
   large::find_large(block)->sample.store(observer()->allocated(size), kRelaxed);
   return block;
 }
@@ -152,10 +160,17 @@ using pages::Fill;
   if (count_down(size)) [[unlikely]] {
     return allocate_at_sample(size, alignment, fill);
   }
+  if (t_thread.calls_until_guard != 0) [[unlikely]] {
+    return allocate_near_guard(size, alignment, fill);
+  }
   return allocate_unsampled(size, alignment, fill);
 }
 
 }  // namespace
+
+[[gnu::noinline]] void* allocate_unguarded(std::size_t size, std::size_t alignment, bool zeroed) {
+  return allocate_unsampled(size, alignment, zeroed ? Fill::kZero : Fill::kAnything);
+}
 
 [[gnu::noinline]] void* allocate_slowly(std::size_t size) {
   return allocate_any(size, 1, Fill::kAnything);

@@ -1,5 +1,6 @@
 // Freeing, past the inline path.
 #include "checks/diagnosis.hpp"
+#include "heap/guarding.hpp"
 #include "heap/heap.hpp"
 #include "heap/observer.hpp"
 #include "heap/upkeep.hpp"
@@ -96,6 +97,19 @@ bool try_park_large(pages::Descriptor& descriptor) {
   if (!checks::kParksLargeBlocks || !try_park_large(*descriptor)) free_and_tidy(*descriptor);
 }
 
+[[gnu::always_inline]] inline void deallocate_unguarded(void* block) {
+  const SizeClass size_class = slabs::class_at(block);
+  if (size_class == 0) return deallocate_whole_units(block);
+  checks::accept_free(block, size_class);
+  slabs::restore_in_class_map(block, size_class);
+  deallocate_accepted(block, size_class);
+}
+
+[[gnu::noinline]] void deallocate_among_guards(void* block) {
+  if (block != nullptr && guards()->holds(block)) return guards()->release(block);
+  deallocate_unguarded(block);
+}
+
 }  // namespace
 
 void release_large(pages::Descriptor& descriptor) {
@@ -124,11 +138,10 @@ void release_large(pages::Descriptor& descriptor) {
 }
 
 [[gnu::noinline]] void deallocate_slowly(void* block) {
-  const SizeClass size_class = slabs::class_at(block);
-  if (size_class == 0) return deallocate_whole_units(block);
-  checks::accept_free(block, size_class);
-  slabs::restore_in_class_map(block, size_class);
-  deallocate_accepted(block, size_class);
+  if (guards() != nullptr) [[unlikely]] {
+    return deallocate_among_guards(block);
+  }
+  deallocate_unguarded(block);
 }
 
 }  // namespace lfalloc::heap

@@ -9,8 +9,11 @@ namespace lfalloc::heap {
 // `alignment` is a power of two.
 void* allocate_aligned(std::size_t size, std::size_t alignment);
 void* allocate_zeroed(std::size_t size);
+// Neither sampled nor guarded.
+void* allocate_unguarded(std::size_t size, std::size_t alignment, bool zeroed);
 std::size_t usable_size(const void* block);
-// Whether `address` is in one of our slabs, or starts a large block. Any address is safe.
+// Whether `address` is in one of our slabs, or starts a large or guarded block. Any address is
+// safe.
 bool owns(const void* address);
 // Whether this copy of the allocator serves the process's malloc, which it calls to find out.
 bool is_process_malloc();
@@ -40,7 +43,8 @@ void deallocate_doubtful(void* block);
 #endif
   // A learned class may lack an alignment that the size has.
   if (block == nullptr ||
-      (slabs::block_bytes(key / slabs::ClassMap::kKeyStep) & (alignment - 1)) != 0) [[unlikely]] {
+      (slabs::block_bytes(key / slabs::ClassMap::kKeyStep) & (alignment - 1)) != 0 ||
+      !checks::looks_intact(block)) [[unlikely]] {
     cache::open_gate();
     return nullptr;
   }

@@ -1,5 +1,6 @@
 #include "heap/observer.hpp"
 
+#include "heap/guarding.hpp"
 #include "platform/options.hpp"
 
 namespace lfalloc::heap {
@@ -8,6 +9,10 @@ bool restart_countdown(std::size_t size) {
   if (!options().loaded.load(kAcquire)) {
     t_thread.bytes_until_sample = 0;
     return false;
+  }
+  if (const Guards* wanted = wanted_guards()) {
+    if (guards() == nullptr) g_guards.store(wanted, kRelease);
+    consider_guarding();
   }
   const Observer* current = wanted_observer();
   if (current == nullptr) {
@@ -22,7 +27,7 @@ bool restart_countdown(std::size_t size) {
     if (!count_down(size)) return false;
   }
   t_thread.bytes_until_sample = current->next_interval();
-  return true;
+  return size != 0;
 }
 
 }  // namespace lfalloc::heap

@@ -25,9 +25,11 @@ inline const Observer* observer() { return g_observer.load(kAcquire); }
 const Observer* wanted_observer();
 
 // Counts an allocation that missed the inline path. If this returns true, restart_countdown() says
-// whether the allocation is to be sampled.
+// whether the allocation is to be sampled. A thread's first allocation gets there too, which is
+// when it learns of the guards.
 inline bool count_down(std::size_t size) {
-  return __builtin_sub_overflow(t_thread.bytes_until_sample, size, &t_thread.bytes_until_sample);
+  return __builtin_sub_overflow(t_thread.bytes_until_sample, size, &t_thread.bytes_until_sample) ||
+         t_thread.bytes_until_sample == 0;
 }
 bool restart_countdown(std::size_t size);
 

@@ -4,6 +4,7 @@
 #include <cstring>
 
 #include "checks/diagnosis.hpp"
+#include "heap/guarding.hpp"
 #include "heap/heap.hpp"
 #include "heap/observer.hpp"
 #include "heap/upkeep.hpp"
@@ -123,6 +124,9 @@ void* move_slab_block(void* block, std::size_t size, SizeClass size_class) {
 }  // namespace
 
 [[gnu::noinline]] void* reallocate_slowly(void* block, std::size_t size) {
+  if (is_guarded(block)) [[unlikely]] {
+    return reallocate_guarded(block, size);
+  }
   const SizeClass size_class = slabs::class_at(block);
   if (size_class == 0) return reallocate_large(block, size);
   checks::require_live(block, size_class);
@@ -131,6 +135,7 @@ void* move_slab_block(void* block, std::size_t size, SizeClass size_class) {
 
 std::size_t usable_size(const void* block) {
   if (block == nullptr) return 0;
+  if (is_guarded(block)) return guards()->size_of(block);
   const SizeClass size_class = slabs::class_at(block);
   if (size_class == 0) return large::large_bytes(large_descriptor(block));
   checks::require_live(block, size_class);
@@ -138,7 +143,8 @@ std::size_t usable_size(const void* block) {
 }
 
 bool owns(const void* address) {
-  return slabs::class_at(address) != 0 || large::find_large(address) != nullptr;
+  return slabs::class_at(address) != 0 || large::find_large(address) != nullptr ||
+         is_guarded(address);
 }
 
 bool is_process_malloc() {

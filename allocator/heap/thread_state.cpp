@@ -56,12 +56,20 @@ void attach_cache() {
   if (t_thread.asked_for_cache.exchange(true, kSeqCst)) return;
   cache::CacheRecord* record = cache::acquire_record(&t_thread, exit_key_number() != kNoKey);
   if (record == nullptr) return;
-  record->cache.open(wanted_observer() == nullptr);
+  record->cache.open();
   t_thread.cache = &record->cache;
   cache::open_gate();
+  choose_allocation_path();
 }
 
 }  // namespace
+
+void choose_allocation_path() {
+  const bool is_counting = wanted_observer() != nullptr || t_thread.calls_until_guard != 0;
+  if (!cache::try_close_gate()) return;
+  t_thread.cache->serve_inline(!is_counting);
+  cache::open_gate();
+}
 
 void prepare_thread_exit_key() { exit_key_number(); }
 

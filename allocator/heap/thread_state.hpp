@@ -29,6 +29,9 @@ inline bool count_direct_call() {
   }
 }
 
+// Keeps the thread off malloc's inline path while its allocations have to be counted.
+void choose_allocation_path();
+
 // Takes the thread-exit key early, while it is likely to be one that needs no allocation.
 void prepare_thread_exit_key();
 

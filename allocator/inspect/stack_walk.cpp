@@ -78,6 +78,7 @@ struct Frame {
   std::uintptr_t instruction;  // inside the call, or at the instruction that a signal interrupted
   std::uintptr_t stack_pointer;
   std::uintptr_t frame_pointer;
+  std::uintptr_t link_register = 0;  // known only where a signal interrupted AArch64 code
 };
 
 [[gnu::always_inline]] inline Frame current_frame() {
@@ -110,6 +111,10 @@ std::optional<Frame> caller_of(const Frame& frame, const FrameRule& rule, StackR
   };
   caller_stack = locate(rule.caller_stack, rule.caller_stack_offset);
   if (rule.indirect) caller_stack = stack.read(caller_stack).value_or(0);
+  // A function that has not saved its return address may have no frame either.
+  if (frame.link_register != 0 && rule.return_address <= Anchor::kUnchanged && caller_stack != 0) {
+    return Frame{without_signature(frame.link_register) - 1, caller_stack, frame.frame_pointer};
+  }
   // Only a signal handler may be on another stack than its caller.
   if (caller_stack <= (rule.is_signal_frame ? 0 : frame.stack_pointer)) return std::nullopt;
 
@@ -128,12 +133,12 @@ bool is_our_library(std::string_view path) {
   return std::string_view(slash.base(), path.end()).starts_with("liblfalloc");
 }
 
-}  // namespace
-
-[[gnu::noinline]] std::size_t walk_stack(std::span<std::uintptr_t> addresses, std::size_t skipped) {
+// `stack_in_use` is an address that is known to be readable.
+[[gnu::always_inline]] inline std::size_t walk_from(Frame frame, std::uintptr_t stack_in_use,
+                                                    std::span<std::uintptr_t> addresses,
+                                                    std::size_t skipped) {
   RuleCache* cache = g_rule_cache.get();
-  Frame frame = current_frame();
-  StackReader stack(frame.stack_pointer);
+  StackReader stack(stack_in_use);
   LoadedObject object = object_at(frame.instruction);
   const void* own_table = is_our_library(object.name) ? object.table : nullptr;
   std::size_t depth = 0;
@@ -148,6 +153,27 @@ bool is_our_library(std::string_view path) {
     if (depth == addresses.size()) break;
   }
   return depth;
+}
+
+}  // namespace
+
+[[gnu::noinline]] std::size_t walk_stack(std::span<std::uintptr_t> addresses, std::size_t skipped) {
+  const Frame frame = current_frame();
+  return walk_from(frame, frame.stack_pointer, addresses, skipped);
+}
+
+std::size_t walk_interrupted_stack(std::span<std::uintptr_t> addresses, const ucontext_t& context) {
+  const mcontext_t& saved = context.uc_mcontext;
+#ifdef __x86_64__
+  const auto value = [&saved](int number) {
+    return static_cast<std::uintptr_t>(saved.gregs[number]);
+  };
+  const Frame frame{value(REG_RIP), value(REG_RSP), value(REG_RBP)};
+#else
+  const Frame frame{saved.pc, saved.sp, saved.regs[29], saved.regs[30]};
+#endif
+  addresses.front() = frame.instruction + 1;
+  return 1 + walk_from(frame, address_of(&frame), addresses.subspan(1), 0);
 }
 
 }  // namespace lfalloc::inspect

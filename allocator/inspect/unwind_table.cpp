@@ -73,7 +73,7 @@ std::optional<std::uint8_t> read_common_entry(DwarfReader reader, UnwindEntry& e
 LoadedObject object_at(std::uintptr_t address) {
   dl_find_object object;
   if (_dl_find_object(reinterpret_cast<void*>(address), &object) != 0) return {};
-  return {object.dlfo_eh_frame, object.dlfo_link_map->l_name};
+  return {object.dlfo_eh_frame, object.dlfo_link_map->l_name, object.dlfo_link_map->l_addr};
 }
 
 #else  // Before glibc 2.35 there is only dl_iterate_phdr, which takes the loader's lock.
@@ -93,7 +93,7 @@ LoadedObject object_at(std::uintptr_t address) {
       if (segment.p_type == PT_GNU_EH_FRAME) table = reinterpret_cast<const void*>(start);
       holds |= segment.p_type == PT_LOAD && wanted - start < segment.p_memsz;
     }
-    if (holds) found = {table, object->dlpi_name};
+    if (holds) found = {table, object->dlpi_name, object->dlpi_addr};
     return holds;
   };
   dl_iterate_phdr(visit, &search);

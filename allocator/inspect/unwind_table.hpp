@@ -10,6 +10,7 @@ namespace lfalloc::inspect {
 struct LoadedObject {
   const void* table = nullptr;  // its .eh_frame_hdr, if it has one
   const char* name = "";
+  std::uintptr_t bias = 0;  // how far it lies from its addresses as linked
 };
 
 // The program or library that holds `address`. Any address is safe.

@@ -39,7 +39,7 @@ struct alignas(kCacheLine) Descriptor {
   // In a first unit: where the block starts, and how long its run is.
   Atomic<std::byte*> start{nullptr};
   Atomic<std::size_t> units{0};
-  // The observer's record, if the block was sampled.
+  // The observer's record, if the block was sampled; or the slot of a guarded block.
   Atomic<void*> sample{nullptr};
 };
 

@@ -40,15 +40,17 @@ void Message::print() {
 }
 
 void report_misuse(const char* cause, const void* address) {
-  (Message() << cause << ": " << address).print();
+  if (auto* reporter = g_misuse_reporter.load(kAcquire)) {
+    reporter(cause, address);
+  } else {
+    (Message() << cause << ": " << address).print();
+  }
   std::abort();
 }
 
 void report_double_free(const void* block) { report_misuse("double free", block); }
 
-void report_invalid_pointer(const void* address) {
-  report_misuse("invalid pointer (not from this allocator, or a double free)", address);
-}
+void report_invalid_pointer(const void* address) { report_misuse(kInvalidPointer, address); }
 
 void report_assertion(const char* condition, const char* file, int line) {
   (Message() << "assertion failed: " << condition << " (" << file << ":"

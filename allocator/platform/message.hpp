@@ -5,6 +5,8 @@
 #include <cstddef>
 #include <string_view>
 
+#include "platform/base.hpp"
+
 namespace lfalloc {
 
 // Starts with "lfalloc: ". What does not fit is cut, and control characters become '?'.
@@ -20,9 +22,18 @@ class Message {
  private:
   Message& append_digits(std::size_t number, unsigned base);
 
-  std::array<char, 256> text_;
+  std::array<char, 320> text_;
   std::size_t length_ = 0;
 };
+
+inline constexpr char kInvalidPointer[] =
+    "invalid pointer (not from this allocator, or a double free)";
+inline constexpr char kInsideBlock[] = "pointer into the middle of a block";
+inline constexpr char kQueryOfFreedBlock[] = "freed block passed to realloc or malloc_usable_size";
+
+// While blocks are being guarded, this prints report_misuse()'s line, and stacks after it.
+inline constinit Atomic<void (*)(const char* cause, const void* address)> g_misuse_reporter{
+    nullptr};
 
 // Prints "lfalloc: <cause>: <address>" and aborts.
 [[noreturn, gnu::cold, gnu::noinline]] void report_misuse(const char* cause, const void* address);

@@ -86,6 +86,27 @@ const char* doubt_interval(std::string_view text) {
   return "is in bytes, which multiplies the heap's size; add the unit that you mean, K or B";
 }
 
+std::optional<Guarding> parse_guarding(std::string_view text) {
+  if (is_word(trimmed(text), "all")) return Guarding::kAll;
+  const std::optional<bool> on = parse_switch(text);
+  if (!on) return std::nullopt;
+  return *on ? Guarding::kSamples : Guarding::kOff;
+}
+
+std::optional<GuardSide> parse_guard_side(std::string_view text) {
+  if (is_word(trimmed(text), "auto")) return GuardSide::kAuto;
+  if (is_word(trimmed(text), "end")) return GuardSide::kEnd;
+  if (is_word(trimmed(text), "start")) return GuardSide::kStart;
+  return std::nullopt;
+}
+
+std::optional<std::size_t> parse_guard_interval(std::string_view text) {
+  if (is_word(trimmed(text), "auto")) return 0;
+  // "1.000" is a thousand to some.
+  const bool is_whole = is_bare_number(text) && text.find_first_of(".,") == text.npos;
+  return is_whole ? parse_interval(text) : std::nullopt;
+}
+
 template <auto kField, auto kParse>
 bool store_option(std::string_view text) {
   const auto value = kParse(text);
@@ -128,6 +149,15 @@ constexpr std::array kOptionRows = {
               "a size from 1 to 1T, such as 64K", doubt_interval},
     OptionRow{"LFALLOC_PROFILE_SIGNAL", store_option<&Options::profile_signal, parse_signal>,
               "off or a signal that can be caught and is not a fault, such as USR2"},
+    OptionRow{"LFALLOC_GUARD", store_option<&Options::guard, parse_guarding>,
+              "on, off or all (a rate goes in LFALLOC_GUARD_INTERVAL)"},
+    OptionRow{"LFALLOC_GUARD_INTERVAL",
+              store_option<&Options::guard_interval, parse_guard_interval>,
+              "auto or a whole number of allocations from 1 up, such as 5000"},
+    OptionRow{"LFALLOC_GUARD_SIDE", store_option<&Options::guard_side, parse_guard_side>,
+              "auto, end or start"},
+    OptionRow{"LFALLOC_GUARD_REPORT", store_option<&Options::guard_report, parse_prefix_or_off>,
+              "a path"},
 };
 
 // For each row, its variable's value.

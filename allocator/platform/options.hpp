@@ -7,6 +7,8 @@ namespace lfalloc {
 
 enum class HugePages : std::uint8_t { kAuto, kOn, kOff };
 enum class StatsFormat : std::uint8_t { kOff, kText, kJson };
+enum class Guarding : std::uint8_t { kOff, kSamples, kAll };
+enum class GuardSide : std::uint8_t { kAuto, kEnd, kStart };
 
 inline constexpr std::size_t kAutomatic = SIZE_MAX;
 
@@ -29,6 +31,12 @@ struct alignas(kCacheLine) Options {
   // The variable's value, in the environment; null while profiling is off.
   Atomic<const char*> profile{nullptr};
   Atomic<std::size_t> profile_interval{512 * kKiB};
+  Atomic<Guarding> guard{Guarding::kOff};
+  Atomic<GuardSide> guard_side{GuardSide::kAuto};
+  // In allocations; 0 leaves the pace to the clock.
+  Atomic<std::size_t> guard_interval{0};
+  // As `profile`.
+  Atomic<const char*> guard_report{nullptr};
 };
 
 inline constinit Options g_options;

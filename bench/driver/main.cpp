@@ -12,7 +12,7 @@ namespace bench {
 namespace {
 
 struct Options {
-  std::vector<std::string> contenders{"lfalloc",  kDirectMode, "glibc",
+  std::vector<std::string> contenders{"lfalloc",  kDirectMode, "lfalloc-hardened", "glibc",
                                       "jemalloc", "mimalloc",  "tcmalloc"};
   std::vector<std::string> sections;
   std::string pattern;
@@ -25,8 +25,9 @@ struct Options {
 
 void declare(CLI::App& app, Options& options) {
   app.add_option("-c,--contenders", options.contenders,
-                 "lfalloc, lfalloc-direct, glibc, jemalloc, mimalloc, tcmalloc (default: all), a "
-                 "library's path, or NAME=PATH. The others are compared with the first")
+                 "lfalloc, lfalloc-direct, lfalloc-hardened, glibc, jemalloc, mimalloc, tcmalloc "
+                 "(default: all), lfalloc-guarded, a library's path, or NAME=PATH. The others are "
+                 "compared with the first")
       ->delimiter(',');
   app.add_option("-s,--sections", options.sections, "Only these sections")
       ->delimiter(',')
@@ -45,6 +46,9 @@ void declare(CLI::App& app, Options& options) {
 runner::Contender parse_contender(const std::string& text) {
   if (text == kDirectMode) {
     return {kDirectMode, runner::lfalloc_contender().library, {{"LFALLOC_THREAD_CACHE", "off"}}};
+  }
+  if (text == "lfalloc-guarded") {
+    return {text, runner::lfalloc_contender().library, {{"LFALLOC_GUARD", "on"}}};
   }
   const size_t equals = text.find('=');
   if (equals == std::string::npos || equals > text.find('/')) return runner::find_contender(text);

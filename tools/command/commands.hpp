@@ -8,6 +8,7 @@ namespace lfalloc::command {
 
 using Words = std::vector<std::string>;
 
+inline constexpr int kBugFound = 99;
 // As for env and timeout, these keep clear of the statuses that programs use.
 inline constexpr int kOwnFailure = 125;
 inline constexpr int kCannotExecute = 126;
@@ -17,8 +18,16 @@ struct RunOptions {
   std::string library;  // empty for the one that came with the command
   std::string stats;    // empty, "text" or "json"
   bool verbose = false;
+  bool hardened = false;
+  bool guard = false;
 };
 int run(const RunOptions& options, const Words& command);
+
+struct CheckOptions {
+  bool thorough = false;
+  bool underflow = false;
+};
+int check(const CheckOptions& options, const Words& command);
 
 struct CompareOptions {
   unsigned rounds = 10;

@@ -10,6 +10,7 @@
 #include <cstring>
 #include <system_error>
 
+#include "command/plain_text.hpp"
 #include "command/preload_obstacle.hpp"
 
 namespace lfalloc::command {
@@ -33,11 +34,13 @@ void become(const Words& command, const runner::Environment& environment) {
   argv.push_back(nullptr);
   execvp(argv[0], argv.data());
   const int error = errno;
-  fmt::print(stderr, "lfalloc: cannot run {}: {}\n", command.front(), std::strerror(error));
+  fmt::print(stderr, "lfalloc: cannot run {}: {}\n", for_terminal(command.front()),
+             std::strerror(error));
   _exit(error == ENOENT ? kNotFound : kCannotExecute);
 }
 
-int supervise(const Words& command, const runner::Environment& environment) {
+int supervise(const Words& command, const runner::Environment& environment,
+              const std::function<void()>& look_around) {
   sigset_t handled;
   sigset_t original;
   sigfillset(&handled);
@@ -59,7 +62,9 @@ int supervise(const Words& command, const runner::Environment& environment) {
   int status = 0;
   while (waitpid(child, &status, WNOHANG) == 0) {
     siginfo_t info;
-    const int signal = sigwaitinfo(&handled, &info);
+    const timespec pause{.tv_sec = 0, .tv_nsec = 200'000'000};
+    const int signal = sigtimedwait(&handled, &info, look_around ? &pause : nullptr);
+    if (signal < 0 && look_around) look_around();
     // What the terminal sends, such as Ctrl-C, has reached the child already.
     if (signal > 0 && info.si_code <= 0 && info.si_pid != child) kill(child, signal);
   }

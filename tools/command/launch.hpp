@@ -2,6 +2,7 @@
 #pragma once
 
 #include <filesystem>
+#include <functional>
 
 #include "command/commands.hpp"
 #include "runner/preload.hpp"
@@ -16,8 +17,9 @@ bool prepare_preload(runner::Environment& environment, const std::filesystem::pa
 [[noreturn]] void become(const Words& command, const runner::Environment& environment);
 
 // Runs the command as a child and returns its wait status. Meanwhile, signals that other processes
-// send to this one go on to the child.
-int supervise(const Words& command, const runner::Environment& environment);
+// send to this one go on to the child, and `look_around` is called a few times a second.
+int supervise(const Words& command, const runner::Environment& environment,
+              const std::function<void()>& look_around = {});
 
 // Ends this process in the way that a wait status describes.
 [[noreturn]] void end_like(int wait_status);

@@ -31,9 +31,21 @@ CLI::App* add_run(CLI::App& app, RunOptions& options) {
       ->option_text(" ");
   sub->add_flag("-v,--verbose", options.verbose,
                 "Have each process confirm that lfalloc is active");
-  sub->add_option("--library", options.library, "Preload this build of lfalloc instead")
+  CLI::Option* hardened =
+      sub->add_flag("--hardened", options.hardened, "Use the library that stops heap misuse");
+  sub->add_flag("--guard", options.guard, "Put guard pages around a random few blocks");
+  sub->add_option("--library", options.library, "Preload this build of lfalloc, by path or by name")
       ->type_name("FILE")
-      ->check(CLI::Validator(CLI::ExistingFile).description(""));
+      ->excludes(hardened);
+  return sub;
+}
+
+CLI::App* add_check(CLI::App& app, CheckOptions& options) {
+  CLI::App* sub = app.add_subcommand("check", "Run a program and find its heap bugs");
+  sub->add_flag("--thorough", options.thorough,
+                "Guard the blocks of busy call sites too; much slower");
+  sub->add_flag("--underflow", options.underflow,
+                "Put the guard page before each block, not after");
   return sub;
 }
 
@@ -86,7 +98,8 @@ Words parse(CLI::App& app, int argc, char** argv) {
   char** const end = argv + argc;
   char** const dashes = std::find(argv + 1, end, std::string("--"));
   app.parse(static_cast<int>(dashes - argv), argv);
-  if (app.get_subcommands().empty()) throw CLI::RequiredError("One of run, compare and profile");
+  if (app.get_subcommands().empty())
+    throw CLI::RequiredError("One of run, check, compare and profile");
   const auto undashed = static_cast<std::ptrdiff_t>(app.remaining(true).size());
   Words command(undashed > 0 || dashes == end ? dashes - undashed : dashes + 1, end);
   if (undashed > 0 && command.front().starts_with('-')) {
@@ -103,10 +116,11 @@ int dispatch(int argc, char** argv) {
   app.require_subcommand(0, 1);
   app.footer("See `lfalloc SUBCOMMAND --help` or `man lfalloc` for more.");
   RunOptions run_options;
+  CheckOptions check_options;
   CompareOptions compare_options;
   ProfileOptions profile_options;
-  for (CLI::App* sub : {add_run(app, run_options), add_compare(app, compare_options),
-                        add_profile(app, profile_options)}) {
+  for (CLI::App* sub : {add_run(app, run_options), add_check(app, check_options),
+                        add_compare(app, compare_options), add_profile(app, profile_options)}) {
     sub->prefix_command()->footer("");
   }
 
@@ -118,6 +132,7 @@ int dispatch(int argc, char** argv) {
     return app.exit(error) == 0 ? 0 : kOwnFailure;
   }
   if (app.got_subcommand("run")) return run(run_options, command);
+  if (app.got_subcommand("check")) return check(check_options, command);
   if (app.got_subcommand("compare")) return compare(compare_options, command);
   return profile(profile_options, command);
 }

@@ -43,15 +43,18 @@ class Symbolizer::Object {
   }
 
   std::vector<Frame> frames_at(std::uint64_t offset) {
-    const std::string object = file_.path().filename();
-    const std::optional<std::uint64_t> address = file_.address_of(offset);
-    const std::string nameless = fmt::format("{}+{:#x}", object, address.value_or(offset));
-    if (!address) return {{nameless, "", object}};
+    if (const std::optional<std::uint64_t> address = file_.address_of(offset)) {
+      return frames_as_linked(*address);
+    }
+    return {nameless_frame(offset)};
+  }
 
-    std::vector<DebugInfo::Call> calls = debug_info_->calls_at(*address);
+  std::vector<Frame> frames_as_linked(std::uint64_t address) {
+    const Frame nameless = nameless_frame(address);
+    std::vector<DebugInfo::Call> calls = debug_info_->calls_at(address);
     // The symbol is that of the outermost function, and if mangled it has the parameters too.
     DebugInfo::Call& outermost = calls.back();
-    const std::string* symbol = symbol_at_.find(*address);
+    const std::string* symbol = symbol_at_.find(address);
     if (symbol != nullptr && outermost.mangled_name.empty() &&
         (outermost.qualified_name.empty() || symbol->starts_with("_Z"))) {
       outermost.mangled_name = *symbol;
@@ -60,12 +63,17 @@ class Symbolizer::Object {
     for (const DebugInfo::Call& call : calls) {
       const std::string name =
           call.mangled_name.empty() ? call.qualified_name : demangle(call.mangled_name);
-      frames.push_back({name.empty() ? nameless : name, call.source, object});
+      frames.push_back({name.empty() ? nameless.function : name, call.source, nameless.object});
     }
     return frames;
   }
 
  private:
+  [[nodiscard]] Frame nameless_frame(std::uint64_t address) const {
+    const std::string object = file_.path().filename();
+    return {fmt::format("{}+{:#x}", object, address), "", object};
+  }
+
   void add_symbols(const ElfFile& file, std::uint32_t table_type) {
     std::vector<ElfFile::Function> functions = file.functions(table_type);
     // Of aliases the shortest is the likeliest to be known, as with strdup and __strdup.
@@ -95,14 +103,22 @@ const std::vector<Frame>& Symbolizer::frames_at(std::uint64_t return_address) {
   return frames;
 }
 
+std::vector<Frame> Symbolizer::frames_in(const std::string& file, std::uint64_t address) {
+  return object_of(file).frames_as_linked(address);
+}
+
+Symbolizer::Object& Symbolizer::object_of(const std::string& file) {
+  std::unique_ptr<Object>& object = objects_[file];
+  if (!object) object = std::make_unique<Object>(file, debug_root_);
+  return *object;
+}
+
 std::vector<Frame> Symbolizer::look_up(std::uint64_t return_address) {
   // The byte before a return address belongs to the call.
   const std::uint64_t call = return_address - 1;
   for (const Mapping& mapping : code_) {
     if (call < mapping.start || call >= mapping.end) continue;
-    std::unique_ptr<Object>& object = objects_[mapping.file];
-    if (!object) object = std::make_unique<Object>(mapping.file, debug_root_);
-    return object->frames_at(call - mapping.start + mapping.offset);
+    return object_of(mapping.file).frames_at(call - mapping.start + mapping.offset);
   }
   return {{fmt::format("{:#x}", return_address), "", ""}};
 }

@@ -31,10 +31,13 @@ class Symbolizer {
   // The frames of the instruction before the address, innermost first: several where calls were
   // inlined, and never none. They last as long as the symbolizer.
   const std::vector<Frame>& frames_at(std::uint64_t return_address);
+  // The same for an instruction's address as linked, in any file.
+  std::vector<Frame> frames_in(const std::string& file, std::uint64_t address);
 
  private:
   class Object;
 
+  Object& object_of(const std::string& file);
   std::vector<Frame> look_up(std::uint64_t return_address);
 
   std::vector<Mapping> code_;

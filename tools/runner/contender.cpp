@@ -44,6 +44,19 @@ std::optional<Contender> locate(const Peer& peer) {
   return std::nullopt;
 }
 
+// A file by that path comes first, then one of ours by that name, and then the loader's choice.
+std::optional<std::filesystem::path> locate_library(const std::string& name) {
+  std::error_code error;
+  if (std::filesystem::is_regular_file(name, error)) return std::filesystem::absolute(name);
+  if (name.find_first_of("/ :") != std::string::npos) return std::nullopt;
+  for (const std::string& file : {name, name + ".so", "lib" + name + ".so"}) {
+    if (file.find(".so") == std::string::npos) continue;
+    if (auto library = own_library(file)) return library;
+    if (auto library = resolve_soname(file)) return library;
+  }
+  return std::nullopt;
+}
+
 }  // namespace
 
 Contender lfalloc_contender() { return {"lfalloc", lfalloc_library()}; }
@@ -62,8 +75,15 @@ std::vector<Contender> installed_peers() {
   return found;
 }
 
+std::filesystem::path find_library(const std::string& name_or_path) {
+  if (const auto library = locate_library(name_or_path)) return *library;
+  throw std::runtime_error("'" + name_or_path +
+                           "' is neither a file nor the name of an installed library");
+}
+
 Contender find_contender(const std::string& name_or_path) {
   if (name_or_path == "lfalloc") return lfalloc_contender();
+  if (name_or_path == "lfalloc-hardened") return {name_or_path, hardened_library()};
   if (name_or_path == "glibc") return glibc_contender();
   for (const Peer& peer : known_peers()) {
     if (name_or_path != peer.name) continue;
@@ -71,13 +91,13 @@ Contender find_contender(const std::string& name_or_path) {
     throw std::runtime_error(name_or_path + " is not installed: the dynamic loader finds no " +
                              peer.sonames.front());
   }
-  std::error_code error;
-  if (!std::filesystem::is_regular_file(name_or_path, error)) {
+  const auto library = locate_library(name_or_path);
+  if (!library) {
     throw std::runtime_error("'" + name_or_path +
-                             "' is neither a library file nor one of lfalloc, glibc, jemalloc, "
-                             "mimalloc and tcmalloc");
+                             "' is neither a library file nor one of lfalloc, lfalloc-hardened, "
+                             "glibc, jemalloc, mimalloc and tcmalloc");
   }
-  return {name_or_path, std::filesystem::absolute(name_or_path)};
+  return {name_or_path, *library};
 }
 
 }  // namespace lfalloc::runner

@@ -27,7 +27,17 @@ fs::path find_own_file(const std::string& name, const fs::path& installed_folder
 }  // namespace
 
 fs::path lfalloc_library() { return find_own_file("liblfalloc.so", "."); }
+fs::path hardened_library() { return find_own_file("liblfalloc_hardened.so", "."); }
+fs::path checked_library() { return find_own_file("liblfalloc_checked.so", "."); }
 fs::path measure_program() { return find_own_file("lfalloc-measure", "lfalloc"); }
 fs::path probe_library() { return find_own_file("lfalloc-probe.so", "lfalloc"); }
+
+std::optional<fs::path> own_library(const std::string& name) {
+  try {
+    return find_own_file(name, ".");
+  } catch (const std::runtime_error&) {
+    return std::nullopt;
+  }
+}
 
 }  // namespace lfalloc::runner

@@ -4,6 +4,7 @@
 namespace lfalloc::checks {
 
 inline constexpr const char* kLibraryName = "";
+inline constexpr bool kHasNoInlineFree = false;
 inline constexpr bool kTestsPoolBlocks = false;
 inline constexpr bool kParksLargeBlocks = true;
 inline constexpr std::size_t kSpareBytes = 4 * kMiB;
@@ -22,6 +23,7 @@ inline std::uintptr_t guess_link(const void* /*block*/, std::uintptr_t word) { r
 
 inline bool try_accept_free(void* /*block*/, std::size_t /*key*/) { return true; }
 inline bool looks_live(const void* /*block*/, std::size_t /*key*/) { return true; }
+inline bool looks_intact(const void* /*block*/) { return true; }
 inline void hand_out_inline(void* /*block*/) {}
 inline void block_linked_unused(void* /*block*/) {}
 inline void block_unlinked(void* /*block*/) {}

@@ -1,4 +1,4 @@
-// The checked library's hooks, as far as they are inline. Every free takes the slow path.
+// The checked library's hooks, as far as they are inline. Every call takes the slow path.
 #pragma once
 
 #include "checks/checked/ledger.hpp"
@@ -7,6 +7,7 @@
 namespace lfalloc::checks {
 
 inline constexpr const char* kLibraryName = ", checked build";
+inline constexpr bool kHasNoInlineFree = true;
 inline constexpr bool kTestsPoolBlocks = true;
 // A large block is poisoned as it goes back to the pages.
 inline constexpr bool kParksLargeBlocks = false;
@@ -36,6 +37,8 @@ inline std::uintptr_t guess_link(const void* /*block*/, std::uintptr_t word) { r
 inline bool try_accept_free(void* /*block*/, std::size_t /*key*/) { return false; }
 inline bool looks_live(const void* /*block*/, std::size_t /*key*/) { return false; }
 inline void hold_unlinked(void* block, std::size_t /*size_class*/) { store_link(block, nullptr); }
+inline bool looks_intact(const void* /*block*/) { return false; }
+inline void hand_out_inline(void* /*block*/) {}
 inline void block_linked_unused(void* /*block*/) {}
 inline void block_unlinked(void* /*block*/) {}
 inline void large_freed(std::byte* /*run_start*/) {}

@@ -110,8 +110,6 @@ void slab_opened(std::byte* slab, SizeClass size_class) {
   std::memset(slab + pages::kUnitBytes - tail, 0, tail);
 }
 
-void hand_out_inline(void* block) { hand_out(block, slabs::class_at(block), false); }
-
 void hand_out(void* block, SizeClass size_class, bool fresh) {
   if (!fresh) check_link(block);
   const Place place(block, size_class);

@@ -7,6 +7,7 @@
 namespace lfalloc::checks {
 
 inline constexpr const char* kLibraryName = ", hardened build";
+inline constexpr bool kHasNoInlineFree = false;
 inline constexpr bool kTestsPoolBlocks = true;
 inline constexpr bool kParksLargeBlocks = true;
 inline constexpr std::size_t kSpareBytes = 4 * kMiB;
@@ -47,21 +48,19 @@ inline bool try_accept_free(void* block, std::size_t key) {
 }
 inline void hold_unlinked(void* block, std::size_t /*size_class*/) { store_link(block, nullptr); }
 
-inline void hand_out_inline(void* block) {
-  if (!is_marked_free(block)) [[unlikely]] {
-    report_write_after_free(block);
-  }
-  wipe_header(block);
+inline bool looks_intact(const void* block) {
+  return is_marked_free(block) && is_plausible_link(decode(block, header_of(block).link));
 }
+inline void hand_out_inline(void* block) { wipe_header(block); }
 inline void hand_out(void* block, std::size_t /*size_class*/, bool fresh) {
   if (fresh) return;
-  check_link(block);
-  hand_out_inline(block);
+  if (!looks_intact(block)) report_write_after_free(block);
+  wipe_header(block);
 }
 
 inline void block_linked_unused(void* block) { mark_free(block); }
 inline void block_unlinked(void* block) {
-  hand_out_inline(block);
+  hand_out(block, 0, false);
   g_block_map.forget(block);
 }
 

@@ -1,0 +1,43 @@
+#include "heap/guarding.hpp"
+
+#include <cerrno>
+#include <cstring>
+
+#include "heap/heap.hpp"
+
+namespace lfalloc::heap {
+
+[[gnu::noinline]] void consider_guarding() {
+  if (t_thread.calls_until_guard == 0) t_thread.calls_until_guard = guards()->next_countdown();
+  choose_allocation_path();
+}
+
+// A signal handler may have ended the countdown since the caller looked.
+[[gnu::noinline]] void* count_towards_guard(std::size_t size, std::size_t alignment, bool zeroed) {
+  const std::size_t left = excess(t_thread.calls_until_guard, 1);
+  t_thread.calls_until_guard = left;
+  if (left != 0) return nullptr;
+  void* block = guards()->allocate(size, alignment,
+                                   zeroed ? Guards::Purpose::kZeroed : Guards::Purpose::kPlain);
+  consider_guarding();
+  return block;
+}
+
+// A short block always moves, so that a pointer to its old place is caught. Doing that to a long
+// one would make growth in small steps take quadratic time.
+[[gnu::noinline]] void* reallocate_guarded(void* block, std::size_t size) {
+  const std::size_t old_size = guards()->size_of(block);
+  const bool is_growing = size > old_size && old_size >= pages::kUnitBytes;
+  if (is_growing && guards()->try_grow(block, size)) return block;
+  const int saved = errno;
+  void* moved = is_growing ? guards()->allocate(size, 1, Guards::Purpose::kGrowing) : nullptr;
+  if (moved == nullptr) moved = is_growing ? allocate_unguarded(size, 1, false) : allocate(size);
+  if (moved == nullptr && size > old_size) return nullptr;
+  errno = saved;
+  if (moved == nullptr) return block;
+  std::memcpy(moved, block, std::min(size, old_size));
+  guards()->release(block);
+  return moved;
+}
+
+}  // namespace lfalloc::heap
