@@ -18,12 +18,11 @@ class DelayLine {
 
   // Returns the block that has waited longest, or null.
   void* exchange(void* block) {
+    if constexpr (checks::kFreeReadsBlock) return block;
     if (blocks_[newest_] == block) report_double_free(block);
     prefetch_for_write(block);
     newest_ = (newest_ + 1) % blocks_.size();
-    void* oldest = std::exchange(blocks_[newest_], block);
-    if (oldest != nullptr) checks::check_link(oldest);
-    return oldest;
+    return std::exchange(blocks_[newest_], block);
   }
 
   template <class Visit>

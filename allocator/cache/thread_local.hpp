@@ -12,7 +12,9 @@ struct ThreadState {
   // While it is open there is a cache, and no call is using it.
   std::size_t gate;
   ThreadCache* cache;
-  std::size_t bytes_until_sample;
+  // Together, how far the next sample of the profile is.
+  std::size_t bytes_until_stop;
+  std::size_t bytes_after_stop;
   // 0 while no countdown runs.
   std::size_t calls_until_guard;
   bool sampling;

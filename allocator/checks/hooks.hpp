@@ -26,14 +26,17 @@ bool try_accept_free(void* block, std::size_t key);
 bool looks_live(const void* block, std::size_t key);
 void accept_free(void* block, std::size_t size_class);
 void require_live(const void* block, std::size_t size_class);
-// An accepted block that does not go into a bin, and so may stay unlinked for a while.
-void hold_unlinked(void* block, std::size_t size_class);
+// A block that the inline path has accepted does not go into its bin.
+void free_passes_bin(const void* block, std::size_t size_class);
 
 // A block for the program, before it is zeroed. The first two are for the inline path, which
-// leaves a block that does not look intact to the third. A fresh block has never been free.
+// leaves a block that does not look intact to the others. A fetched block has taken a long way,
+// such as a refill, and a fresh one has never been free.
 bool looks_intact(const void* block);
 void hand_out_inline(void* block);
-void hand_out(void* block, std::size_t size_class, bool fresh);
+void hand_out_cached(void* block, std::size_t size_class);
+void hand_out_fetched(void* block, std::size_t size_class);
+void hand_out_fresh(void* block, std::size_t size_class);
 
 // A block joins a list without the program having freed it, or leaves one and may be purged.
 void block_linked_unused(void* block);
@@ -60,6 +63,7 @@ bool may_purge_gaps();
 //
 //   kLibraryName        what LFALLOC_VERBOSE adds to the version
 //   kHasNoInlineFree    whether every free takes the slow path, which red zones need
+//   kFreeReadsBlock     whether a freed block is in the processor's cache already
 //   kTestsPoolBlocks    whether an owning pool tests that a pointer is a block's start
 //   kParksLargeBlocks   whether a freed large block may wait in a thread's cache
 //   kSpareBytes         how much free address space stays mapped

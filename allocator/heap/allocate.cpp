@@ -14,7 +14,7 @@ namespace {
 using pages::Fill;
 
 [[gnu::always_inline]] inline void* hand_out(void* cached_block, SizeClass size_class) {
-  checks::hand_out(cached_block, size_class, false);
+  checks::hand_out_cached(cached_block, size_class);
   return cached_block;
 }
 
@@ -55,7 +55,8 @@ using pages::Fill;
                                                         std::size_t alignment, Fill fill) {
   return with_reclaim(slabs::block_bytes(size_class), [=] {
     const slabs::Taken taken = take_block(size_class, fill == Fill::kZero);
-    if (taken) checks::hand_out(taken.first, size_class, taken.fresh);
+    if (taken && taken.fresh) checks::hand_out_fresh(taken.first, size_class);
+    if (taken && !taken.fresh) checks::hand_out_fetched(taken.first, size_class);
     if (fill == Fill::kZero && taken && !taken.zeroed) clear_block(taken.first, size);
     if (taken.fresh && taken.left == 0) note_slab_used_up(size_class, size, alignment);
     return taken.first;
@@ -159,9 +160,6 @@ using pages::Fill;
                                                  Fill fill) {
   if (count_down(size)) [[unlikely]] {
     return allocate_at_sample(size, alignment, fill);
-  }
-  if (t_thread.calls_until_guard != 0) [[unlikely]] {
-    return allocate_near_guard(size, alignment, fill);
   }
   return allocate_unsampled(size, alignment, fill);
 }

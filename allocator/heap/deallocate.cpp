@@ -27,6 +27,7 @@ bool goes_alone(const cache::ThreadCache& cache, SizeClass size_class) {
 
 [[gnu::noinline]] void park_or_overflow(void* block, cache::ThreadCache& cache,
                                         SizeClass size_class) {
+  checks::free_passes_bin(block, size_class);
   if (!goes_alone(cache, size_class) || !cache.try_park_alone(block, size_class)) {
     return overflow_bin(block, cache, size_class);
   }
@@ -48,7 +49,6 @@ bool goes_alone(const cache::ThreadCache& cache, SizeClass size_class) {
     slab.check_outstanding(block);
     return deallocate_accepted(block, size_class);
   }
-  checks::hold_unlinked(block, size_class);
   if (slabs::push_blocks(slab, size_class, {block, block, 1})) purge_if_due();
 }
 
@@ -121,7 +121,6 @@ void release_large(pages::Descriptor& descriptor) {
                                            std::size_t key) {
   const SizeClass size_class = key / slabs::ClassMap::kKeyStep;
   const std::size_t length = cache.bin_at(key).refund_push();
-  checks::hold_unlinked(block, size_class);
   if (!cache.should_delay(size_class, length)) return park_or_overflow(block, cache, size_class);
   if (void* earlier = cache.delay(block, size_class)) return turn_away_delayed(earlier, cache);
   cache::open_gate();

@@ -4,11 +4,13 @@
 #include <cstring>
 
 #include "heap/heap.hpp"
+#include "heap/observer.hpp"
 
 namespace lfalloc::heap {
 
 [[gnu::noinline]] void consider_guarding() {
   if (t_thread.calls_until_guard == 0) t_thread.calls_until_guard = guards()->next_countdown();
+  if (t_thread.calls_until_guard != 0) stop_at_next_allocation();
   choose_allocation_path();
 }
 

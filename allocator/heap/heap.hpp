@@ -72,16 +72,19 @@ void deallocate_doubtful(void* block);
   if (!accepted && !checks::try_accept_free(block, key)) [[unlikely]] {
     return deallocate_doubtful(block);
   }
+  // A block that may be cold is not written until it is known to stay in the bin.
+  if constexpr (checks::kFreeReadsBlock) slabs::set_next(block, top);
   if (!cache.bin_at(key).pay_for_push()) [[unlikely]] {
     return deallocate_past_bin(block, cache, key);
   }
-  slabs::set_next(block, top);
+  if constexpr (!checks::kFreeReadsBlock) slabs::set_next(block, top);
   std::atomic_signal_fence(kSeqCst);
   cache.bin_at(key).top = block;
   cache::open_gate();
 }
 
 [[gnu::always_inline]] inline void deallocate(void* block) {
+  if constexpr (checks::kFreeReadsBlock) prefetch_for_write(block);
   const std::size_t key = slabs::g_class_map.key_at(block);
   if (!cache::try_close_gate(key)) [[unlikely]] {
     return deallocate_slowly(block);

@@ -4,30 +4,35 @@
 #include "platform/options.hpp"
 
 namespace lfalloc::heap {
+namespace {
 
-bool restart_countdown(std::size_t size) {
-  if (!options().loaded.load(kAcquire)) {
-    t_thread.bytes_until_sample = 0;
-    return false;
-  }
-  if (const Guards* wanted = wanted_guards()) {
-    if (guards() == nullptr) g_guards.store(wanted, kRelease);
-    consider_guarding();
-  }
+// `left` is how far the sample was before this allocation.
+bool count_towards_sample(std::size_t size, std::size_t left) {
   const Observer* current = wanted_observer();
   if (current == nullptr) {
-    t_thread.bytes_until_sample = SIZE_MAX;
+    t_thread.bytes_until_stop = SIZE_MAX;
     return false;
   }
   if (observer() == nullptr) g_observer.store(current, kRelease);
   // A thread's first call only starts the countdown, or every thread's first block would be
   // sampled.
-  if (!std::exchange(t_thread.sampling, true)) {
-    t_thread.bytes_until_sample = current->next_interval();
-    if (!count_down(size)) return false;
+  if (!std::exchange(t_thread.sampling, true)) left = current->next_interval();
+  t_thread.bytes_until_stop = size > left ? current->next_interval() : left - size;
+  return size > left;
+}
+
+}  // namespace
+
+bool restart_countdown(std::size_t size) {
+  const std::size_t left = std::exchange(t_thread.bytes_until_stop, 0) + size +
+                           std::exchange(t_thread.bytes_after_stop, 0);
+  if (!options().loaded.load(kAcquire)) return false;
+  const bool is_sampled = count_towards_sample(size, left);
+  if (const Guards* wanted = wanted_guards()) {
+    if (guards() == nullptr) g_guards.store(wanted, kRelease);
+    consider_guarding();
   }
-  t_thread.bytes_until_sample = current->next_interval();
-  return size != 0;
+  return is_sampled;
 }
 
 }  // namespace lfalloc::heap

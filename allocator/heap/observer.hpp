@@ -25,13 +25,24 @@ inline const Observer* observer() { return g_observer.load(kAcquire); }
 const Observer* wanted_observer();
 
 // Counts an allocation that missed the inline path. If this returns true, restart_countdown() says
-// whether the allocation is to be sampled. A thread's first allocation gets there too, which is
-// when it learns of the guards.
+// whether the allocation is to be sampled. It does so at a thread's first allocation, which is when
+// the thread learns of the guards, and at every one while it counts towards a guard.
 inline bool count_down(std::size_t size) {
-  return __builtin_sub_overflow(t_thread.bytes_until_sample, size, &t_thread.bytes_until_sample) ||
-         t_thread.bytes_until_sample == 0;
+#ifdef __x86_64__
+  // Written out, because GCC would subtract and compare separately.
+  bool stops = false;
+  asm("subq %2, %0" : "+m"(t_thread.bytes_until_stop), "=@ccbe"(stops) : "r"(size));
+  return stops;
+#else
+  return std::exchange(t_thread.bytes_until_stop, t_thread.bytes_until_stop - size) <= size;
+#endif
 }
 bool restart_countdown(std::size_t size);
+
+// The thread's next allocation past the inline path stops, and the sample stays as far away.
+inline void stop_at_next_allocation() {
+  t_thread.bytes_after_stop += std::exchange(t_thread.bytes_until_stop, 0);
+}
 
 // Tells the observer if this large block was sampled.
 inline void end_sample(pages::Descriptor& descriptor) {

@@ -28,19 +28,18 @@ constexpr auto kStartFactors = [] {
 
 }  // namespace
 
-void accept_free(void* block, std::size_t size_class) { hold_unlinked(block, size_class); }
+void accept_free(void* block, std::size_t size_class) { free_passes_bin(block, size_class); }
 
 void require_live(const void* block, std::size_t size_class) {
   if (!may_start_block(block, size_class)) report_target(Target::kInsideBlock, block, Call::kQuery);
 }
 
-void hold_unlinked(void* block, std::size_t size_class) {
+void free_passes_bin(const void* block, std::size_t size_class) {
   if (!may_start_block(block, size_class)) report_target(Target::kInsideBlock, block, Call::kFree);
 }
 
-// An overwritten link is noticed only once it has been followed. A slab that is not in the class
-// map gets the benefit of the doubt, if it exists.
-void hand_out(void* block, std::size_t size_class, bool /*fresh*/) {
+// An overwritten link is noticed only once it has been followed.
+void hand_out_fetched(void* block, std::size_t size_class) {
   if (slabs::class_at(block) != size_class) [[unlikely]] {
     report_misuse("write to a freed block, whose link now leads to", block);
   }

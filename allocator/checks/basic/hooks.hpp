@@ -5,6 +5,7 @@ namespace lfalloc::checks {
 
 inline constexpr const char* kLibraryName = "";
 inline constexpr bool kHasNoInlineFree = false;
+inline constexpr bool kFreeReadsBlock = false;
 inline constexpr bool kTestsPoolBlocks = false;
 inline constexpr bool kParksLargeBlocks = true;
 inline constexpr std::size_t kSpareBytes = 4 * kMiB;
@@ -25,6 +26,8 @@ inline bool try_accept_free(void* /*block*/, std::size_t /*key*/) { return true;
 inline bool looks_live(const void* /*block*/, std::size_t /*key*/) { return true; }
 inline bool looks_intact(const void* /*block*/) { return true; }
 inline void hand_out_inline(void* /*block*/) {}
+inline void hand_out_cached(void* /*block*/, std::size_t /*size_class*/) {}
+inline void hand_out_fresh(void* /*block*/, std::size_t /*size_class*/) {}
 inline void block_linked_unused(void* /*block*/) {}
 inline void block_unlinked(void* /*block*/) {}
 inline void slab_opened(std::byte* /*slab*/, std::size_t /*size_class*/) {}

@@ -8,6 +8,7 @@ namespace lfalloc::checks {
 
 inline constexpr const char* kLibraryName = ", checked build";
 inline constexpr bool kHasNoInlineFree = true;
+inline constexpr bool kFreeReadsBlock = true;
 inline constexpr bool kTestsPoolBlocks = true;
 // A large block is poisoned as it goes back to the pages.
 inline constexpr bool kParksLargeBlocks = false;
@@ -36,7 +37,7 @@ inline std::uintptr_t guess_link(const void* /*block*/, std::uintptr_t word) { r
 
 inline bool try_accept_free(void* /*block*/, std::size_t /*key*/) { return false; }
 inline bool looks_live(const void* /*block*/, std::size_t /*key*/) { return false; }
-inline void hold_unlinked(void* block, std::size_t /*size_class*/) { store_link(block, nullptr); }
+inline void free_passes_bin(const void* /*block*/, std::size_t /*size_class*/) {}
 inline bool looks_intact(const void* /*block*/) { return false; }
 inline void hand_out_inline(void* /*block*/) {}
 inline void block_linked_unused(void* /*block*/) {}

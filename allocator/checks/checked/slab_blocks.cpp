@@ -110,8 +110,14 @@ void slab_opened(std::byte* slab, SizeClass size_class) {
   std::memset(slab + pages::kUnitBytes - tail, 0, tail);
 }
 
-void hand_out(void* block, SizeClass size_class, bool fresh) {
-  if (!fresh) check_link(block);
+void hand_out_cached(void* block, SizeClass size_class) { hand_out_fetched(block, size_class); }
+
+void hand_out_fetched(void* block, SizeClass size_class) {
+  check_link(block);
+  hand_out_fresh(block, size_class);
+}
+
+void hand_out_fresh(void* block, SizeClass size_class) {
   const Place place(block, size_class);
   check_poison(block, size_class);
   Atomic<std::uint16_t>& reached = reached_in(place.slab);

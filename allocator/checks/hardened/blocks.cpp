@@ -43,6 +43,8 @@ namespace {
 void accept_free(void* block, std::size_t size_class) {
   if (!looks_live(block, size_class * BlockMap::kKeyStep)) examine(block, size_class, Call::kFree);
   mark_free(block);
+  // The push that retires a slab links nothing.
+  store_link(block, nullptr);
 }
 
 void require_live(const void* block, std::size_t size_class) {

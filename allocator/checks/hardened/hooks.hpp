@@ -8,6 +8,7 @@ namespace lfalloc::checks {
 
 inline constexpr const char* kLibraryName = ", hardened build";
 inline constexpr bool kHasNoInlineFree = false;
+inline constexpr bool kFreeReadsBlock = true;
 inline constexpr bool kTestsPoolBlocks = true;
 inline constexpr bool kParksLargeBlocks = true;
 inline constexpr std::size_t kSpareBytes = 4 * kMiB;
@@ -46,21 +47,25 @@ inline bool try_accept_free(void* block, std::size_t key) {
   mark_free(block);
   return true;
 }
-inline void hold_unlinked(void* block, std::size_t /*size_class*/) { store_link(block, nullptr); }
+inline void free_passes_bin(const void* /*block*/, std::size_t /*size_class*/) {}
 
 inline bool looks_intact(const void* block) {
-  return is_marked_free(block) && is_plausible_link(decode(block, header_of(block).link));
+  return __builtin_expect(is_marked_free(block), 1) &&
+         __builtin_expect(is_plausible_link(decode(block, header_of(block).link)), 1);
 }
 inline void hand_out_inline(void* block) { wipe_header(block); }
-inline void hand_out(void* block, std::size_t /*size_class*/, bool fresh) {
-  if (fresh) return;
+inline void hand_out_cached(void* block, std::size_t /*size_class*/) {
   if (!looks_intact(block)) report_write_after_free(block);
   wipe_header(block);
 }
+inline void hand_out_fetched(void* block, std::size_t size_class) {
+  hand_out_cached(block, size_class);
+}
+inline void hand_out_fresh(void* /*block*/, std::size_t /*size_class*/) {}
 
 inline void block_linked_unused(void* block) { mark_free(block); }
 inline void block_unlinked(void* block) {
-  hand_out(block, 0, false);
+  hand_out_cached(block, 0);
   g_block_map.forget(block);
 }
 

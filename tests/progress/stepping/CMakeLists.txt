@@ -3,7 +3,7 @@
 lfalloc_test_executable(stepping_tests
   kernel.cpp library.cpp listing.cpp intruder.cpp shortcut.cpp stepper.cpp trial.cpp scenarios.cpp
   cache_scenarios.cpp page_scenarios.cpp pool_scenarios.cpp profile_scenarios.cpp
-  slab_scenarios.cpp gap_scenarios.cpp theft_scenarios.cpp thread_scenarios.cpp
+  slab_scenarios.cpp gap_scenarios.cpp guard_scenarios.cpp theft_scenarios.cpp thread_scenarios.cpp
   address_space_test.cpp coverage_test.cpp exit_test.cpp interrupt_test.cpp)
 target_include_directories(stepping_tests PRIVATE ${LFALLOC_ALLOCATOR_DIR})
 target_link_libraries(stepping_tests PRIVATE ${CMAKE_DL_LIBS})

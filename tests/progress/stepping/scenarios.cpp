@@ -91,8 +91,9 @@ std::vector<Scenario> all_scenarios() {
   // The other layers take the same paths with and without thread caches.
   if (!has_thread_caches() && !is_long_mode()) return slab_scenarios();
   std::vector<Scenario> all;
-  for (const auto group : {slab_scenarios, gap_scenarios, cache_scenarios, theft_scenarios,
-                           page_scenarios, thread_scenarios, pool_scenarios, profile_scenarios}) {
+  for (const auto group :
+       {slab_scenarios, gap_scenarios, cache_scenarios, theft_scenarios, page_scenarios,
+        thread_scenarios, pool_scenarios, profile_scenarios, guard_scenarios}) {
     std::ranges::copy(group(), std::back_inserter(all));
   }
   return all;

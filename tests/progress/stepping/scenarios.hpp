@@ -85,6 +85,7 @@ std::vector<Scenario> page_scenarios();
 std::vector<Scenario> thread_scenarios();
 std::vector<Scenario> pool_scenarios();
 std::vector<Scenario> profile_scenarios();
+std::vector<Scenario> guard_scenarios();
 std::vector<Scenario> all_scenarios();
 // In CI the ways to interrupt a call share the scenarios out. STEPPING_ALL gives each all of them.
 std::vector<Scenario> share_of_scenarios(size_t share, size_t shares);
