@@ -76,3 +76,5 @@ function(lfalloc_compile name checks)
 endfunction()
 
 include(libraries.cmake)
+include(../cmake/sanitizers.cmake)
+lfalloc_keep_sanitizers_out()

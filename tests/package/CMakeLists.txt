@@ -13,5 +13,6 @@ foreach(route find_package pkg_config fetch_content deb)
 endforeach()
 
 add_test(NAME package.hardening COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/hardening.sh)
-set_tests_properties(package.hardening PROPERTIES LABELS package TIMEOUT 600
+add_test(NAME package.sanitizers COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/sanitizers.sh)
+set_tests_properties(package.hardening package.sanitizers PROPERTIES LABELS package TIMEOUT 600
   ENVIRONMENT "CC=${CMAKE_C_COMPILER};CXX=${CMAKE_CXX_COMPILER};CMAKE=${CMAKE_COMMAND}")
