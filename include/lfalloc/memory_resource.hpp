@@ -36,7 +36,9 @@ class Allocator {
     return static_cast<T*>(detail::heap_allocate(count * sizeof(T), alignof(T)));
   }
 
-  void deallocate(T* block, std::size_t /*count*/) noexcept { detail::heap_deallocate(block); }
+  void deallocate(T* block, std::size_t count) noexcept {
+    detail::heap_deallocate(block, count * sizeof(T), alignof(T));
+  }
 };
 
 template <class T, class U>

@@ -46,7 +46,8 @@ if(NOT LFALLOC_SANITIZE AND NOT CMAKE_CROSSCOMPILING)
     containers_test_executable(${name} sanitizer_heap.cpp)
     target_compile_options(${name} PRIVATE -fsanitize=${sanitizer} -fno-sanitize-recover=all)
     target_link_options(${name} PRIVATE -fsanitize=${sanitizer})
-    target_compile_definitions(${name} PRIVATE LFALLOC_DETAIL_TSAN_SEES_HEAP)
+    target_compile_definitions(${name} PRIVATE
+      LFALLOC_DETAIL_TSAN_SEES_HEAP LFALLOC_DETAIL_IGNORE_SANITIZER)
     # Unoptimised, they compile faster and keep every access for the sanitizer to see.
     target_link_libraries(${name} PRIVATE containers_unoptimised)
     set_target_properties(${name} PROPERTIES EXPORT_COMPILE_COMMANDS OFF)

@@ -68,6 +68,7 @@ pmr_plugin_test(hidden unequal unequal)
 
 lfalloc_add_objects(pmr_tsan_objects CHECKED)
 target_compile_options(pmr_tsan_objects PUBLIC -fsanitize=thread -g1 PRIVATE -Og)
+target_compile_definitions(pmr_tsan_objects PUBLIC LFALLOC_DETAIL_IGNORE_SANITIZER)
 target_link_options(pmr_tsan_objects PUBLIC -fsanitize=thread)
 lfalloc_test_executable(pmr_tsan threads_test.cpp)
 target_link_libraries(pmr_tsan PRIVATE pmr_tsan_objects)

@@ -31,6 +31,8 @@ endif()
 
 add_compile_options(${flags})
 add_link_options(${flags})
+# The subject is lfalloc, so the C++ headers must not turn to the sanitizer's heap.
+add_compile_definitions(LFALLOC_DETAIL_IGNORE_SANITIZER)
 
 # A sanitizer needs its own malloc, so the tests use the library that leaves malloc alone. The
 # sanitizer's run-time functions come from the program that loads it.

@@ -6,6 +6,12 @@
 #include <new>
 
 #include <lfalloc/lfalloc.h>
+#include <lfalloc/detail/sanitizer.hpp>
+
+// The C++ runtime has it, but Clang before 19 does not declare it unasked.
+#ifndef __cpp_sized_deallocation
+[[gnu::visibility("default")]] void operator delete(void*, std::size_t, std::align_val_t) noexcept;
+#endif
 
 namespace lfalloc::detail {
 
@@ -32,14 +38,28 @@ inline void* or_bad_alloc(void* block) {
   return block;
 }
 
+// A sanitizer knows only its own heap. These two make the very calls that
+// std::pmr::new_delete_resource() makes, and so get its verdicts.
+[[gnu::cold, gnu::noinline]] inline void* sanitized_new(std::size_t bytes, std::size_t alignment) {
+  return ::operator new(bytes, static_cast<std::align_val_t>(alignment));
+}
+
+[[gnu::cold, gnu::noinline]] inline void sanitized_delete(void* block, std::size_t bytes,
+                                                          std::size_t alignment) noexcept {
+  ::operator delete(block, bytes, static_cast<std::align_val_t>(alignment));
+}
+
 [[gnu::always_inline]] inline void* heap_allocate(std::size_t bytes, std::size_t alignment) {
+  if (has_sanitizer_heap()) return sanitized_new(bytes, alignment);
   constexpr std::size_t kAlignmentOfEveryBlock = 16;
   return or_bad_alloc(__builtin_expect(alignment <= kAlignmentOfEveryBlock, 1)
                           ? bound(lfalloc_malloc)(bytes)
                           : bound(lfalloc_aligned_alloc)(alignment, bytes));
 }
 
-[[gnu::always_inline]] inline void heap_deallocate(void* block) noexcept {
+[[gnu::always_inline]] inline void heap_deallocate(void* block, std::size_t bytes,
+                                                   std::size_t alignment) noexcept {
+  if (has_sanitizer_heap()) return sanitized_delete(block, bytes, alignment);
   bound(lfalloc_free)(block);
 }
 

@@ -15,8 +15,8 @@ class HeapResource final : public std::pmr::memory_resource {
     return heap_allocate(bytes, alignment);
   }
 
-  void do_deallocate(void* block, std::size_t /*bytes*/, std::size_t /*alignment*/) override {
-    heap_deallocate(block);
+  void do_deallocate(void* block, std::size_t bytes, std::size_t alignment) override {
+    heap_deallocate(block, bytes, alignment);
   }
 
   [[nodiscard]] bool do_is_equal(const memory_resource& other) const noexcept override {

@@ -5,6 +5,7 @@
 
 #include <cstddef>
 #include <cstdlib>
+#include <lfalloc/detail/sanitizer.hpp>
 #include <lfalloc/detail/tagged_atomic.hpp>
 #include <new>
 
@@ -21,14 +22,27 @@ namespace lfalloc::detail {
 
 inline constexpr std::size_t kContainerLineBytes = 64;
 
+// LeakSanitizer follows no pointer through lfalloc's heap, so under it nodes come from its own.
+[[gnu::cold, gnu::noinline]] inline void* sanitized_malloc(std::size_t bytes,
+                                                           std::size_t alignment) noexcept {
+  return alignment <= alignof(std::max_align_t) ? std::malloc(bytes)
+                                                : std::aligned_alloc(alignment, bytes);
+}
+
+[[gnu::cold, gnu::noinline]] inline void sanitized_free(void* block) noexcept { std::free(block); }
+
 // Uninitialised room for `count` objects, to be released by free_nodes.
 template <class T>
 [[nodiscard]] T* allocate_nodes(std::size_t count) {
   constexpr std::size_t kMallocAlignment = 16;
   void* block = nullptr;
   if (std::size_t bytes = 0; !__builtin_mul_overflow(count, sizeof(T), &bytes)) {
-    block = alignof(T) <= kMallocAlignment ? lfalloc_malloc(bytes)
-                                           : lfalloc_aligned_alloc(alignof(T), bytes);
+    if (has_leak_sanitizer()) {
+      block = sanitized_malloc(bytes, alignof(T));
+    } else {
+      block = alignof(T) <= kMallocAlignment ? lfalloc_malloc(bytes)
+                                             : lfalloc_aligned_alloc(alignof(T), bytes);
+    }
   }
   LFALLOC_DETAIL_TELL_TSAN(acquire);
   if (block != nullptr) return static_cast<T*>(block);
@@ -40,6 +54,7 @@ template <class T>
 }
 
 inline void free_nodes(void* block) noexcept {
+  if (has_leak_sanitizer()) return sanitized_free(block);
   LFALLOC_DETAIL_TELL_TSAN(release);
   lfalloc_free(block);
 }

@@ -42,10 +42,14 @@ class ValueNode : public Links {
 
   template <class... Args>
   void construct(Args&&... args) {
+    if (has_leak_sanitizer()) allow_access(room_, sizeof room_);
     ::new (static_cast<void*>(room_)) T(std::forward<Args>(args)...);
   }
 
-  void destroy() noexcept { value().~T(); }
+  void destroy() noexcept {
+    value().~T();
+    if (has_leak_sanitizer()) vacate();
+  }
 
   // Moves the element out and destroys it, also if the move throws.
   std::optional<T> take() {
@@ -54,6 +58,13 @@ class ValueNode : public Links {
   }
 
  private:
+  // The node outlives its element. A pointer left in it would hide a leak, and a use of the element
+  // would pass. Poison goes by whole words, so it takes in the node's padding.
+  [[gnu::cold, gnu::noinline]] void vacate() noexcept {
+    __builtin_memset(room_, 0, sizeof room_);
+    forbid_access(room_, static_cast<std::size_t>(reinterpret_cast<std::byte*>(this + 1) - room_));
+  }
+
   T& value() noexcept { return *std::launder(reinterpret_cast<T*>(room_)); }
 
   alignas(T) std::byte room_[sizeof(T)];
