@@ -1,6 +1,7 @@
 #include "pool/pool.hpp"
 
 #include <new>
+#include <utility>
 
 namespace lfalloc::pool {
 namespace {
@@ -20,8 +21,16 @@ std::size_t total_bytes(const Arena* arena) {
   return total;
 }
 
-void give_back(const Upstream& upstream, std::span<std::byte> arena_memory) {
-  upstream.deallocate(upstream.resource, arena_memory.data(), arena_memory.size(), kArenaAlignment);
+void give_back(const Upstream& upstream, const Arena& arena) {
+  annotations::arena_dropped(arena);
+  const std::span<std::byte> memory = arena.memory();
+  upstream.deallocate(upstream.resource, memory.data(), memory.size(), kArenaAlignment);
+}
+
+void give_back_oversized(const Upstream& upstream, void* block, std::size_t bytes,
+                         std::size_t alignment) {
+  if (annotations::wanted()) detail::allow_access(block, bytes);
+  upstream.deallocate(upstream.resource, block, bytes, alignment);
 }
 
 // Where an oversized block points to its record.
@@ -42,6 +51,18 @@ std::size_t trailer_offset(std::size_t bytes) {
 }
 
 void* Pool::allocate_in_arenas(Request request, const Upstream* upstream) {
+  void* block = find_or_grow(request, upstream);
+  if (block != nullptr) annotations::block_taken(this, block, request.bytes);
+  return block;
+}
+
+[[gnu::noinline]] void Pool::free_annotated(const Arena& newest, const Arena& arena, void* block,
+                                            std::size_t bytes) {
+  annotations::block_freed(this, arena, block, bytes);
+  free_block(newest, arena, block);
+}
+
+void* Pool::find_or_grow(Request request, const Upstream* upstream) {
   for (;;) {
     Arena* newest = newest_.load(kAcquire);
     if (newest != nullptr) {
@@ -65,8 +86,9 @@ void Pool::grow(Arena* newest, Request request, const Upstream& upstream) {
   const std::span memory(
       static_cast<std::byte*>(upstream.allocate(upstream.resource, bytes, kArenaAlignment)), bytes);
   Arena* arena = Arena::create(memory, Geometry::for_growth(bytes), newest);
+  annotations::arena_added(this, *arena);
   if (!newest_.compare_exchange_strong(newest, arena, kRelease, kRelaxed)) {
-    give_back(upstream, memory);
+    give_back(upstream, *arena);
   }
 }
 
@@ -92,6 +114,10 @@ void* Pool::allocate_oversized(Request request, const Upstream& upstream) {
       record->bytes = bytes;
       record->alignment = request.alignment;
       __builtin_memcpy(static_cast<std::byte*>(block) + trailer, &record, sizeof(void*));
+      if (annotations::wanted()) {
+        detail::forbid_access(static_cast<std::byte*>(block) + request.bytes,
+                              bytes - request.bytes);
+      }
       return block;
     }
     upstream.deallocate(upstream.resource, block, bytes, request.alignment);
@@ -113,7 +139,7 @@ void* Pool::allocate_oversized(Request request, const Upstream& upstream) {
   const std::size_t upstream_bytes = record->bytes;
   const std::size_t alignment = record->alignment;
   records_.vacate(*record);
-  upstream->deallocate(upstream->resource, block, upstream_bytes, alignment);
+  give_back_oversized(*upstream, block, upstream_bytes, alignment);
 }
 
 void Pool::reset(std::span<std::byte> buffer, const Upstream* upstream) {
@@ -121,19 +147,21 @@ void Pool::reset(std::span<std::byte> buffer, const Upstream* upstream) {
     for (const OversizedRecord* record = records_.first(); record != nullptr;
          record = record->next_of_all) {
       if (record->block == nullptr) continue;
-      upstream->deallocate(upstream->resource, record->block, record->bytes, record->alignment);
+      give_back_oversized(*upstream, record->block, record->bytes, record->alignment);
     }
     for (const Arena* arena = newest_.load(kAcquire); arena != nullptr;) {
-      const std::span<std::byte> memory = arena->memory();
-      arena = arena->older();
-      give_back(*upstream, memory);
+      give_back(*upstream, *std::exchange(arena, arena->older()));
     }
+  } else if (const Arena* arena = newest_.load(kAcquire)) {
+    annotations::arena_dropped(*arena);
   }
   new (&records_) OversizedRecords;
-  newest_.store(buffer.empty()
-                    ? nullptr
-                    : Arena::create(buffer, Geometry::for_buffer(buffer.size()), nullptr),
-                kRelease);
+  Arena* arena = nullptr;
+  if (!buffer.empty()) {
+    arena = Arena::create(buffer, Geometry::for_buffer(buffer.size()), nullptr);
+    annotations::arena_added(this, *arena);
+  }
+  newest_.store(arena, kRelease);
 }
 
 }  // namespace lfalloc::pool

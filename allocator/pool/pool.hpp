@@ -3,6 +3,7 @@
 
 #include <lfalloc/detail/pool_calls.hpp>
 
+#include "pool/annotations.hpp"
 #include "pool/blocks.hpp"
 #include "pool/oversized.hpp"
 
@@ -16,6 +17,7 @@ class Pool {
  public:
   [[gnu::always_inline]] void* allocate(std::size_t bytes, std::size_t alignment,
                                         const Upstream* upstream) {
+    if (annotations::wanted()) return allocate_slowly(bytes, alignment, upstream);
     const Arena* newest = newest_.load(kAcquire);
     if (newest != nullptr && bytes <= newest->geometry().most_slab_bytes() &&
         alignment <= slabs::kAlignment) [[likely]] {
@@ -28,6 +30,7 @@ class Pool {
     const Arena* newest = newest_.load(kAcquire);
     if (newest == nullptr) report_not_in_pool(block);
     if (const Arena* arena = newest->holder_of(block)) [[likely]] {
+      if (annotations::wanted()) return free_annotated(*newest, *arena, block, bytes);
       return free_block(*newest, *arena, block);
     }
     free_oversized(block, bytes, upstream);
@@ -39,6 +42,8 @@ class Pool {
  private:
   void* allocate_slowly(std::size_t bytes, std::size_t alignment, const Upstream* upstream);
   void* allocate_in_arenas(Request request, const Upstream* upstream);
+  void* find_or_grow(Request request, const Upstream* upstream);
+  void free_annotated(const Arena& newest, const Arena& arena, void* block, std::size_t bytes);
   void grow(Arena* newest, Request request, const Upstream& upstream);
 
   void* allocate_oversized(Request request, const Upstream& upstream);
