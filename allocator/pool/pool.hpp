@@ -17,7 +17,9 @@ class Pool {
  public:
   [[gnu::always_inline]] void* allocate(std::size_t bytes, std::size_t alignment,
                                         const Upstream* upstream) {
-    if (annotations::wanted()) return allocate_slowly(bytes, alignment, upstream);
+    if (annotations::wanted()) [[unlikely]] {
+      return allocate_slowly(bytes, alignment, upstream);
+    }
     const Arena* newest = newest_.load(kAcquire);
     if (newest != nullptr && bytes <= newest->geometry().most_slab_bytes() &&
         alignment <= slabs::kAlignment) [[likely]] {
@@ -30,7 +32,9 @@ class Pool {
     const Arena* newest = newest_.load(kAcquire);
     if (newest == nullptr) report_not_in_pool(block);
     if (const Arena* arena = newest->holder_of(block)) [[likely]] {
-      if (annotations::wanted()) return free_annotated(*newest, *arena, block, bytes);
+      if (annotations::wanted()) [[unlikely]] {
+        return free_annotated(*newest, *arena, block, bytes);
+      }
       return free_block(*newest, *arena, block);
     }
     free_oversized(block, bytes, upstream);
