@@ -9,8 +9,6 @@ function(lfalloc_keep_sanitizers_out)
   if(CMAKE_CXX_COMPILER_ID MATCHES Clang)
     list(APPEND all_but_thread
       memory fuzzer fuzzer-no-link integer implicit-conversion nullability local-bounds)
-  else()
-    list(APPEND all_but_thread bounds-strict)
   endif()
   list(JOIN all_but_thread "," all_but_thread)
 
