@@ -36,11 +36,15 @@ function(lfalloc_add_static name)
     OUTPUT_NAME ${name} ARCHIVE_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
   set(folder $<INSTALL_PREFIX>)
   cmake_path(APPEND folder ${CMAKE_INSTALL_LIBDIR})
+  set(archive
+    $<BUILD_INTERFACE:$<TARGET_FILE:${name}_archive>> $<INSTALL_INTERFACE:${folder}/lib${name}.a>)
   add_library(${name}_static INTERFACE)
   add_dependencies(${name}_static ${name}_archive)
-  target_link_libraries(${name}_static INTERFACE
-    $<BUILD_INTERFACE:$<TARGET_FILE:${name}_archive>> $<INSTALL_INTERFACE:${folder}/lib${name}.a>
-    ${CMAKE_DL_LIBS} pthread)
+  target_link_libraries(${name}_static INTERFACE ${archive} ${CMAKE_DL_LIBS} pthread)
+  # Ahead of liblfalloc_cxx.a, whose heap it must replace.
+  if(name STREQUAL lfalloc_hardened)
+    target_link_options(${name}_static INTERFACE LINKER:--undefined=malloc ${archive})
+  endif()
   target_include_directories(${name}_static INTERFACE ${public_headers})
 endfunction()
 

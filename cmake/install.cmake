@@ -1,9 +1,10 @@
 # What `cmake --install` gives. Paths are relative to each other, so the tree can be moved.
 include(CMakePackageConfigHelpers)
 
-install(TARGETS lfalloc lfalloc_static lfalloc_cxx lfalloc_cxx_static lfalloc_cxx_plugin_static
-  EXPORT lfalloc)
-install(TARGETS lfalloc_checked lfalloc_archive lfalloc_cxx_archive lfalloc_cxx_plugin_archive)
+install(TARGETS lfalloc lfalloc_static lfalloc_hardened lfalloc_hardened_static
+  lfalloc_cxx lfalloc_cxx_static lfalloc_cxx_plugin_static EXPORT lfalloc)
+install(TARGETS lfalloc_checked
+  lfalloc_archive lfalloc_hardened_archive lfalloc_cxx_archive lfalloc_cxx_plugin_archive)
 install(DIRECTORY include/lfalloc TYPE INCLUDE)
 install(DIRECTORY docs/ TYPE DOC)
 install(FILES README.md TYPE DOC OPTIONAL)
@@ -15,7 +16,7 @@ install(FILES cmake/lfalloc-config.cmake ${PROJECT_BINARY_DIR}/lfalloc-config-ve
   DESTINATION ${cmake_folder})
 
 file(RELATIVE_PATH lib_to_include ${CMAKE_INSTALL_FULL_LIBDIR} ${CMAKE_INSTALL_FULL_INCLUDEDIR})
-foreach(module lfalloc lfalloc-cxx lfalloc-cxx-plugin)
+foreach(module lfalloc lfalloc-hardened lfalloc-cxx lfalloc-cxx-plugin)
   configure_file(cmake/${module}.pc.in ${module}.pc @ONLY)
   install(FILES ${PROJECT_BINARY_DIR}/${module}.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
 endforeach()

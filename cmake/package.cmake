@@ -13,8 +13,11 @@ set(CPACK_DEBIAN_PACKAGE_SECTION libs)
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
 # CPack can write these two itself, but then warns that the command's probe has no soname.
 file(CONFIGURE OUTPUT debian/triggers CONTENT "activate-noawait ldconfig\n")
-file(CONFIGURE OUTPUT debian/shlibs CONTENT
-  "liblfalloc 1 lfalloc (>= ${PROJECT_VERSION})\nliblfalloc_cxx 1 lfalloc (>= ${PROJECT_VERSION})\n")
+file(CONFIGURE OUTPUT debian/shlibs CONTENT [[
+liblfalloc 1 lfalloc (>= ${PROJECT_VERSION})
+liblfalloc_cxx 1 lfalloc (>= ${PROJECT_VERSION})
+liblfalloc_hardened 1 lfalloc (>= ${PROJECT_VERSION})
+]])
 set(CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA
   ${PROJECT_BINARY_DIR}/debian/triggers ${PROJECT_BINARY_DIR}/debian/shlibs)
 set(CPACK_DEBIAN_PACKAGE_CONTROL_STRICT_PERMISSION ON)

@@ -69,6 +69,8 @@ bool may_purge_gaps();
 //   kSpareBytes         how much free address space stays mapped
 //   slab_tail_bytes()   room at a slab's end
 //   ZoneLedger          room in each zone
+//   LFALLOC_CHECKS_TAG  part of a name that the inline paths call, so that members of two static
+//                       libraries with different checks cannot be linked into one heap
 #if defined(LFALLOC_CHECKED)
 #include "checks/checked/hooks.hpp"
 #elif defined(LFALLOC_HARDENED)

@@ -26,7 +26,7 @@ void* reallocate_slowly(void* block, std::size_t size);
 void release_large(pages::Descriptor& descriptor);
 // These three are called with the gate closed, and open it.
 void deallocate_past_bin(void* block, cache::ThreadCache& cache, std::size_t key);
-void deallocate_bin_top(void* block);
+LFALLOC_CHECKS_TAG void deallocate_bin_top(void* block);
 void deallocate_doubtful(void* block);
 
 // Null if the block must come from allocate_slowly().

@@ -47,6 +47,7 @@ check_programs() {
   for program in "$1"/*; do
     case ${program##*/} in
       active_*) expect_line "is active" "$program" ;;
+      hardened_*) expect_line "is active, hardened build" "$program" ;;
       *) expect_line "is loaded, but" "$program" ;;
     esac
     needed=$(readelf --dynamic "$program")
@@ -90,6 +91,8 @@ use_pkg_config_in() {
   build_with_pkg_config active_c_shared indirect.c lfalloc
   build_with_pkg_config active_c_static indirect.c lfalloc static
   build_with_pkg_config active_c_names_static all_names.c lfalloc static
+  build_with_pkg_config hardened_c_shared indirect.c lfalloc-hardened
+  build_with_pkg_config hardened_c_static all_names.c lfalloc-hardened static
   build_with_pkg_config inactive_c_shared prefixed.c lfalloc-cxx
   build_with_pkg_config inactive_c_static prefixed.c lfalloc-cxx static
   check_programs programs
@@ -112,7 +115,7 @@ case $route in
   pkg_config)
     install_to prefix
     use_pkg_config_in "$scratch/prefix"
-    for library in liblfalloc.so liblfalloc_checked.so; do
+    for library in liblfalloc{,_hardened,_checked}.so; do
       preload=LD_PRELOAD=$(locate "$scratch/prefix" $library)
       expect_line "is active" "$preload" true
       # The preloaded library takes the place of liblfalloc_cxx.so, which then does nothing.
@@ -120,7 +123,7 @@ case $route in
     done
     env "$preload" ./plugin_host copies/*.so
     # Every other library must reach its thread-local data without the loader, which may lock.
-    for library in liblfalloc{,_cxx}.{so,a} liblfalloc_checked.so; do
+    for library in liblfalloc{,_cxx,_hardened}.{so,a} liblfalloc_checked.so; do
       relocations=$(readelf --relocs --wide "$(locate prefix "$library")")
       [[ ! $relocations =~ DTPMOD|TLSGD|TLSLD|TLSDESC ]] || fail "$library uses dynamic TLS"
     done

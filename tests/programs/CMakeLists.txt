@@ -13,4 +13,16 @@ foreach(program compiler git php python redis sort sqlite stress_ng)
     COMMAND ${run} ${program} ${expected} $<TARGET_FILE:lfalloc> LABELS programs)
   set_tests_properties(programs.${program}.cached programs.${program}.direct PROPERTIES
     FIXTURES_REQUIRED ${program}_expected)
+
+  # `lfalloc check` must find nothing in them. The slow ones are for the long mode.
+  set(mode "")
+  if(NOT program MATCHES "git|php|sort|sqlite")
+    set(mode CONFIGURATIONS long)
+  endif()
+  add_test(NAME programs.${program}.check ${mode} COMMAND ${run} ${program} ${expected}
+    $<TARGET_FILE:lfalloc_checked> $<TARGET_FILE:lfalloc_command> check --)
+  add_test(NAME programs.${program}.hardened ${mode} COMMAND ${run} ${program} ${expected}
+    $<TARGET_FILE:lfalloc_hardened> $<TARGET_FILE:lfalloc_command> run --hardened --guard --)
+  set_tests_properties(programs.${program}.check programs.${program}.hardened PROPERTIES
+    FIXTURES_REQUIRED ${program}_expected LABELS "programs;checked_programs" TIMEOUT 1200)
 endforeach()

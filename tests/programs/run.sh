@@ -1,8 +1,8 @@
 #!/usr/bin/env bash
-# Usage: run.sh WORKLOAD EXPECTED [LIBRARY]
+# Usage: run.sh WORKLOAD EXPECTED [LIBRARY [LAUNCHER...]]
 #
 # Without a library, runs workloads/WORKLOAD.sh on glibc and saves its output as EXPECTED.
-# With one, runs it with that preloaded and compares.
+# With one, runs it with that preloaded and compares. A launcher does the preloading itself.
 set -euo pipefail
 
 workloads=$(cd "$(dirname "${BASH_SOURCE[0]}")/workloads" && pwd)
@@ -32,7 +32,9 @@ confirm_malloc() {
 export -f confirm_malloc
 export library
 
-LD_PRELOAD=$library bash -euo pipefail "$workloads/$workload.sh" >output
+launcher=(env "LD_PRELOAD=$library")
+(($# < 4)) || launcher=("${@:4}")
+"${launcher[@]}" bash -euo pipefail "$workloads/$workload.sh" >output
 [[ -s output ]]
 if (($# < 3)); then
   cp output "$expected"

@@ -5,7 +5,7 @@ endif()
 
 include(CheckCXXSymbolExists)
 check_cxx_symbol_exists(_dl_find_object dlfcn.h LFALLOC_HAS_DL_FIND_OBJECT)
-foreach(library lfalloc lfalloc_cxx)
+foreach(library lfalloc lfalloc_hardened lfalloc_cxx)
   add_test(NAME progress.no_hidden_lock.${library}
     COMMAND ${CMAKE_COMMAND} -DNM=${CMAKE_NM} -DOBJDUMP=${CMAKE_OBJDUMP}
             -DHAS_DL_FIND_OBJECT=${LFALLOC_HAS_DL_FIND_OBJECT}

@@ -1,8 +1,8 @@
 #!/usr/bin/env bash
 # The long mode. First every scenario meets every kind of interruption, of which CI takes a share.
 # Then, for about MINUTES, the progress tests are repeated with a new seed each round, stepping far
-# more densely through random scenarios. Last come a longer soak test and the mutants. MUTANTS
-# filters those by name, or is "none". It stops at the first failure.
+# more densely through random scenarios. Last come the real programs under `lfalloc check`,
+# a longer soak test and the mutants. MUTANTS filters those by name, or is "none". It stops at the first failure.
 #
 # Usage: tests/progress/long.sh MINUTES [FIRST_SEED]
 #
@@ -16,7 +16,7 @@ fi
 source "$(dirname "${BASH_SOURCE[0]}")/build.sh"
 
 unset LD_PRELOAD "${!STEPPING_@}" "${!LFALLOC_@}"
-build_targets progress_suite soak_tests
+build_targets progress_suite soak_tests lfalloc_command
 
 run_progress_tests() {
   ctest --test-dir "$build" --label-regex '^progress$' --no-tests=error \
@@ -33,6 +33,10 @@ for ((rounds = 0; SECONDS < $1 * 60; ++rounds, ++seed)); do
   STEPPING_SEED=$seed STEPPING_SECONDS=$(($1 < 30 ? $1 * 4 : 120)) run_progress_tests
 done
 echo "== passed in $((SECONDS / 60)) minutes; rounds begun: $rounds"
+
+echo "== real programs under lfalloc check, and on the hardened library"
+ctest --test-dir "$build" --build-config long --label-regex '^checked_programs$' --no-tests=error \
+  --parallel "${JOBS:-$(nproc)}" --output-on-failure
 
 echo "== soak"
 SOAK_SEED=$((seed % 1000000 * 100)) SOAK_PROGRAMS=100 ctest --test-dir "$build" --label-regex '^soak$' \

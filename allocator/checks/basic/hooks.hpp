@@ -1,6 +1,8 @@
 // The default library's hooks. The inline paths have none, and links are plain pointers.
 #pragma once
 
+#define LFALLOC_CHECKS_TAG
+
 namespace lfalloc::checks {
 
 inline constexpr const char* kLibraryName = "";

@@ -4,6 +4,8 @@
 #include "checks/checked/ledger.hpp"
 #include "checks/checked/seal.hpp"
 
+#define LFALLOC_CHECKS_TAG [[gnu::abi_tag("checked")]]
+
 namespace lfalloc::checks {
 
 inline constexpr const char* kLibraryName = ", checked build";

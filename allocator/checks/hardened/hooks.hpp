@@ -4,6 +4,8 @@
 #include "checks/hardened/block_map.hpp"
 #include "checks/hardened/header.hpp"
 
+#define LFALLOC_CHECKS_TAG [[gnu::abi_tag("hardened")]]
+
 namespace lfalloc::checks {
 
 inline constexpr const char* kLibraryName = ", hardened build";

@@ -11,11 +11,11 @@ target_link_options(stepping_tests PRIVATE LINKER:-z,now LINKER:--export-dynamic
   LINKER:--export-dynamic-symbol=clock_gettime LINKER:--export-dynamic-symbol=pthread_key_create)
 
 # Debug information changes no instruction, and tells which function each one came from.
-foreach(objects lfalloc_objects lfalloc_checked_objects)
+foreach(objects lfalloc_objects lfalloc_hardened_objects lfalloc_checked_objects)
   target_compile_options(${objects} PRIVATE -gdwarf-4 -g1)
 endforeach()
 
-foreach(library lfalloc lfalloc_checked)
+foreach(library lfalloc lfalloc_hardened lfalloc_checked)
   add_custom_command(OUTPUT ${library}.listing
     COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/list_code.sh $<TARGET_FILE:${library}> ${library}.listing
             ${CMAKE_ADDR2LINE}
@@ -34,6 +34,7 @@ endforeach()
 # Poisoning is a loop over every byte of a block, which is too many steps.
 add_stepping_test(verified lfalloc_checked "[every_step],[nested],[alone],[jump],[stopped]"
   LFALLOC_POISON=off)
+add_stepping_test(hardened lfalloc_hardened "[every_step],[nested],[alone],[jump],[stopped]")
 
 # These need thread caches, or take the same paths without.
 foreach(kind coverage vanished exit guards vacated shortage)

@@ -1,4 +1,8 @@
 // Calls on guarded blocks.
+#include <fcntl.h>
+
+#include <csignal>
+
 #include "preparations.hpp"
 
 namespace lfalloc::testing {
@@ -13,6 +17,23 @@ void use_every_slot() {
   for (int count = 0; count < 1100; ++count) Block::allocate(kLarge / 4).free();
 }
 
+// A block that is too long to be guarded.
+void retain_memory() {
+  keep_everything();
+  Block::allocate(20 * kMiB).free();
+}
+
+void survive_faults() {
+  std::signal(SIGSEGV, [](int) {});
+  EXPECT(dup2(open("/dev/null", O_WRONLY), STDERR_FILENO) == STDERR_FILENO);
+}
+
+Call touch_freed_block() {
+  const Block block = Block::allocate(kSmall);
+  block.free();
+  return {.kind = Call::kFault, .block = block};
+}
+
 void guard_one() { g_live.allocate(1, kSmall); }
 
 }  // namespace
@@ -21,11 +42,14 @@ void guard_one() { g_live.allocate(1, kSmall); }
 std::vector<Scenario> guard_scenarios() {
   return {
     {"first guarded block", kSmall, nothing, kAllocate<kSmall>,
-     {"count_towards_guard", "make_tables", "entry_point_for"}, kUnstarted, every_block,
-     {"make_tables", guard_one}},
+     {"count_towards_guard", "make_tables", "entry_point_for"}, kUnstarted, every_block},
+    {"guards set up in a race", kSmall, nothing, kAllocate<kSmall>, {"make_tables"}, kUnstarted,
+     every_block, {"make_tables", guard_one}},
+    {"guarded block without a mapping", kSmall, retain_memory, refusing<kAllocate<kLarge>, SYS_mmap>,
+     {"claim_slot"}, kAnyMode, every_block},
     {"guarded block in a used slot", kSmall, use_every_slot, kAllocate<kSmall>,
      {"claim_slot"}, kAnyMode, every_block},
-    {"guarded block without a mapping", kSmall, nothing, refusing<kAllocate<kSmall>, SYS_mprotect>,
+    {"guarded block without a page", kSmall, nothing, refusing<kAllocate<kSmall>, SYS_mprotect>,
      {"claim_slot"}, kAnyMode, every_block},
     {"guarded block of a quiet site", kSmall, nothing, kAllocate<kSmall>,
      {"allows"}, kAnyMode, debugging},
@@ -33,6 +57,10 @@ std::vector<Scenario> guard_scenarios() {
      {"keep_fault_handler_in_front"}, kAnyMode, every_block},
     {"guarded realloc", kSmall, cold<3, kSmall>, kResize<kMedium>,
      {"reallocate_guarded"}, kAnyMode, every_block},
+    {"guarded blocks at exit", kSmall, cold<3, kSmall>, call<Call::kShutDown>,
+     {"check_live_blocks"}, kAnyMode, every_block},
+    {"report of a fault", kSmall, survive_faults, touch_freed_block,
+     {"report_if_guarded", "write_finding"}, kAnyMode, every_block},
     {"turn to guard", kLarge, cold<20, kLarge>, release_later,
      {"try_take_turn"}, kAnyMode, by_the_clock},
   };

@@ -16,11 +16,11 @@ constexpr size_t kStrandedByRegionGrowth = 64 * kMiB;
 constexpr size_t kStrandedByPassingOnABlock = 32 * kMiB + 64 * kKiB;
 
 // CI has time for only some of the tests on the checked build.
-bool is_left_to_long_mode() { return listing().is_checked() && !is_long_mode(); }
+bool is_left_to_long_mode() { return listing().has_checks() && !is_long_mode(); }
 
 // The checked build takes a thinner share than the other, and a different one.
 std::vector<Scenario> ci_share(size_t test) {
-  return listing().is_checked() ? share_of_scenarios(test + 1, 10)
+  return listing().has_checks() ? share_of_scenarios(test + 1, 10)
                                 : share_of_scenarios(test % 5, 5);
 }
 

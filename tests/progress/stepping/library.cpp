@@ -6,6 +6,7 @@
 #include <sys/mman.h>
 #include <sys/syscall.h>
 
+#include <csignal>
 #include <fstream>
 #include <span>
 #include <sstream>
@@ -29,6 +30,8 @@ void (*g_exit_hook)(void*);
 // A handler may race with the call that it interrupts to make the key, so there can be several.
 std::atomic<std::uint64_t> g_exit_keys;
 
+using Destructor = void (*)();
+std::span<const Destructor> g_destructors;
 int (*g_verify)(int lenient);
 decltype(&lfalloc_stats_read) g_stats_read;
 
@@ -63,12 +66,16 @@ void* load_without_constructors() {
   const auto& header = *reinterpret_cast<const Elf64_Ehdr*>(image.data());
   size_t offset = 0;
   size_t bytes = 0;
+  size_t last_offset = 0;
+  size_t last_bytes = 0;
   for (const Elf64_Phdr& segment :
        std::span(reinterpret_cast<const Elf64_Phdr*>(&image[header.e_phoff]), header.e_phnum)) {
     if (segment.p_type != PT_DYNAMIC) continue;
     auto* entry = reinterpret_cast<Elf64_Dyn*>(&image[segment.p_offset]);
     for (; entry->d_tag != DT_NULL; ++entry) {
       if (entry->d_tag == DT_INIT_ARRAY) offset = entry->d_un.d_ptr;
+      if (entry->d_tag == DT_FINI_ARRAY) last_offset = entry->d_un.d_ptr;
+      if (entry->d_tag == DT_FINI_ARRAYSZ) last_bytes = entry->d_un.d_val;
       if (entry->d_tag == DT_INIT_ARRAYSZ) bytes = std::exchange(entry->d_un.d_val, 0);
     }
   }
@@ -80,6 +87,9 @@ void* load_without_constructors() {
   g_library.base = map->l_addr;
   g_constructors = {std::bit_cast<const Constructor*>(map->l_addr + offset),
                     bytes / sizeof(Constructor)};
+  // The last is the toolchain's own.
+  g_destructors = {std::bit_cast<const Destructor*>(map->l_addr + last_offset),
+                   last_bytes / sizeof(Destructor) - 1};
   return handle;
 }
 
@@ -107,6 +117,21 @@ void Library::open() {
 
 void Library::start_up() const {
   for (const Constructor constructor : g_constructors) constructor(0, nullptr, environ);
+}
+
+void Library::shut_down() const {
+  for (const Destructor destructor : g_destructors) destructor();
+}
+
+void Library::pass_fault(void* address) const {
+  struct sigaction action {};
+  sigaction(SIGSEGV, nullptr, &action);
+  siginfo_t info{};
+  info.si_signo = SIGSEGV;
+  info.si_code = SEGV_ACCERR;
+  info.si_addr = address;
+  ucontext_t context{};
+  action.sa_sigaction(SIGSEGV, &info, &context);
 }
 
 void Library::take_early_keys() {

@@ -37,6 +37,9 @@ struct Library {
   // Loads the library, but leaves its constructors to start_up().
   void open();
   void start_up() const;
+  void shut_down() const;
+  // Calls the SIGSEGV handler as if `address` had faulted. A real one could not be stepped.
+  void pass_fault(void* address) const;
   void take_early_keys();
   // What a new thread can find on the stack of an ended one, before it has made any call.
   void leave_stale_exit_value() const;

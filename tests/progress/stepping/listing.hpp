@@ -32,6 +32,10 @@ struct Listing {
   [[nodiscard]] bool is_checked() const {
     return library.find("lfalloc_checked.so") != std::string::npos;
   }
+  // Those two have longer code, and get a thinner share of the interruptions.
+  [[nodiscard]] bool has_checks() const {
+    return is_checked() || library.find("lfalloc_hardened.so") != std::string::npos;
+  }
   [[nodiscard]] std::string describe(std::uintptr_t offset) const;
 };
 

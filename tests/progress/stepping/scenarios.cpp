@@ -58,6 +58,12 @@ void* Call::enter_library() const {
     case kWriteProfile:
       EXPECT(g_library.write_profile(nullptr) == 0);
       break;
+    case kFault:
+      g_library.pass_fault(block.start);
+      break;
+    case kShutDown:
+      g_library.shut_down();
+      break;
   }
   return nullptr;
 }

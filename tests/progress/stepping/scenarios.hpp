@@ -20,7 +20,9 @@ struct Call {
     kThreadExit,
     kStartUp,
     kWarmReserve,
-    kWriteProfile
+    kWriteProfile,
+    kFault,
+    kShutDown
   };
 
   Kind kind;

@@ -67,10 +67,9 @@ void note_interruption(size_t place) {
   g_shared->interrupted[place] = true;
 }
 
-// The checked build's code is longer and its verifier is slow, so it gets the thinner choice.
 bool is_worth_a_fork(std::uint32_t visit, bool after_atomic, bool wanted_in_ci) {
   if (is_time_up()) return false;
-  if (listing().is_checked()) return after_atomic || (is_long_mode() && draw() % 16 == 0);
+  if (listing().has_checks()) return after_atomic || (is_long_mode() && draw() % 16 == 0);
   if (is_long_mode()) return draw() % visit < kRoundsInLongMode;
   // The cached mode's scenarios take the direct path too, before their thread has earned a cache.
   return visit == 1 && (after_atomic || (wanted_in_ci && has_thread_caches()));
@@ -177,7 +176,7 @@ void Trial::expect_path() const {
     if (!has_entered(function)) fail_to_reach(function);
   }
   // The debug information of the checked build does not name the place of every update.
-  EXPECT(!races_left_ || listing().is_checked());
+  EXPECT(!races_left_ || listing().has_checks());
 }
 
 void Trial::step_call(const OnStep& on_step) {
