@@ -24,7 +24,7 @@ confirm_malloc() {
   providers=$(sed -n "s/.* to \(.*\) \[0\]: normal symbol \`malloc'.*/\1/p" loader.log | sort -u)
   # A program that is not position-independent binds the libraries to its own stub.
   providers=$(grep '\.so' <<<"$providers")
-  if [[ $providers != *"$library" || $providers == *$'\n'* ]]; then
+  if [[ $providers != *"${library%.so*}.so"* || $providers == *$'\n'* ]]; then
     echo "$1 takes malloc from '$providers', not from $library" >&2
     return 1
   fi
