@@ -12,20 +12,26 @@
 namespace lfalloc::guards {
 namespace {
 
-using Action = struct sigaction;
 using Handler = void (*)(int, siginfo_t*, void*);
 
-// A program's handler may pass a signal on to the one that it replaced, which is ours. So that this
-// does not go round in a circle, each action that we get in front of has an entry point of its own.
-constexpr std::size_t kMostDisplacedActions = 16;
-
-// Its thread writes the action once, and then sets the flag.
-struct DisplacedAction {
-  Atomic<bool> is_set;
-  Action action;
+// As the kernel has it. libc's sigaction is not used, because a wrapper of it may allocate or lock.
+// A zeroed one is the default action.
+struct Action {
+  Handler handler;
+  unsigned long flags;
+  void (*restorer)();
+  Bits mask;
 };
-constinit std::array<DisplacedAction, kMostDisplacedActions> g_displaced{};
-constinit Atomic<std::size_t> g_displaced_count{0};
+
+bool exchange_action(const Action* wanted, Action* previous) {
+  return inspect::system_call(SYS_rt_sigaction, SIGSEGV, wanted, previous, sizeof(Bits)) == 0;
+}
+
+// Each time that we get in front of an action uses up an entry point, which passes signals on to
+// that action for good. The program may save it, restore it or call it at any time.
+constexpr std::size_t kEntryPointCount = kWordBits;
+constinit std::array<Action, kEntryPointCount> g_displaced{};
+constinit Atomic<std::size_t> g_entry_points_used{0};
 constinit Atomic<const SlotTable*> g_watched_slots{nullptr};
 
 Access access_of([[maybe_unused]] const ucontext_t& context) {
@@ -52,74 +58,91 @@ Access access_of([[maybe_unused]] const ucontext_t& context) {
 }
 
 // A fault happens again when the handler returns. A signal that was sent has to be sent again.
-void die_by_default(const siginfo_t& info) {
-  const int saved = errno;
+void die_by_default(bool is_fault) {
   const Action by_default{};
-  sigaction(SIGSEGV, &by_default, nullptr);
-  errno = saved;
-  if (info.si_code > 0 && info.si_code != SI_KERNEL) return;
+  exchange_action(&by_default, nullptr);
+  if (is_fault) return;
   inspect::system_call(SYS_tgkill, inspect::system_call(SYS_getpid),
                        inspect::system_call(SYS_gettid), SIGSEGV);
 }
 
+// A runtime that finds its handler displaced may install it again, and take our entry point for
+// its predecessor. That would go round in a circle, so the signal carries the entry points that it
+// has passed, in a field that the kernel zeroes and then ignores. It goes on to an earlier one.
+Handler next_handler(std::size_t entry_point, ucontext_t* context) {
+  if (context == nullptr) return g_displaced[entry_point].handler;
+  const Bits passed = address_of(context->uc_link);
+  const auto has_run = [passed](std::size_t index) {
+    for (Bits rest = passed; rest != 0; rest &= rest - 1) {
+      if (g_displaced[lowest_bit(rest)].handler == g_displaced[index].handler) return true;
+    }
+    return false;
+  };
+  while (has_run(entry_point)) {
+    if (entry_point-- == 0) return nullptr;
+  }
+  context->uc_link = std::bit_cast<ucontext_t*>(passed | bit(entry_point));
+  return g_displaced[entry_point].handler;
+}
+
+bool is_ignored(Handler handler) {
+  return reinterpret_cast<void*>(handler) == reinterpret_cast<void*>(SIG_IGN);
+}
+
 [[gnu::noinline]] void handle_fault(int signal, siginfo_t* info, void* context,
-                                    const DisplacedAction& displaced) {
+                                    std::size_t entry_point) {
   // A handler that was installed without SA_SIGINFO may pass on the signal's number alone.
   const bool has_details = inspect::is_readable(address_of(info)) &&
                            inspect::is_readable(address_of(context)) && info->si_signo == signal;
-  if (has_details && info->si_code == SEGV_ACCERR) {
-    report_if_guarded(info->si_addr, *static_cast<const ucontext_t*>(context));
-  }
-  const Action& action = displaced.action;
-  if (action.sa_handler == SIG_DFL) return die_by_default(has_details ? *info : siginfo_t{});
-  if ((action.sa_flags & SA_SIGINFO) != 0) return action.sa_sigaction(signal, info, context);
-  action.sa_handler(signal);
+  auto* details = has_details ? static_cast<ucontext_t*>(context) : nullptr;
+  if (has_details && info->si_code == SEGV_ACCERR) report_if_guarded(info->si_addr, *details);
+  const bool is_fault = has_details && info->si_code > 0 && info->si_code != SI_KERNEL;
+  const Handler next = next_handler(entry_point, details);
+  if (next == nullptr || (is_ignored(next) && is_fault)) return die_by_default(is_fault);
+  // One that takes only the number ignores the rest.
+  if (!is_ignored(next)) next(signal, info, context);
 }
 
 template <std::size_t kIndex>
 void on_fault(int signal, siginfo_t* info, void* context) {
-  handle_fault(signal, info, context, g_displaced[kIndex]);
+  handle_fault(signal, info, context, kIndex);
 }
 
 constexpr auto kEntryPoints = []<std::size_t... kIndex>(std::index_sequence<kIndex...>) {
-  return std::array<Handler, kMostDisplacedActions>{on_fault<kIndex>...};
+  return std::array<Handler, kEntryPointCount>{on_fault<kIndex>...};
 }
-(std::make_index_sequence<kMostDisplacedActions>());
+(std::make_index_sequence<kEntryPointCount>());
 
-// The kernel fills in only the first word of the mask.
-bool is_same_action(const Action& one, const Action& other) {
-  return one.sa_handler == other.sa_handler && one.sa_flags == other.sa_flags &&
-         __builtin_memcmp(&one.sa_mask, &other.sa_mask, sizeof(Bits)) == 0;
-}
-
-Handler entry_point_for(const Action& action) {
-  for (std::size_t index = 0; index < g_displaced.size(); ++index) {
-    const DisplacedAction& known = g_displaced[index];
-    if (known.is_set.load(kAcquire) && is_same_action(known.action, action)) {
-      return kEntryPoints[index];
-    }
-  }
-  const std::size_t index = g_displaced_count.fetch_add(1, kRelaxed);
-  if (index >= g_displaced.size()) return nullptr;
-  g_displaced[index].action = action;
-  g_displaced[index].is_set.store(true, kSeqCst);
-  return kEntryPoints[index];
-}
-
+// signal() puts a saved handler back without the flag.
 bool is_ours(const Action& action) {
-  return std::ranges::find(kEntryPoints, action.sa_sigaction) != kEntryPoints.end();
+  return (action.flags & SA_SIGINFO) != 0 &&
+         std::ranges::find(kEntryPoints, action.handler) != kEntryPoints.end();
 }
+
+#ifdef __x86_64__
+// Here a handler returns through code that the process supplies. An action that libc has set has
+// libc's.
+constexpr unsigned long kHasRestorer = 0x0400'0000;
+[[gnu::naked]] void return_from_signal() {
+  asm("movl %0, %%edi\n\tjmp *syscall@GOTPCREL(%%rip)" : : "i"(SYS_rt_sigreturn));
+}
+#endif
 
 // Ours takes the flags and the mask of the action that it displaces, so the kernel sets the scene
-// as the program asked.
+// as the program asked. If another thread gets in between, the kernel itself records what was
+// really displaced, and nothing has to be undone.
 void get_in_front_of(const Action& current) {
+  const std::size_t index = g_entry_points_used.fetch_add(1, kRelaxed);
+  if (index >= kEntryPointCount) return;
   Action own = current;
-  own.sa_sigaction = entry_point_for(current);
-  own.sa_flags |= SA_SIGINFO | (current.sa_handler == SIG_DFL ? SA_ONSTACK : 0);
-  Action replaced{};
-  if (own.sa_sigaction == nullptr || sigaction(SIGSEGV, &own, &replaced) != 0) return;
-  // Another thread got in between.
-  if (!is_same_action(replaced, current)) sigaction(SIGSEGV, &replaced, nullptr);
+  own.handler = kEntryPoints[index];
+  own.flags |= SA_SIGINFO | (current.handler == nullptr ? SA_ONSTACK : 0);
+#ifdef __x86_64__
+  if ((own.flags & kHasRestorer) == 0) own.restorer = return_from_signal;
+  own.flags |= kHasRestorer;
+#endif
+  g_displaced[index] = current;
+  exchange_action(&own, &g_displaced[index]);
 }
 
 }  // namespace
@@ -127,13 +150,11 @@ void get_in_front_of(const Action& current) {
 // An ignored signal is left alone, since a program that this one starts would not inherit that.
 [[gnu::noinline]] void keep_fault_handler_in_front(const SlotTable& slots) {
   if (g_watched_slots.load(kRelaxed) == nullptr) g_watched_slots.store(&slots, kSeqCst);
-  const int saved = errno;
   Action current{};
-  if (sigaction(SIGSEGV, nullptr, &current) == 0 && current.sa_handler != SIG_IGN &&
-      !is_ours(current)) {
+  if (g_entry_points_used.load(kRelaxed) < kEntryPointCount && exchange_action(nullptr, &current) &&
+      !is_ignored(current.handler) && !is_ours(current)) {
     get_in_front_of(current);
   }
-  errno = saved;
 }
 
 }  // namespace lfalloc::guards

@@ -149,7 +149,7 @@ void* allocate(std::size_t size, std::size_t alignment, heap::Guards::Purpose pu
   if (alignment >= os::page_size())
     size = round_up(std::max<std::size_t>(size, 1), os::page_size());
   const CallerStack stack;
-  if (purpose != Purpose::kGrowing && deserves_guard_pages(state->slots, size, stack.view())) {
+  if (purpose != Purpose::kResized && deserves_guard_pages(state->slots, size, stack.view())) {
     if (void* block = state->slots.allocate(size, alignment, zeroed, picks_end(), stack.view())) {
       g_pace.note_guarded(size);
       keep_fault_handler_in_front(state->slots);
@@ -158,7 +158,7 @@ void* allocate(std::size_t size, std::size_t alignment, heap::Guards::Purpose pu
   }
   RedZones* zones = checks::kHasNoInlineFree && guards_all() ? g_red_zones.get() : nullptr;
   if (zones == nullptr) return nullptr;
-  return zones->allocate(size, alignment, zeroed, purpose == Purpose::kGrowing, stack.view());
+  return zones->allocate(size, alignment, zeroed, purpose == Purpose::kResized, stack.view());
 }
 
 // At most one of the two is set.
@@ -188,9 +188,9 @@ std::size_t size_of(const void* block) {
   return watched.size;
 }
 
-bool try_grow(void* block, std::size_t size) {
+bool try_resize(void* block, std::size_t size) {
   const Found found(block);
-  return found.record != nullptr && found.zones->try_grow(*found.record, size);
+  return found.record != nullptr && found.zones->try_resize(*found.record, size);
 }
 
 [[gnu::noinline]] void release(void* block) {
@@ -202,7 +202,7 @@ bool try_grow(void* block, std::size_t size) {
   keep_fault_handler_in_front(found.state->slots);
 }
 
-constexpr heap::Guards kGuards{next_countdown, allocate, holds, size_of, try_grow, release};
+constexpr heap::Guards kGuards{next_countdown, allocate, holds, size_of, try_resize, release};
 
 // A block that is never freed is checked here.
 [[gnu::destructor(101)]] void check_blocks_at_exit() {

@@ -25,7 +25,12 @@ std::byte* front_zone(const Record& record) {
 std::size_t bytes_held(const Record& record) {
   return front_bytes(record) + record.size.load(kRelaxed) + kRearBytes;
 }
+// One very long block would push all the others out. The program may also have protected its pages.
+bool skips_quarantine(const Record& record) {
+  return bytes_held(record) > kMostQuarantinedBytes / 4;
+}
 std::byte* end_of_freed_paint(const Record& record) {
+  if (skips_quarantine(record)) return record.block;
   return record.block + std::min(record.size.load(kRelaxed), kMostPaintedFreedBytes);
 }
 
@@ -66,13 +71,13 @@ Record* RedZones::add_record(std::byte* block) {
   return record;
 }
 
-std::byte* RedZones::allocate(std::size_t size, std::size_t alignment, bool zeroed, bool is_growing,
+std::byte* RedZones::allocate(std::size_t size, std::size_t alignment, bool zeroed, bool is_resized,
                               Stack stack) {
   if (size > PTRDIFF_MAX / 2 || alignment > pages::kUnitBytes) return nullptr;
   const std::size_t front = std::max(alignment, kLeastFrontBytes);
   const int saved = errno;
   auto* start = static_cast<std::byte*>(heap::allocate_unguarded(
-      front + size + (is_growing ? size / 4 : 0) + kRearBytes, alignment, zeroed));
+      front + size + (is_resized ? size / 4 : 0) + kRearBytes, alignment, zeroed));
   errno = saved;
   if (start == nullptr) return nullptr;
   Record* record = find_any(start + front);
@@ -91,9 +96,9 @@ std::byte* RedZones::allocate(std::size_t size, std::size_t alignment, bool zero
   return record->block;
 }
 
-bool RedZones::try_grow(Record& record, std::size_t size) {
+bool RedZones::try_resize(Record& record, std::size_t size) {
   const std::size_t room = heap::usable_size(heap_block(record)) - front_bytes(record) - kRearBytes;
-  if (size > room) return false;
+  if (size > room || size < room / 2) return false;
   check(record);
   Record::State expected = Record::State::kLive;
   if (!record.state.compare_exchange_strong(expected, Record::State::kResizing, kSeqCst)) {
@@ -123,8 +128,7 @@ void RedZones::release(Record& record, Stack stack) {
   if (g_is_inspecting.load(kSeqCst)) return;
   paint(record.block, end_of_freed_paint(record), kFreedByte);
   quarantined_bytes_.fetch_add(bytes_held(record), kRelaxed);
-  // One very long block would push all the others out.
-  if (bytes_held(record) > kMostQuarantinedBytes / 4) return evict(&record);
+  if (skips_quarantine(record)) return evict(&record);
   quarantine(record);
 }
 

@@ -26,12 +26,12 @@ struct Record {
 // All zero is empty.
 class RedZones {
  public:
-  // Null if memory has run out, or the alignment is too great. A block that `is_growing` gets room
-  // to go on.
-  std::byte* allocate(std::size_t size, std::size_t alignment, bool zeroed, bool is_growing,
+  // Null if memory has run out, or the alignment is too great. A block that `is_resized` gets room
+  // to grow.
+  std::byte* allocate(std::size_t size, std::size_t alignment, bool zeroed, bool is_resized,
                       Stack stack);
-  // For a live block. False if it has no room to grow.
-  bool try_grow(Record& record, std::size_t size);
+  // For a live block. False if it has too little room, or far too much.
+  bool try_resize(Record& record, std::size_t size);
   // Reports a double free, and writes beside the block.
   void release(Record& record, Stack stack);
 

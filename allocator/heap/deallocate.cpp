@@ -106,7 +106,7 @@ bool try_park_large(pages::Descriptor& descriptor) {
 }
 
 [[gnu::noinline]] void deallocate_among_guards(void* block) {
-  if (block != nullptr && guards()->holds(block)) return guards()->release(block);
+  if (block != nullptr && is_guarded(block)) return guards()->release(block);
   deallocate_unguarded(block);
 }
 

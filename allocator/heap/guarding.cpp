@@ -26,14 +26,14 @@ namespace lfalloc::heap {
 }
 
 // A short block always moves, so that a pointer to its old place is caught. Doing that to a long
-// one would make growth in small steps take quadratic time.
+// one would make resizing in small steps take quadratic time.
 [[gnu::noinline]] void* reallocate_guarded(void* block, std::size_t size) {
   const std::size_t old_size = guards()->size_of(block);
-  const bool is_growing = size > old_size && old_size >= pages::kUnitBytes;
-  if (is_growing && guards()->try_grow(block, size)) return block;
+  const bool is_long = std::min(size, old_size) >= pages::kUnitBytes;
+  if (is_long && guards()->try_resize(block, size)) return block;
   const int saved = errno;
-  void* moved = is_growing ? guards()->allocate(size, 1, Guards::Purpose::kGrowing) : nullptr;
-  if (moved == nullptr) moved = is_growing ? allocate_unguarded(size, 1, false) : allocate(size);
+  void* moved = is_long ? guards()->allocate(size, 1, Guards::Purpose::kResized) : nullptr;
+  if (moved == nullptr) moved = is_long ? allocate_unguarded(size, 1, false) : allocate(size);
   if (moved == nullptr && size > old_size) return nullptr;
   errno = saved;
   if (moved == nullptr) return block;

@@ -8,8 +8,8 @@ namespace lfalloc::heap {
 // Such a block is in no slab, or else the library has no inline free, so the inline paths need no
 // test for it. Every function may be re-entered, and leaves errno alone.
 struct Guards {
-  // kGrowing is for a long block that realloc will probably grow again.
-  enum class Purpose : std::uint8_t { kPlain, kZeroed, kGrowing };
+  // kResized is for a long block that realloc will probably resize again.
+  enum class Purpose : std::uint8_t { kPlain, kZeroed, kResized };
 
   // Which of the calling thread's next allocations is to be guarded, from 1; or 0 for none yet.
   std::size_t (*next_countdown)();
@@ -18,7 +18,7 @@ struct Guards {
   // Whether such a block, live or freed, starts here. The rest are for one that does.
   bool (*holds)(const void* block);
   std::size_t (*size_of)(const void* block);
-  bool (*try_grow)(void* block, std::size_t size);
+  bool (*try_resize)(void* block, std::size_t size);
   void (*release)(void* block);
 };
 
@@ -30,7 +30,11 @@ inline const Guards* guards() { return g_guards.load(kAcquire); }
 // What the options ask for, or null; guards/ defines this.
 const Guards* wanted_guards();
 
-inline bool is_guarded(const void* block) { return guards() != nullptr && guards()->holds(block); }
+inline bool is_guarded(const void* block) {
+  if (guards() == nullptr) return false;
+  const bool is_in_slab = slabs::g_class_map.key_at(block) < slabs::ClassMap::kKeyLimit;
+  return (checks::kHasNoInlineFree || !is_in_slab) && guards()->holds(block);
+}
 
 // A thread counts its allocations only while it is off the inline path, and so it leaves that for
 // just as long as a countdown runs. This starts one if none is running and it is time for one.

@@ -72,7 +72,7 @@ class Judge {
     Cells names;
     for (size_t index = 1; index < results_.contenders.size(); ++index) {
       const std::string& name = results_.contenders[index].name;
-      if (name != kDirectMode) names.push_back(name);
+      if (!name.starts_with("lfalloc-")) names.push_back(name);
     }
     return names;
   }

@@ -1,5 +1,6 @@
 // LFALLOC_GUARD=on.
 #include <chrono>
+#include <csetjmp>
 #include <cstring>
 #include <fstream>
 #include <thread>
@@ -86,6 +87,54 @@ TEST_CASE("the program's own handler gets every fault, and ours are reported fir
   CHECK((chained.signal == SIGSEGV && chained.out == "passing on\n"));
   CHECK(chained.err.starts_with("lfalloc: use after free"));
   CHECK(chained.err.find("lfalloc: ", 1) == std::string::npos);
+}
+
+TEST_CASE("a handler may be saved and restored, or installed again") {
+  CHECK(sampled("restored_handler", 48).err.starts_with("lfalloc: use after free"));
+  const ChildResult again = sampled("reinstalled_handler", 48);
+  CAPTURE(again);
+  CHECK((again.succeeded() && again.out.ends_with("passing on\nrecovered\n")));
+}
+
+TEST_CASE("a thread that keeps changing its handler gets its faults while others allocate") {
+  for (int run = 0; run < 20; ++run) {
+    check_quiet_success(run_fresh(
+        [] {
+          static sigjmp_buf recovery;
+          std::thread([] {
+            for (;;) std::free(std::malloc(48));
+          }).detach();
+          struct sigaction action {};
+          action.sa_handler = [](int) { siglongjmp(recovery, 1); };
+          for (volatile int probe = 0; probe < 3000; probe = probe + 1) {
+            struct sigaction saved {};
+            sigaction(SIGSEGV, &action, &saved);
+            if (sigsetjmp(recovery, 1) == 0) *reinterpret_cast<volatile char*>(16) = 1;
+            sigaction(SIGSEGV, &saved, nullptr);
+          }
+        },
+        kEveryBlock));
+  }
+}
+
+TEST_CASE("with red zones, long blocks may be resized in small steps and freed while protected") {
+  check_quiet_success(run_fresh(
+      [] {
+        void* block = std::malloc(8 * kMiB);
+        size_t moves = 0;
+        for (size_t step = 0; step < 2000; ++step) {
+          const std::uintptr_t before = address_of(block);
+          block = std::realloc(block, 8 * kMiB + 64 * (step < 1000 ? step : 2000 - step));
+          moves += address_of(block) != before;
+        }
+        EXPECT_AT_MOST(moves, 2);
+        block = std::realloc(block, 40 * kMiB);
+        const auto page = static_cast<size_t>(getpagesize());
+        EXPECT(mprotect(static_cast<char*>(block) + page - address_of(block) % page, page,
+                        PROT_NONE) == 0);
+        std::free(block);
+      },
+      {{"LFALLOC_GUARD=all", "LD_PRELOAD=" CHECKED}}));
 }
 
 TEST_CASE("a JVM still gets its null checks") {

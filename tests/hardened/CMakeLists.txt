@@ -19,3 +19,12 @@ add_test(NAME hardened.limits COMMAND limits_tests --filenames-as-tags
 add_test(NAME hardened.fork COMMAND progress_tests "[fork]")
 set_tests_properties(hardened.limits hardened.fork PROPERTIES
   ENVIRONMENT ${preload} LABELS hardened TIMEOUT 300)
+
+# The manual's table.
+add_executable(mistakes mistakes.c)
+target_compile_options(mistakes PRIVATE -O0 -fno-builtin -w)
+target_link_libraries(mistakes PRIVATE Threads::Threads)
+lfalloc_add_test(hardened.table COMMAND mistakes ENVIRONMENT ${preload} LABELS hardened)
+string(REPEAT "[^\n]*: 48 2000 40000\n" 7 all_stopped)
+set_tests_properties(hardened.table.cached hardened.table.direct PROPERTIES
+  PASS_REGULAR_EXPRESSION "^${all_stopped}")

@@ -106,6 +106,22 @@ TEST_CASE("a block freed twice in a row is reported") {
   }
 }
 
+TEST_CASE("a pointer into a block is reported, except on the inline path") {
+  for (const size_t size : {size_t{48}, size_t{2000}, 40 * kKiB, kMiB, 100 * kMiB}) {
+    CAPTURE(size);
+    const auto free_inside = [](size_t bytes) {
+      if (bytes > 8 * kKiB) burst(64 * kKiB, 64);
+      free(announced(static_cast<char*>(malloc(bytes)) + 16));
+    };
+    const auto resize_inside = [](size_t bytes) {
+      burst(64 * kKiB, 64);
+      free(realloc(announced(static_cast<char*>(malloc(bytes)) + 16), 2 * bytes));
+    };
+    check_reported(run_fresh(free_inside, size, {.before_constructors = true}), "middle");
+    check_reported(run_fresh(resize_inside, size), "middle");
+  }
+}
+
 // In a copy of the process, so that the heap can go on to its next state.
 void expect_double_free_aborts(void* block) {
   const pid_t child = fork();

@@ -11,7 +11,7 @@ set(allowed
   memchr memcmp bcmp memcpy memmove memset strlen
   # A CAS on glibc's table of keys, and a store in the calling thread.
   pthread_key_create pthread_key_delete pthread_setspecific
-  # For heap profiles and guards. None takes a lock; glibc's sigaction does so only for SIGABRT.
+  # For heap profiles. Neither takes a lock; sigaction is called at load.
   _dl_find_object strerrordesc_np sigaction
   # malloc_info writes to its caller's stream.
   fwrite

@@ -16,6 +16,18 @@ TEST_CASE("run preloads the library and keeps an existing preload") {
   CHECK(tool({"run", "--verbose", kSubject}).err_contains("lfalloc"));
 }
 
+TEST_CASE("run finds a library by its name, its own before the loader's") {
+  const auto preload = [](std::vector<std::string> words) {
+    words.insert(words.begin(), "run");
+    words.insert(words.end(), {"--", "printenv", "LD_PRELOAD"});
+    return tool(words, {"LD_LIBRARY_PATH=" PROGRAMS}).out;
+  };
+  CHECK(preload({"--hardened"}) == BUILD "/liblfalloc_hardened.so\n");
+  CHECK(preload({"--library", "liblfalloc_checked.so"}) == BUILD "/liblfalloc_checked.so\n");
+  CHECK(preload({"--library", "lfalloc_checked"}) == BUILD "/liblfalloc_checked.so\n");
+  CHECK(preload({"--library", "libforwarding_malloc.so"}) == kOtherMalloc + "\n");
+}
+
 TEST_CASE("run passes arguments untouched, with or without --") {
   const std::vector<std::string> command{"printf", "<%s>",    "",   "a b",    "[x,y]",
                                          "--help", "compare", "--", "$HOME*", "\xff"};

@@ -4,13 +4,16 @@ using namespace lfalloc::testing;
 
 TEST_CASE("bad usage gets a message that names the fault, and runs nothing") {
   const std::pair<std::vector<std::string>, const char*> cases[] = {
-      {{}, "run, compare and profile"},
+      {{}, "run, check, compare and profile"},
       {{"frobnicate"}, "frobnicate"},
       {{"run"}, "COMMAND"},
       {{"run", "--"}, "COMMAND"},
       {{"run", "--bogus", "--", kSubject}, "--bogus"},
       {{"run", "--stats=xml", "--", kSubject}, "xml"},
       {{"run", "--library", "/no/such.so", "--", kSubject}, "/no/such.so"},
+      {{"run", "--library", "libnone.so", "--", kSubject}, "libnone.so"},
+      {{"run", "--hardened", "--library", LIBRARY, "--", kSubject}, "--hardened"},
+      {{"check", "--", kStaticSubject}, "statically linked"},
       {{"compare", "--rounds", "0", "--", kSubject}, "--rounds"},
       {{"compare", "--rounds", "-1", "--", kSubject}, "--rounds"},
       {{"compare", "--rounds", "--", kSubject}, "--rounds"},
@@ -35,7 +38,7 @@ TEST_CASE("every option in --help is in the man page and the manual") {
   CHECK(page.err.empty());
   const std::string manual = read_file(SOURCE "/docs/command.md");
   size_t options = 0;
-  for (const char* subcommand : {"run", "compare", "profile"}) {
+  for (const char* subcommand : {"run", "check", "compare", "profile"}) {
     CHECK(contains(tool({"--help"}).out, subcommand));
     const std::string help = tool({subcommand, "--help"}).out;
     for (size_t at = help.find("--", help.find("Options:")); at != std::string::npos;

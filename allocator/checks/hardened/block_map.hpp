@@ -15,7 +15,7 @@ using StartFactors = std::array<std::uint64_t, 256>;
 
 // A cache, direct-mapped like the class map, and asked only after that has vouched for the unit. A
 // "no" sends the caller to the slab's head, and it then renews the entry. Nothing is reported on an
-// entry's word, so a stale one raises no false alarm, and all is relaxed.
+// entry's word, so a stale one raises no false alarm.
 class BlockMap {
  public:
   // As for the class map.
@@ -35,12 +35,12 @@ class BlockMap {
              std::size_t carved_bytes) {
     const std::uint64_t limit = kStartFactors[size_class] * carved_bytes;
     entries_[index_of(address)].store(limit << 32 | (address_of(first_block) & UINT32_MAX),
-                                      kRelaxed);
+                                      kSeqCst);
   }
 
   void forget(const void* address) {
     Atomic<std::uint64_t>& entry = entries_[index_of(address)];
-    if (entry.load(kRelaxed) != 0) entry.store(0, kRelaxed);
+    if (entry.load(kSeqCst) != 0) entry.store(0, kRelaxed);
   }
 
  private:

@@ -31,24 +31,35 @@ namespace {
     report_target(Target::kInsideBlock, block, call);
   }
   // A tender may be purging pages, and then the head does not count their blocks yet.
-  const bool has_all_pages = state.capacity == shape.capacity && !slab.stack().is_pinned();
-  if ((!has_all_pages && slabs::is_dormant(slab, size_class, block)) || is_marked_free(block)) {
+  const auto has_all_pages = [&] {
+    return !slab.stack().is_pinned() && slab.stack().state().capacity == shape.capacity;
+  };
+  const bool is_whole = has_all_pages();
+  if ((!is_whole && slabs::is_dormant(slab, size_class, block)) || is_marked_free(block)) {
     report_target(Target::kFreedBlock, block, call);
   }
-  if (has_all_pages) g_block_map.renew(block, first, size_class, carved_bytes);
+  // A tender that begins meanwhile either sees the new entry or is seen.
+  if (is_whole) g_block_map.renew(block, first, size_class, carved_bytes);
+  if (!is_whole || !has_all_pages()) g_block_map.forget(block);
+}
+
+void require(const void* block, std::size_t size_class, Call call) {
+  const std::size_t key = size_class * BlockMap::kKeyStep;
+  if (slabs::g_class_map.key_at(block) != key || !looks_live(block, key))
+    examine(block, size_class, call);
 }
 
 }  // namespace
 
 void accept_free(void* block, std::size_t size_class) {
-  if (!looks_live(block, size_class * BlockMap::kKeyStep)) examine(block, size_class, Call::kFree);
+  require(block, size_class, Call::kFree);
   mark_free(block);
   // The push that retires a slab links nothing.
   store_link(block, nullptr);
 }
 
 void require_live(const void* block, std::size_t size_class) {
-  if (!looks_live(block, size_class * BlockMap::kKeyStep)) examine(block, size_class, Call::kQuery);
+  require(block, size_class, Call::kQuery);
 }
 
 }  // namespace lfalloc::checks

@@ -41,6 +41,14 @@ void write_header(void* block) {
 
 }  // namespace
 
+// The entries may be those of a slab 4 GiB away.
+void slab_opened(std::byte* slab, std::size_t size_class) {
+  prepare_links();
+  for (std::size_t unit = 0; unit < slabs::kShapes[size_class].units; ++unit) {
+    g_block_map.forget(slab + unit * pages::kUnitBytes);
+  }
+}
+
 void slab_retired(std::byte* base, std::size_t size_class, std::size_t fresh) {
   const slabs::Slab slab(base);
   const slabs::Shape shape = slabs::kShapes[size_class];
@@ -49,12 +57,11 @@ void slab_retired(std::byte* base, std::size_t size_class, std::size_t fresh) {
   std::byte* const end = block + (shape.capacity - fresh) * step;
   bool has_gaps = false;
   for (std::size_t unit = 0; unit < shape.units; ++unit) {
-    g_block_map.forget(base + unit * pages::kUnitBytes);
     has_gaps |= (&slab.descriptor())[unit].purged_pages.load(kRelaxed) != 0;
   }
   // Which blocks have no header will be forgotten.
   for (; has_gaps && block != end; block += step) {
-    if (!slabs::is_dormant(slab, size_class, block)) wipe_header(block);
+    if (!slabs::is_dormant(slab, size_class, block)) check_and_wipe(block, 1, step);
   }
   while (block < end) {
     const std::byte* stop = std::min(end, align_up(block + 1, pages::kUnitBytes));

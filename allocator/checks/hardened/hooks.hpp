@@ -71,7 +71,6 @@ inline void block_unlinked(void* block) {
   g_block_map.forget(block);
 }
 
-inline void slab_opened(std::byte* /*slab*/, std::size_t /*size_class*/) { prepare_links(); }
 inline void units_released(pages::Run /*run*/, bool /*dirty*/) {}
 inline bool may_purge_gaps() { return true; }
 

@@ -102,6 +102,19 @@ static void meet_signals(const char* bug) {
     sigaction(SIGSEGV, &action, &replaced);
     store(dangling());
   }
+  if (is(bug, "restored_handler")) {
+    signal(SIGSEGV, signal(SIGSEGV, recover));
+    store(dangling());
+  }
+  if (is(bug, "reinstalled_handler")) {
+    const struct sigaction action = {.sa_sigaction = pass_on, .sa_flags = SA_SIGINFO};
+    signal(SIGSEGV, recover);
+    for (int round = 0; round < 3; ++round) {
+      drop_block(make_block());
+      sigaction(SIGSEGV, &action, &replaced);
+    }
+    fault_and_recover(NULL);
+  }
   if (is(bug, "in_silent_child")) {
     if (fork() == 0) {
       close(STDERR_FILENO);

@@ -42,7 +42,7 @@ void guard_one() { g_live.allocate(1, kSmall); }
 std::vector<Scenario> guard_scenarios() {
   return {
     {"first guarded block", kSmall, nothing, kAllocate<kSmall>,
-     {"count_towards_guard", "make_tables", "entry_point_for"}, kUnstarted, every_block},
+     {"count_towards_guard", "make_tables", "get_in_front_of"}, kUnstarted, every_block},
     {"guards set up in a race", kSmall, nothing, kAllocate<kSmall>, {"make_tables"}, kUnstarted,
      every_block, {"make_tables", guard_one}},
     {"guarded block without a mapping", kSmall, retain_memory, refusing<kAllocate<kLarge>, SYS_mmap>,
