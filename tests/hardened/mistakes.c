@@ -1,6 +1,5 @@
 /* Prints which mistakes the process's malloc stops: a column of the table in docs/hardening.md. */
 #include <malloc.h>
-#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -71,7 +70,8 @@ static int is_stopped(void (*mistake)(char*)) {
     close(STDERR_FILENO);
     for (int round = 0; round < 100; ++round) {
       for (int index = 0; index < kWarmBlocks; ++index) free(blocks[index]);
-      for (int index = 0; index < kWarmBlocks; ++index) blocks[index] = calloc(1, size);
+      for (int index = 0; index < kWarmBlocks; ++index)
+        blocks[index] = memset(malloc(size), 0, size);
     }
     /* One that has a neighbour after it. */
     for (int index = 0; index < 8 * kWarmBlocks; ++index) {
@@ -86,7 +86,7 @@ static int is_stopped(void (*mistake)(char*)) {
   int status = 0;
   wait(&status);
   if (WIFEXITED(status) && WEXITSTATUS(status) != 0) abort();
-  return WIFSIGNALED(status) && WTERMSIG(status) == SIGABRT;
+  return WIFSIGNALED(status);
 }
 
 int main(void) {

@@ -219,15 +219,15 @@ TEST_CASE("a double free is stopped after the block's page was purged, or its sl
 }
 
 TEST_CASE("a write to a freed block is stopped in a slab that has lost pages") {
-  // Without a cache the free itself retires the slab.
-  if (std::getenv("LFALLOC_THREAD_CACHE") == std::string_view("off")) return;
   check_stopped("write to a freed block", [] {
     std::vector<char*> blocks(2000);
     for (char*& block : blocks) block = hidden(std::malloc(208));
-    char* last = named(std::exchange(blocks[1000], nullptr));
+    char* victim = named(std::exchange(blocks[1000], nullptr));
+    char* last = std::exchange(blocks[1001], nullptr);
     std::ranges::for_each(blocks, std::free);
     malloc_trim(0);
-    freed(last)[9] ^= 1;
+    freed(victim)[9] ^= 1;
+    std::free(last);
     malloc_trim(0);
   });
 }
