@@ -41,6 +41,8 @@ function(lfalloc_add_static name)
   add_library(${name}_static INTERFACE)
   add_dependencies(${name}_static ${name}_archive)
   target_link_libraries(${name}_static INTERFACE ${archive} ${CMAKE_DL_LIBS} pthread)
+  # Stacks are walked by this index, which a fully static program otherwise lacks.
+  target_link_options(${name}_static INTERFACE LINKER:--eh-frame-hdr)
   # Ahead of liblfalloc_cxx.a, whose heap it must replace.
   if(name STREQUAL lfalloc_hardened)
     target_link_options(${name}_static INTERFACE LINKER:--undefined=malloc ${archive})

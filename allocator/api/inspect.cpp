@@ -3,9 +3,10 @@
 
 #include <cerrno>
 
+#include "heap/observer.hpp"
 #include "inspect/census_text.hpp"
 #include "inspect/profile_file.hpp"
-#include "platform/options.hpp"
+#include "inspect/sampler.hpp"
 
 namespace inspect = lfalloc::inspect;
 
@@ -30,6 +31,19 @@ int lfalloc_stats_write(int descriptor, int format) noexcept {
 }
 
 int lfalloc_profile_write(const char* path) noexcept {
-  if (lfalloc::options().profile.load(lfalloc::kRelaxed) == nullptr) return ENOTSUP;
+  if (inspect::profile_state().interval == 0) return ENOTSUP;
   return inspect::write_profile(path);
+}
+
+int lfalloc_profile_start(size_t interval) noexcept {
+  if (interval > inspect::kMostInterval) return EINVAL;
+  const bool started = inspect::start_sampling(interval);
+  lfalloc::heap::follow_profile_switch();
+  return started ? 0 : EALREADY;
+}
+
+int lfalloc_profile_stop() noexcept {
+  const bool stopped = inspect::stop_sampling();
+  lfalloc::heap::follow_profile_switch();
+  return stopped ? 0 : EALREADY;
 }

@@ -17,6 +17,8 @@ struct ThreadState {
   std::size_t bytes_after_stop;
   // 0 while no countdown runs.
   std::size_t calls_until_guard;
+  // The profile switch as last seen, and whether the first sample since has been drawn.
+  std::uint64_t profile_state;
   bool sampling;
   // Counts up to kCallsBeforeCache.
   std::uint16_t direct_calls;

@@ -82,9 +82,13 @@ using pages::Fill;
                                : allocate_in_class(size_class, size, 1, Fill::kAnything);
 }
 
+[[gnu::noinline]] void* allocate_at_sample(std::size_t size, std::size_t alignment, Fill fill);
+
 [[gnu::noinline]] void* allocate_from_pages(std::size_t size, std::size_t alignment, Fill fill,
                                             std::size_t least_units) {
   if (size > PTRDIFF_MAX) return out_of_memory();
+  // One such block may be all that a thread allocates after profiling is switched on.
+  if (follow_profile_switch() && count_down(size)) return allocate_at_sample(size, alignment, fill);
   reclaim_before_growth(pages::units_for(size));
   if (least_units != 0) {
     if (void* block = large::allocate_large(size, alignment, fill, least_units)) return block;
@@ -147,7 +151,7 @@ using pages::Fill;
   return block != nullptr ? block : allocate_unguarded(size, alignment, zeroed);
 }
 
-[[gnu::noinline]] void* allocate_at_sample(std::size_t size, std::size_t alignment, Fill fill) {
+void* allocate_at_sample(std::size_t size, std::size_t alignment, Fill fill) {
   if (!restart_countdown(size)) return allocate_near_guard(size, alignment, fill);
   void* block = size <= PTRDIFF_MAX ? large::allocate_large(size, alignment, fill) : nullptr;
   // Better to lose a sample than to fail where a slab has room.

@@ -9,6 +9,8 @@ namespace {
 // `left` is how far the sample was before this allocation.
 bool count_towards_sample(std::size_t size, std::size_t left) {
   const Observer* current = wanted_observer();
+  // Or a large block would be counted here, and again when it learns of the switch.
+  if (follow_profile_switch()) current = wanted_observer();
   if (current == nullptr) {
     t_thread.bytes_until_stop = SIZE_MAX;
     return false;
@@ -22,6 +24,16 @@ bool count_towards_sample(std::size_t size, std::size_t left) {
 }
 
 }  // namespace
+
+[[gnu::noinline]] bool catch_up_with_profile_switch() {
+  follow_outside_request();
+  const std::uint64_t state = g_profile_switch.state.load(kRelaxed);
+  if (std::exchange(t_thread.profile_state, state) == state) return false;
+  t_thread.sampling = false;
+  stop_at_next_allocation();
+  choose_allocation_path();
+  return true;
+}
 
 bool restart_countdown(std::size_t size) {
   const std::size_t left = std::exchange(t_thread.bytes_until_stop, 0) + size +

@@ -1,6 +1,7 @@
 // The hook through which a heap profiler sees a sample of the allocations.
 #pragma once
 
+#include "heap/profile_switch.hpp"
 #include "heap/thread_state.hpp"
 
 namespace lfalloc::heap {
@@ -20,7 +21,7 @@ inline constinit Atomic<const Observer*> g_observer{nullptr};
 
 inline const Observer* observer() { return g_observer.load(kAcquire); }
 
-// The observer that the options ask for, or null; inspect/ defines this. Each thread asks at its
+// The observer while profiling is on, or null; inspect/ defines this. Each thread asks at its
 // first allocation, so that constructors which run before the library's own are sampled too.
 const Observer* wanted_observer();
 
@@ -42,6 +43,14 @@ bool restart_countdown(std::size_t size);
 // The thread's next allocation past the inline path stops, and the sample stays as far away.
 inline void stop_at_next_allocation() {
   t_thread.bytes_after_stop += std::exchange(t_thread.bytes_until_stop, 0);
+}
+
+// Returns whether profiling has been switched since the thread last looked.
+bool catch_up_with_profile_switch();
+inline bool follow_profile_switch() {
+  return (g_profile_switch.beat.load(kRelaxed) != 0 ||
+          g_profile_switch.state.load(kRelaxed) != t_thread.profile_state) &&
+         catch_up_with_profile_switch();
 }
 
 // Tells the observer if this large block was sampled.

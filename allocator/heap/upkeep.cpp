@@ -5,6 +5,7 @@
 #include "cache/donors.hpp"
 #include "cache/records.hpp"
 #include "heap/guarding.hpp"
+#include "heap/observer.hpp"
 #include "heap/thread_state.hpp"
 #include "pages/chunk_set.hpp"
 #include "pages/mapping.hpp"
@@ -43,6 +44,7 @@ void prefault_object(Object& object) {
 
 [[gnu::noinline]] void purge_if_due() {
   const std::uint64_t now = os::milliseconds();
+  follow_profile_switch();
   if (guards() != nullptr) consider_guarding();
   cache::reclaim_idle_blocks(now);
   if (pages::has_reserve()) return;

@@ -5,6 +5,7 @@
 #include <ctime>
 
 #include "platform/bits.hpp"
+#include "platform/os.hpp"
 
 namespace lfalloc::inspect {
 
@@ -31,8 +32,20 @@ int write_all(std::intptr_t descriptor, std::string_view text) {
   return error;
 }
 
-// The kernel copies the signal set in before it rejects the operation, so this changes nothing.
+// madvise is in every seccomp filter that allows lfalloc, which matters when profiling is switched
+// on from outside. MADV_POPULATE_READ came with Linux 5.14, and an emulator may only pretend.
 bool is_readable(std::uintptr_t address) {
+  const auto populates = [](std::uintptr_t inside) {
+    constexpr long kPopulateRead = 22;
+    return system_call(SYS_madvise, inside & ~(os::page_size() - 1), 1L, kPopulateRead) == 0;
+  };
+  enum Answer : std::uint8_t { kUnknown, kYes, kNo };
+  static constinit Atomic<Answer> can_populate{kUnknown};
+  if (can_populate.load(kRelaxed) == kUnknown) {
+    can_populate.store(populates(address_of(&address)) && !populates(0) ? kYes : kNo, kRelaxed);
+  }
+  if (can_populate.load(kRelaxed) == kYes) return populates(address);
+  // The kernel copies the signal set in before it rejects the operation, so this changes nothing.
   constexpr int kNoSuchOperation = -1;
   return address != 0 && system_call(SYS_rt_sigprocmask, kNoSuchOperation, address, nullptr,
                                      sizeof(Bits)) == -EINVAL;

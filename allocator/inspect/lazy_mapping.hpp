@@ -4,22 +4,25 @@
 
 namespace lfalloc::inspect {
 
-// A zeroed T that costs nothing until it is needed, and is then never unmapped.
+// A zeroed T, which is never unmapped. Null if memory has run out. Racers each map one, and the
+// losers unmap theirs.
+template <class T>
+T* map_once(Atomic<T*>& pointer) {
+  T* existing = pointer.load(kAcquire);
+  if (existing != nullptr) return existing;
+  std::byte* memory = pages::map_bookkeeping(sizeof(T));
+  auto* made = reinterpret_cast<T*>(memory);
+  if (made == nullptr || pointer.compare_exchange_strong(existing, made, kSeqCst)) return made;
+  pages::unmap_bookkeeping(memory, sizeof(T));
+  return existing;
+}
+
+// One that costs nothing until it is needed.
 template <class T>
 class LazyMapping {
  public:
   [[nodiscard]] T* peek() const { return pointer_.load(kAcquire); }
-
-  // Null if memory has run out. Racers each map one, and the losers unmap theirs.
-  T* get() {
-    T* existing = peek();
-    if (existing != nullptr) return existing;
-    std::byte* memory = pages::map_bookkeeping(sizeof(T));
-    auto* made = reinterpret_cast<T*>(memory);
-    if (made == nullptr || pointer_.compare_exchange_strong(existing, made, kSeqCst)) return made;
-    pages::unmap_bookkeeping(memory, sizeof(T));
-    return existing;
-  }
+  T* get() { return map_once(pointer_); }
 
  private:
   Atomic<T*> pointer_{nullptr};

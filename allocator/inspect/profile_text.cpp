@@ -1,72 +1,76 @@
 #include "inspect/profile_text.hpp"
 
-#include <fcntl.h>
-
 #include <utility>
-
-#include "inspect/kernel.hpp"
-#include "inspect/sites.hpp"
-#include "platform/options.hpp"
 
 namespace lfalloc::inspect {
 namespace {
 
-struct Tally {
+struct Sum {
   std::size_t blocks = 0;
   std::size_t bytes = 0;
 
   // In the middle of an update one counter may be zero alone, and jeprof would divide by it.
-  void add(const Atomic<std::size_t>& block_counter, const Atomic<std::size_t>& byte_counter) {
-    const Tally more{block_counter.load(kRelaxed), byte_counter.load(kRelaxed)};
-    if (more.blocks != 0 && more.bytes != 0) *this = {blocks + more.blocks, bytes + more.bytes};
+  Sum& add(const Tally& tally) {
+    const std::int64_t more_blocks = tally.blocks.load(kRelaxed);
+    const std::int64_t more_bytes = tally.bytes.load(kRelaxed);
+    if (more_blocks <= 0 || more_bytes <= 0) return *this;
+    blocks += static_cast<std::size_t>(more_blocks);
+    bytes += static_cast<std::size_t>(more_bytes);
+    return *this;
   }
 };
 
-struct Tallies {
-  Tally live;
-  Tally all;
+Writer& describe_sum(Writer& out, Sum sum) { return out << sum.blocks << ": " << sum.bytes; }
 
-  void add(const Site& site) {
-    live.add(site.live_blocks, site.live_bytes);
-    all.add(site.blocks, site.bytes);
-  }
-  void describe(Writer& out) const {
-    out << live.blocks << ": " << live.bytes << " [" << all.blocks << ": " << all.bytes << "] @";
-  }
-};
+void describe_sums(Writer& out, Sum live, Sum all) {
+  describe_sum(describe_sum(out, live) << " [", all) << "] @";
+}
 
-// Without /proc the profile still has its addresses, but they cannot be named.
-void copy_memory_map(Writer& out) {
-  const long file =
-      system_call(SYS_openat, AT_FDCWD, "/proc/thread-self/maps", O_RDONLY | O_CLOEXEC);
-  if (file < 0) return;
-  std::array<char, 512> piece;
-  for (long count = 0; (count = system_call(SYS_read, file, piece.data(), piece.size())) > 0;) {
-    out << std::string_view(piece.data(), static_cast<std::size_t>(count));
+// jeprof steps back into the call for every address but the first.
+void describe_addresses(Writer& out, const Site& site) {
+  std::uintptr_t step_back = 1;
+  for (const std::uintptr_t address : site.stack()) {
+    out << " " << Hexadecimal{address - std::exchange(step_back, 0)};
   }
-  system_call(SYS_close, file);
+  out << "\n";
+}
+
+template <class Visit>
+void for_each_used_site(const SiteIndex* index, Visit visit) {
+  if (index == nullptr) return;
+  for_each_site(*index, [&visit](const Site& site) {
+    if (site.all.blocks.load(kRelaxed) > 0) visit(site);
+  });
 }
 
 }  // namespace
 
-void describe_profile(Writer& out) {
-  Tallies total;
-  for (const Site* site = nullptr; (site = site_after(site)) != nullptr;) total.add(*site);
-  total.describe(out << "heap profile: ");
-  out << " heap_v2/" << options().profile_interval.load(kRelaxed) << "\n";
+void describe_sites(Writer& out, const SiteIndex* index, std::size_t interval) {
+  Sum live;
+  Sum all;
+  for_each_used_site(index, [&](const Site& site) {
+    live.add(site.live);
+    all.add(site.all);
+  });
+  describe_sums(out << "heap profile: ", live, all);
+  out << " heap_v2/" << interval << "\n";
+  for_each_used_site(index, [&out](const Site& site) {
+    describe_sums(out, Sum().add(site.live), Sum().add(site.all));
+    describe_addresses(out, site);
+  });
+  out << "\nMAPPED_LIBRARIES:\n";
+}
 
-  for (const Site* site = nullptr; (site = site_after(site)) != nullptr;) {
-    Tallies own;
-    own.add(*site);
-    own.describe(out);
-    // jeprof steps back into the call for every address but the first.
-    std::uintptr_t step_back = 1;
-    for (const std::uintptr_t address : site->stack()) {
-      out << " " << Hexadecimal{address - std::exchange(step_back, 0)};
-    }
-    out << "\n";
-  }
-  copy_memory_map(out << "\nMAPPED_LIBRARIES:\n");
+void describe_peak(Writer& out, const SiteIndex* index, std::size_t process,
+                   std::string_view note) {
+  out << "\nLFALLOC_PROFILE: 2\n";
+  if (process != 0) out << "process: " << process << "\n";
+  if (!note.empty()) out << "note: " << note << "\n";
+  for_each_used_site(index, [&](const Site& site) {
+    const Sum held = Sum().add(site.at_peak(index->totals.latest_peak.load(kRelaxed)));
+    if (held.blocks != 0) describe_addresses(describe_sum(out << "peak: ", held) << " @", site);
+  });
+  out << "end of profile\n";
 }
 
 }  // namespace lfalloc::inspect

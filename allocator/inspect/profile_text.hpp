@@ -1,10 +1,15 @@
+// The profile in the heap_v2 text format of jeprof and pprof. The peak follows the memory map,
+// where those readers skip what they do not know. The lfalloc command writes the same.
 #pragma once
 
+#include "inspect/sites.hpp"
 #include "inspect/writer.hpp"
 
 namespace lfalloc::inspect {
 
-// The heap_v2 text format of gperftools, which jeprof and both pprofs read.
-void describe_profile(Writer& out);
+// Up to and including the title of the memory map. `index` may be null.
+void describe_sites(Writer& out, const SiteIndex* index, std::size_t interval);
+// What follows the map. The process and the note are left out if they are 0 or empty.
+void describe_peak(Writer& out, const SiteIndex* index, std::size_t process, std::string_view note);
 
 }  // namespace lfalloc::inspect

@@ -3,12 +3,16 @@
 #include <fcntl.h>
 #include <sys/stat.h>
 
+#include <cxxabi.h>
+
 #include <csignal>
 
 #include "heap/heap.hpp"
 #include "inspect/census_text.hpp"
 #include "inspect/kernel.hpp"
 #include "inspect/profile_file.hpp"
+#include "inspect/samples_file.hpp"
+#include "inspect/sites.hpp"
 #include "pages/usage.hpp"
 #include "platform/options.hpp"
 
@@ -46,7 +50,7 @@ class SpareStderr {
 
 constinit SpareStderr g_spare_stderr;
 
-void on_profile_signal(int /*signal*/) { write_profile(nullptr); }
+void on_profile_signal(int /*signal*/) { dump_profile(); }
 
 void catch_profile_signal(int signal, bool replace) {
   struct sigaction action {};
@@ -67,6 +71,20 @@ void catch_profile_signal(int signal, bool replace) {
   out.flush();
 }
 
+constinit std::int64_t g_weight_when_written = 0;
+
+void finish_profile(void* /*unused*/) {
+  if (live_weight() == g_weight_when_written || write_profile(nullptr) == 0) remove_samples_file();
+}
+
+// Other libraries' destructors are still to come, and may free their blocks. A handler that is
+// registered now runs after them all. One of them may also end the process, hence two writes.
+void write_profile_at_exit() {
+  g_weight_when_written = live_weight();
+  if (write_profile(nullptr) != 0) return;
+  if (abi::__cxa_atexit(finish_profile, nullptr, nullptr) != 0) finish_profile(nullptr);
+}
+
 // A destructor, because atexit takes a lock and may allocate. A copy of lfalloc that was never used
 // has nothing to say; the process's malloc has been used at least by the test for being so.
 [[gnu::destructor(101)]] void report_at_exit() {
@@ -75,7 +93,7 @@ void catch_profile_signal(int signal, bool replace) {
   if ((format == StatsFormat::kOff && !profile) || pages::g_usage.peak_units.load(kRelaxed) == 0)
     return;
   if (format != StatsFormat::kOff) print_statistics(format);
-  if (profile) write_profile(nullptr);
+  if (profile) write_profile_at_exit();
 }
 
 }  // namespace
@@ -89,6 +107,7 @@ void prepare_reports() {
   const int signal = settings.profile_signal.load(kRelaxed);
   if (profile) {
     fix_profile_prefix(is_process_malloc ? "" : "-private");
+    open_samples_file();
     if (signal != 0) catch_profile_signal(signal, is_process_malloc);
   } else if (signal != 0) {
     (Message() << "LFALLOC_PROFILE_SIGNAL has no effect without LFALLOC_PROFILE").print();

@@ -1,32 +1,104 @@
 // The heap's observer. Every byte has the same chance of being sampled, whatever came before it.
+#include "inspect/sampler.hpp"
+
 #include "heap/observer.hpp"
 #include "inspect/exponential.hpp"
 #include "inspect/sites.hpp"
 #include "inspect/stack_walk.hpp"
 #include "platform/options.hpp"
+#include "platform/os.hpp"
 
 namespace lfalloc::inspect {
 namespace {
 
+using heap::g_profile_switch;
+using heap::ProfileState;
+
 constinit Atomic<std::uint64_t> g_draws{0};
+// The last beat that a thread saw, and above it the time. A lost update moves the end a little.
+constinit Atomic<std::uint64_t> g_last_beat{0};
+
+[[gnu::noinline]] bool change_state(ProfileState from, ProfileState to) {
+  auto seen = std::bit_cast<std::uint64_t>(from);
+  return g_profile_switch.state.compare_exchange_strong(seen, std::bit_cast<std::uint64_t>(to),
+                                                        kSeqCst);
+}
+
+ProfileState with_interval(ProfileState state, std::size_t interval) {
+  if (interval == 0 || interval > kMostInterval)
+    interval = options().profile_interval.load(kRelaxed);
+  state.interval = interval & (2 * kMostInterval - 1);
+  return state;
+}
 
 std::size_t next_interval() {
   // The counter's address is the seed, so runs differ unless address randomisation is off.
   const std::uint64_t state = g_draws.fetch_add(kGoldenRatio, kRelaxed) + address_of(&g_draws);
-  return exponential(scramble(state), g_options.profile_interval.load(kRelaxed));
+  return exponential(scramble(state), profile_state().interval);
 }
 
 void* record_allocation(std::size_t size) {
   constexpr std::size_t kOwnFrames = 2;  // this one, and the heap's function that called it
   std::array<std::uintptr_t, kMostFrames> addresses;
-  return add_sample({addresses.data(), walk_stack(addresses, kOwnFrames)}, size);
+  const std::size_t depth = walk_stack(addresses, kOwnFrames);
+  const ProfileState state = profile_state();
+  return state.is_on ? add_sample({addresses.data(), depth}, size, state) : nullptr;
 }
 
-constexpr heap::Observer kSampler{next_interval, record_allocation, remove_sample};
+void record_free(void* token) { remove_sample(token, profile_state()); }
+
+constexpr heap::Observer kSampler{next_interval, record_allocation, record_free};
 
 }  // namespace
+
+ProfileState profile_state() {
+  if (g_profile_switch.state.load(kRelaxed) == 0 && options().profile.load(kRelaxed) != nullptr) {
+    change_state({}, with_interval({.interval = 0, .session = 0, .is_on = 1, .is_leased = 0}, 0));
+  }
+  return std::bit_cast<ProfileState>(g_profile_switch.state.load(kAcquire));
+}
+
+// The session changes first, so that the old samples' frees stop before the sites are cleared. Of
+// racers, the last to do that is the one that starts.
+bool start_sampling(std::size_t interval, bool is_leased) {
+  const ProfileState stopped = profile_state();
+  ProfileState cleared = with_interval(stopped, interval);
+  ++cleared.session;
+  if (stopped.is_on || !change_state(stopped, cleared)) return false;
+  clear_samples(cleared.interval);
+  ProfileState started = cleared;
+  started.is_on = 1;
+  started.is_leased = is_leased;
+  return change_state(cleared, started);
+}
+
+bool stop_sampling(bool only_if_leased) {
+  const ProfileState started = profile_state();
+  ProfileState stopped = started;
+  stopped.is_on = stopped.is_leased = 0;
+  return started.is_on && (started.is_leased || !only_if_leased) && change_state(started, stopped);
+}
+
 }  // namespace lfalloc::inspect
 
 const lfalloc::heap::Observer* lfalloc::heap::wanted_observer() {
-  return options().profile.load(kRelaxed) != nullptr ? &inspect::kSampler : nullptr;
+  return inspect::profile_state().is_on ? &inspect::kSampler : nullptr;
+}
+
+// The lease also ends the sampling in a child that was forked meanwhile.
+[[gnu::noinline]] void lfalloc::heap::follow_outside_request() {
+  constexpr std::uint64_t kLeaseMs = 10'000;
+  std::uint8_t beat = g_profile_switch.beat.load(kAcquire);
+  if (beat == 0) return;
+  const std::uint64_t now = os::milliseconds();
+  const std::uint64_t last = inspect::g_last_beat.load(kRelaxed);
+  const bool is_new = beat != static_cast<std::uint8_t>(last);
+  if (beat == ProfileSwitch::kStop || (!is_new && now > (last >> 8) + kLeaseMs)) {
+    inspect::stop_sampling(true);
+    inspect::g_last_beat.store(0, kRelaxed);
+    g_profile_switch.beat.compare_exchange_strong(beat, 0, kRelaxed);
+  } else if (is_new) {
+    inspect::g_last_beat.store(now << 8 | beat, kRelaxed);
+    inspect::start_sampling(g_profile_switch.asked_interval.load(kRelaxed), true);
+  }
 }

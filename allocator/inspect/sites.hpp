@@ -1,38 +1,35 @@
 // The sampled blocks, added up by call stack.
 #pragma once
 
-#include <array>
-#include <span>
-
-#include "platform/base.hpp"
+#include "heap/profile_switch.hpp"
+#include "inspect/profile_layout.hpp"
 
 namespace lfalloc::inspect {
 
-inline constexpr std::size_t kMostFrames = 64;
-
-// A profile's readers scale each line up by its mean block size, which is right only if its blocks
-// are of like size. So a stack has a site for each power of two.
-//
-// A site is never freed. Its counters are relaxed, and the rest is fixed before it is published.
-struct Site {
-  Atomic<std::size_t> live_blocks;
-  Atomic<std::size_t> live_bytes;
-  Atomic<std::size_t> blocks;
-  Atomic<std::size_t> bytes;
-  Site* next_in_bucket;
-  std::uint64_t hash;
-  std::uint32_t number;
-  std::uint32_t depth;
-  std::array<std::uintptr_t, kMostFrames> addresses;
-
-  [[nodiscard]] std::span<const std::uintptr_t> stack() const { return {addresses.data(), depth}; }
-};
-
 // The result is a token for remove_sample(), or null if memory has run out.
-void* add_sample(std::span<const std::uintptr_t> stack, std::size_t size);
-void remove_sample(void* token);
+void* add_sample(std::span<const std::uintptr_t> stack, std::size_t size, heap::ProfileState state);
+void remove_sample(void* token, heap::ProfileState state);
 
-// Null, then each site once, then null again.
-const Site* site_after(const Site* site);
+// Null before the first sample.
+const SiteIndex* site_index();
+
+// Calls `visit(const Site&)`.
+template <class Visit>
+void for_each_site(const SiteIndex& index, Visit visit) {
+  const std::size_t count = std::min<std::size_t>(index.totals.sites.load(kRelaxed), kMostSites);
+  for (std::size_t number = 0; number < count; ++number) {
+    const Segment* segment = index.segments[number / kSitesPerSegment].load(kAcquire);
+    if (segment == nullptr) continue;
+    const Site& site = (*segment)[number % kSitesPerSegment];
+    if (!site.stack().empty()) visit(site);
+  }
+}
+
+// Forgets all samples, while none are being taken.
+void clear_samples(std::size_t interval);
+// Makes the present the peak, for a child that has inherited its parent's.
+void restart_peak();
+// An estimate of the live bytes. It changes with every sample.
+std::int64_t live_weight();
 
 }  // namespace lfalloc::inspect

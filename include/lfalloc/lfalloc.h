@@ -80,8 +80,16 @@ LFALLOC_API size_t lfalloc_stats_format(char* buffer, size_t size, int format) L
 LFALLOC_API int lfalloc_stats_write(int descriptor, int format) LFALLOC_NOEXCEPT;
 
 /* Writes the heap profile to `path`, or to the process's usual file if that is null. Returns 0 or
- * an error number, and leaves errno alone. ENOTSUP means that LFALLOC_PROFILE is not set. */
+ * an error number, and leaves errno alone. ENOTSUP means that profiling was never on. */
 LFALLOC_API int lfalloc_profile_write(const char* path) LFALLOC_NOEXCEPT;
+
+/* Begins an empty heap profile, with one sample in every `interval` bytes on average; 0 is the
+ * usual interval. Returns 0, EALREADY if profiling is on, or EINVAL above 1 TiB. */
+LFALLOC_API int lfalloc_profile_start(size_t interval) LFALLOC_NOEXCEPT;
+
+/* Takes no more samples. The profile can still be written, and still follows frees. Returns 0, or
+ * EALREADY if profiling is off. */
+LFALLOC_API int lfalloc_profile_stop(void) LFALLOC_NOEXCEPT;
 
 #ifdef __cplusplus
 }

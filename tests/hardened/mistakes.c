@@ -1,5 +1,6 @@
 /* Prints which mistakes the process's malloc stops: a column of the table in docs/hardening.md. */
 #include <malloc.h>
+#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -12,7 +13,10 @@ enum { kWarmBlocks = 16 };
 static size_t size;
 static char* volatile blocks[kWarmBlocks];
 
+static _Atomic int is_freed;
+
 static int release(void* block) {
+  while (!is_freed) thrd_yield();
   free(block);
   return 0;
 }
@@ -34,8 +38,9 @@ static void twice_with_another_between(char* block) {
 
 static void again_from_another_thread(char* block) {
   thrd_t thread;
-  free(block);
   thrd_create(&thread, release, block);
+  free(block);
+  is_freed = 1;
   thrd_join(thread, NULL);
 }
 
@@ -44,6 +49,7 @@ static void free_at_1(char* block) { free(block + 1); }
 
 static void store_pointer(char* block) {
   static _Alignas(16) char target[64];
+  free(blocks[9]);
   free(block);
   *(char* volatile*)block = target;
   allocate_more();
@@ -86,7 +92,7 @@ static int is_stopped(void (*mistake)(char*)) {
   int status = 0;
   wait(&status);
   if (WIFEXITED(status) && WEXITSTATUS(status) != 0) abort();
-  return WIFSIGNALED(status);
+  return WIFSIGNALED(status) && WTERMSIG(status) == SIGABRT;
 }
 
 int main(void) {

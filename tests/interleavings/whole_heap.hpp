@@ -12,6 +12,7 @@
 namespace lfalloc::heap {
 
 inline const Observer* wanted_observer() { return nullptr; }
+inline void follow_outside_request() {}
 inline const Guards* wanted_guards() { return nullptr; }
 
 }  // namespace lfalloc::heap

@@ -13,6 +13,8 @@ set(allowed
   pthread_key_create pthread_key_delete pthread_setspecific
   # For heap profiles. Neither takes a lock; sigaction is called at load.
   _dl_find_object strerrordesc_np sigaction
+  # For the last write of a profile. It is called from exit, which takes the same lock.
+  __cxa_atexit
   # malloc_info writes to its caller's stream.
   fwrite
   # The end of a process that has misused the heap, or overrun a stack under a builder's flags.

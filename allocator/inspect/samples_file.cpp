@@ -1,0 +1,178 @@
+#include "inspect/samples_file.hpp"
+
+#include <fcntl.h>
+#include <sys/mman.h>
+
+#include <climits>
+
+#include "inspect/code_map.hpp"
+#include "inspect/kernel.hpp"
+#include "inspect/profile_file.hpp"
+#include "inspect/sites.hpp"
+#include "pages/mapping.hpp"
+#include "platform/options.hpp"
+#include "platform/os.hpp"
+
+namespace lfalloc::inspect {
+namespace {
+
+// No descriptor is kept, since the program may close it or reuse its number. The file grows by
+// writing zeros, so a full disk is an error here and not a SIGBUS later.
+struct SamplesFile {
+  // These three are fixed before the object is published. Without a header there is no file.
+  long process;
+  SamplesHeader* header;
+  std::array<char, PATH_MAX> path;
+  std::array<Atomic<Segment*>, kSegments> segments;
+  CodeMap code;
+};
+constinit Atomic<SamplesFile*> g_samples_file{nullptr};
+
+// Never written, and so never resident.
+constinit std::array<char, 64 * kKiB> g_zeros{};
+
+// A page beyond the end of the file cannot be read. Racers may each make it longer.
+std::byte* map_part(long descriptor, std::size_t offset, std::size_t bytes) {
+  const long result = system_call(SYS_mmap, 0L, bytes, long{PROT_READ | PROT_WRITE},
+                                  long{MAP_SHARED}, descriptor, offset);
+  if (result < 0) return nullptr;
+  auto* start = std::bit_cast<std::byte*>(result);
+  for (std::size_t written = 0; !is_readable(address_of(start) + bytes - sizeof(long));
+       written += g_zeros.size()) {
+    if (written > offset + bytes || write_all(descriptor, {g_zeros.data(), g_zeros.size()}) != 0) {
+      os::unmap(start, bytes);
+      return nullptr;
+    }
+  }
+  return start;
+}
+
+long open_for_mapping(const SamplesFile& file, long flags) {
+  return system_call(SYS_openat, AT_FDCWD, file.path.data(),
+                     flags | O_RDWR | O_APPEND | O_NOFOLLOW | O_CLOEXEC, 0666);
+}
+
+// An earlier program of this process may have left a file.
+void create_file(SamplesFile& file) {
+  constexpr std::size_t kMostTries = 1000;
+  long descriptor = -EEXIST;
+  for (std::size_t number = 0; descriptor == -EEXIST && number < kMostTries; ++number) {
+    Writer path(file.path);
+    describe_own_path(path);
+    if (number != 0) path << "." << number;
+    if (!(path << ".samples").terminate()) return;
+    descriptor = open_for_mapping(file, O_CREAT | O_EXCL);
+  }
+  if (descriptor < 0) return;
+  file.header = reinterpret_cast<SamplesHeader*>(map_part(descriptor, 0, sizeof(SamplesHeader)));
+  system_call(SYS_close, descriptor);
+  if (file.header == nullptr) {
+    system_call(SYS_unlinkat, AT_FDCWD, file.path.data(), 0);
+    return;
+  }
+  file.header->process = static_cast<std::uint64_t>(file.process);
+  std::ranges::copy(SamplesHeader::kMagic, file.header->magic.begin());
+}
+
+// Somebody may have truncated the file, and touching it then would kill the program.
+template <class Part>
+bool is_intact(const Part* part) {
+  return part != nullptr && is_readable(address_of(part + 1) - sizeof(long));
+}
+
+Segment* segment_of(SamplesFile& file, std::size_t index) {
+  Segment* existing = file.segments[index].load(kAcquire);
+  if (existing != nullptr || file.header->is_incomplete.load(kRelaxed) != 0) return existing;
+  const long descriptor = open_for_mapping(file, 0);
+  std::byte* start = nullptr;
+  if (descriptor >= 0) {
+    start = map_part(descriptor, sizeof(SamplesHeader) + index * kSegmentBytes, kSegmentBytes);
+    system_call(SYS_close, descriptor);
+  }
+  auto* made = reinterpret_cast<Segment*>(start);
+  if (made == nullptr) file.header->is_incomplete.store(1, kRelaxed);
+  if (made == nullptr || file.segments[index].compare_exchange_strong(existing, made, kSeqCst)) {
+    return made;
+  }
+  os::unmap(start, kSegmentBytes);
+  return existing;
+}
+
+// A racer may store an older value afterwards, but it then sees that the source has changed.
+template <class Number>
+[[gnu::noinline]] void copy_latest(const Atomic<Number>& from, Atomic<Number>& to) {
+  for (Number value = from.load(kSeqCst), stored = ~value; value != stored;
+       value = from.load(kSeqCst)) {
+    to.store(stored = value, kSeqCst);
+  }
+}
+
+[[gnu::noinline]] void copy_site(SamplesFile& file, const Site& site, const ProfileTotals& totals) {
+  if (!is_intact(file.header)) return;
+  Segment* segment = segment_of(file, site.number / kSitesPerSegment);
+  if (!is_intact(segment)) return;
+  Site& copy = (*segment)[site.number % kSitesPerSegment];
+  if (copy.depth.load(kRelaxed) == 0) {
+    file.code.cover(site.stack(), *file.header);
+    std::ranges::copy(site.stack(), copy.addresses.begin());
+    copy.depth.store(site.depth.load(kRelaxed), kRelease);
+  }
+  // In the order of the changes, so that a process that is killed here leaves a true peak.
+  const auto copy_tally = [&](Tally Site::*tally) {
+    copy_latest((site.*tally).blocks, (copy.*tally).blocks);
+    copy_latest((site.*tally).bytes, (copy.*tally).bytes);
+  };
+  copy_tally(&Site::saved);
+  copy_latest(site.saved_at_peak, copy.saved_at_peak);
+  copy_tally(&Site::all);
+  copy_tally(&Site::live);
+  for (const auto field :
+       {&ProfileTotals::interval, &ProfileTotals::sites, &ProfileTotals::latest_peak}) {
+    copy_latest(totals.*field, file.header->totals.*field);
+  }
+}
+
+SamplesFile* own_file() {
+  SamplesFile* file = g_samples_file.load(kSeqCst);
+  return file != nullptr && file->process == system_call(SYS_getpid) ? file : nullptr;
+}
+
+void discard_file(SamplesFile& file) {
+  if (file.header != nullptr) {
+    system_call(SYS_unlinkat, AT_FDCWD, file.path.data(), 0);
+    os::unmap(reinterpret_cast<std::byte*>(file.header), sizeof(SamplesHeader));
+  }
+  pages::unmap_bookkeeping(reinterpret_cast<std::byte*>(&file), sizeof file);
+}
+
+}  // namespace
+
+// Racers each make a file, and the losers remove theirs. The winner copies all sites once others
+// can see the file, so no change falls between.
+[[gnu::noinline]] void open_samples_file() {
+  if (!is_profile_prefix_fixed() || site_index() == nullptr) return;
+  const long process = system_call(SYS_getpid);
+  SamplesFile* previous = g_samples_file.load(kSeqCst);
+  if (previous != nullptr && previous->process == process) return;
+  auto* file = reinterpret_cast<SamplesFile*>(pages::map_bookkeeping(sizeof(SamplesFile)));
+  if (file == nullptr) return;
+  file->process = process;
+  create_file(*file);
+  if (!g_samples_file.compare_exchange_strong(previous, file, kSeqCst)) return discard_file(*file);
+  if (previous != nullptr) restart_peak();
+  for_each_site(*site_index(),
+                [file](const Site& site) { copy_site(*file, site, site_index()->totals); });
+}
+
+void copy_to_samples_file(const Site& site, const ProfileTotals& totals) {
+  if (SamplesFile* file = own_file()) copy_site(*file, site, totals);
+}
+
+void remove_samples_file() {
+  const SamplesFile* file = own_file();
+  if (file != nullptr && file->header != nullptr) {
+    system_call(SYS_unlinkat, AT_FDCWD, file->path.data(), 0);
+  }
+}
+
+}  // namespace lfalloc::inspect
