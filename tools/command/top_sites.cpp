@@ -99,7 +99,10 @@ std::string ranking(const char* title, double HeapProfile::Stack::*figure,
 std::string top_sites(const HeapProfile& profile, unsigned count) {
   using Stack = HeapProfile::Stack;
   Symbolizer symbols(profile.code);
-  return ranking("Still live", &Stack::live_bytes, profile, symbols, count) + '\n' +
+  const std::string peak =
+      profile.has_peak ? ranking("At the peak", &Stack::peak_bytes, profile, symbols, count) + '\n'
+                       : "";
+  return peak + ranking("Still live", &Stack::live_bytes, profile, symbols, count) + '\n' +
          ranking("Allocated in all", &Stack::allocated_bytes, profile, symbols, count);
 }
 

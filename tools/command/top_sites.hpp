@@ -6,7 +6,8 @@
 
 namespace lfalloc::command {
 
-// Two rankings of the places that allocate, by live bytes and by all bytes, each with its callers.
+// Rankings of the places that allocate, each with its callers: by the bytes held at the peak if the
+// profile has one, by live bytes, and by all bytes. The profile's notes are not among them.
 std::string top_sites(const HeapProfile& profile, unsigned count);
 
 }  // namespace lfalloc::command
