@@ -72,6 +72,8 @@ class Batches {
   }
 
  private:
+  friend Fingerprint;
+
   // 1 + a slot's index, or 0 for none.
   using SlotNumber = std::uint16_t;
   static constexpr unsigned kSlotNumberMask = 0xFFF;

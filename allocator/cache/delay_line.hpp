@@ -41,6 +41,8 @@ class DelayLine {
   }
 
  private:
+  friend Fingerprint;
+
   std::size_t newest_;
   std::array<void*, kLength> blocks_;
 };

@@ -119,6 +119,8 @@ class Parking {
   Atomic<bool>& is_offered(Kind kind) { return rings_[kind].is_offered; }
 
  private:
+  friend Fingerprint;
+
   // A ring starts with no slots, and then has a tier's worth. Short rings thus share a few pages.
   static constexpr std::size_t kTiers = 4;
   static constexpr std::array<std::size_t, kTiers> kTierSlots = {0, 8, 64, kMostLists};

@@ -7,7 +7,6 @@
 namespace lfalloc::cache {
 namespace {
 
-constinit Atomic<CacheRecord*> g_all_records{nullptr};
 // A tagged stack: the top record, and a generation that counts pops.
 constinit detail::TaggedAtomic g_vacant_records;
 

@@ -19,6 +19,9 @@ struct CacheRecord {
   Atomic<CacheRecord*> next_vacant;
 };
 
+// The list only grows, at the front.
+inline constinit Atomic<CacheRecord*> g_all_records{nullptr};
+
 inline CacheRecord& record_of(ThreadCache& cache) { return reinterpret_cast<CacheRecord&>(cache); }
 
 // A record with an empty cache. Null if memory has run out, or if it could become an orphan that

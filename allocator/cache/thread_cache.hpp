@@ -143,6 +143,8 @@ class ThreadCache {
   [[nodiscard]] bool is_changing() const { return changing_; }
 
  private:
+  friend Fingerprint;
+
   class Change {
    public:
     explicit Change(ThreadCache& cache) : changing_(cache.changing_) { mark(true); }

@@ -94,6 +94,8 @@ class alignas(kCacheLine) Usage {
   Atomic<std::size_t> bookkeeping_bytes{0};
 
  private:
+  friend Fingerprint;
+
   // Both totals share a word, so that a claim or a release costs one atomic add. Either half of a
   // change may be negative.
   using Packed = std::int64_t;

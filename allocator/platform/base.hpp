@@ -13,6 +13,9 @@ namespace lfalloc {
 
 using detail::Atomic;
 
+// Of the records that another process may read: see inspect/anchor_layout.hpp.
+struct Fingerprint;
+
 inline constexpr std::memory_order kRelaxed = std::memory_order_relaxed;
 inline constexpr std::memory_order kAcquire = std::memory_order_acquire;
 inline constexpr std::memory_order kRelease = std::memory_order_release;

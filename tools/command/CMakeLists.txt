@@ -10,11 +10,22 @@ set_target_properties(lfalloc_symbols PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATC
 target_compile_options(lfalloc_symbols PRIVATE -O0)
 lfalloc_strict_warnings(lfalloc_symbols)
 
+# Reads the heap of another process, with the allocator's own headers but none of its state.
+add_library(lfalloc_remote STATIC loaded_copies.cpp remote_process.cpp)
+target_include_directories(lfalloc_remote PUBLIC .. ${LFALLOC_ALLOCATOR_DIR} ../../include)
+target_link_libraries(lfalloc_remote PRIVATE lfalloc_symbols)
+target_compile_definitions(lfalloc_remote PRIVATE LFALLOC_VERSION="${PROJECT_VERSION}")
+set_target_properties(lfalloc_remote PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+# What it reads may be garbage, whose sums overflow.
+target_compile_options(lfalloc_remote PRIVATE -Og -fwrapv -fno-strict-aliasing)
+lfalloc_strict_warnings(lfalloc_remote)
+
 add_executable(lfalloc_command
   main.cpp bug_report.cpp check.cpp compare.cpp comparison_json.cpp comparison_table.cpp
   heap_profile.cpp launch.cpp preload_obstacle.cpp profile.cpp run.cpp top_sites.cpp)
 target_link_libraries(lfalloc_command PRIVATE
   lfalloc_runner lfalloc_symbols CLI11::CLI11 fmt::fmt nlohmann_json::nlohmann_json)
+target_link_libraries(lfalloc_command PRIVATE lfalloc_remote)
 target_compile_definitions(lfalloc_command PRIVATE LFALLOC_VERSION="${PROJECT_VERSION}")
 set_target_properties(lfalloc_command PROPERTIES
   OUTPUT_NAME lfalloc RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}

@@ -1,0 +1,34 @@
+// This copy's anchor, and the note that leads to it. Both are constant once they are relocated.
+#include <cstdlib>
+
+#include "api/replace/own_functions.hpp"
+#include "inspect/anchor_layout.hpp"
+
+namespace lfalloc::api {
+namespace {
+
+[[gnu::used]] constinit const inspect::Anchor g_anchor asm("lfalloc_anchor") = {
+    .head = {.self = &g_anchor,
+             .layout = inspect::kLayout,
+             .version = {LFALLOC_VERSION},
+             .process_malloc = std::malloc,
+             .own_malloc = lfalloc_own_malloc},
+    .zone_groups = &pages::g_zone_groups,
+    .records = &cache::g_all_records,
+    .usage = &pages::g_usage,
+    .shapes = &slabs::kShapes,
+    .slab_sample = &inspect::kSlabSample,
+    .spare = nullptr};
+
+}  // namespace
+}  // namespace lfalloc::api
+
+// Linkers keep a note under --gc-sections, and strip leaves it. The distance needs no relocation.
+static_assert(sizeof(LFALLOC_NOTE_NAME) == 8 && LFALLOC_NOTE_TYPE == 1);
+asm(".pushsection .note.lfalloc, \"a\", %note\n"
+    ".balign 4\n"
+    ".long 8, 8, 1\n"
+    ".asciz \"" LFALLOC_NOTE_NAME
+    "\"\n"
+    ".quad lfalloc_anchor - .\n"
+    ".popsection");

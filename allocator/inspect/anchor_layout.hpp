@@ -1,0 +1,79 @@
+// A fingerprint of all that a census reads, so that `lfalloc stats` refuses a heap that it would
+// misread. It is the same for the default, hardened and checked libraries.
+#pragma once
+
+#include <cstddef>
+#include <initializer_list>
+
+#include "cache/records.hpp"
+#include "inspect/anchor.hpp"
+#include "large/large.hpp"
+#include "pages/usage.hpp"
+#include "slabs/gaps.hpp"
+
+namespace lfalloc {
+
+// The classes whose private members a census reads have this as a friend.
+struct Fingerprint {
+  // Raise it when a field changes its meaning, but neither its place nor a constant below.
+  static constexpr std::uint64_t kRevision = 1;
+
+#define LFALLOC_FIELD(Type, field) offsetof(Type, field), sizeof(Type::field)
+  static constexpr std::uint64_t of_layout() {
+    using cache::Batches, cache::Bin, cache::CacheRecord, cache::DelayLine, cache::Parking;
+    using cache::ThreadCache, inspect::Anchor;
+    using pages::ChunkUnits, pages::Descriptor, pages::Usage, pages::Use, pages::Zone;
+    std::uint64_t hash = kRevision;
+    const auto mix = [&hash](std::initializer_list<std::uint64_t> values) {
+      for (const std::uint64_t value : values) hash = scramble(hash + kGoldenRatio + value);
+    };
+    mix({sizeof(Anchor), LFALLOC_FIELD(Anchor, zone_groups), LFALLOC_FIELD(Anchor, records),
+         LFALLOC_FIELD(Anchor, usage), LFALLOC_FIELD(Anchor, shapes),
+         LFALLOC_FIELD(Anchor, slab_sample)});
+
+    mix({pages::kUnitBytes, pages::kZoneBytes, pages::kZoneGroups, LFALLOC_FIELD(Zone, start),
+         LFALLOC_FIELD(Zone, next_in_group), LFALLOC_FIELD(Zone, units),
+         LFALLOC_FIELD(ChunkUnits, descriptors), LFALLOC_FIELD(Descriptor, head),
+         LFALLOC_FIELD(Descriptor, use), LFALLOC_FIELD(Descriptor, purged_pages),
+         LFALLOC_FIELD(Descriptor, start), LFALLOC_FIELD(Descriptor, units),
+         LFALLOC_FIELD(detail::Tagged, value), slabs::kGapBytes, large::kWitnessUnits,
+         large::kStaggerBytes});
+    for (const Use use : {Use::kNone, Use::kSlab, Use::kLarge, Use::kHuge, Use::kParked}) {
+      mix({static_cast<std::uint64_t>(use)});
+    }
+    mix({LFALLOC_FIELD(Usage, peak_units), LFALLOC_FIELD(Usage, mapped_units),
+         LFALLOC_FIELD(Usage, bookkeeping_bytes), LFALLOC_FIELD(Usage, packed_),
+         LFALLOC_FIELD(Usage, pending_), sizeof(Usage::Pending), Usage::kOneUsed});
+
+    mix({sizeof(slabs::Shape), LFALLOC_FIELD(slabs::Shape, block_bytes),
+         LFALLOC_FIELD(slabs::Shape, capacity), LFALLOC_FIELD(slabs::Shape, units)});
+    for (const slabs::Shape& shape : slabs::kShapes) mix({shape.block_bytes, shape.units});
+
+    mix({LFALLOC_FIELD(CacheRecord, cache), LFALLOC_FIELD(CacheRecord, next_of_all),
+         LFALLOC_FIELD(ThreadCache, bins_), LFALLOC_FIELD(ThreadCache, delayed_),
+         LFALLOC_FIELD(ThreadCache, batches_), LFALLOC_FIELD(ThreadCache, parking_),
+         LFALLOC_FIELD(Bin, meter), Bin::kLengthBits, LFALLOC_FIELD(DelayLine, blocks_)});
+    mix({LFALLOC_FIELD(Batches, occupied_), LFALLOC_FIELD(Batches, slots_), sizeof(Batches::Batch),
+         LFALLOC_FIELD(Batches::Batch, claim), LFALLOC_FIELD(Batches::Batch, slab_end),
+         LFALLOC_FIELD(Batches::Batch, tip), Batches::kOneBlock, Batches::kOneGeneration});
+    mix({LFALLOC_FIELD(Parking, rings_), LFALLOC_FIELD(Parking, slots_), sizeof(Parking::Ring),
+         LFALLOC_FIELD(Parking::Ring, taken), LFALLOC_FIELD(Parking::Ring, pushed),
+         Parking::kCountBits});
+    for (std::size_t tier = 0; tier < Parking::kTiers; ++tier) {
+      mix({Parking::kTierSlots[tier], Parking::kSlotsBefore[tier]});
+    }
+    return hash;
+  }
+#undef LFALLOC_FIELD
+};
+
+namespace inspect {
+
+inline constexpr std::uint64_t kLayout = Fingerprint::of_layout();
+
+// Bit-fields have no offsets, so a reader compares the bytes of this instead.
+inline constexpr slabs::SlabState kSlabSample = {
+    .top = 1, .stacked = 3, .fresh = 5, .capacity = 7, .zeroed = 1, .size_class = 9};
+
+}  // namespace inspect
+}  // namespace lfalloc

@@ -1,0 +1,215 @@
+#include "command/remote_process.hpp"
+
+#include <dirent.h>
+#include <fcntl.h>
+
+#include <algorithm>
+#include <cerrno>
+#include <cstdio>
+#include <cstring>
+#include <tuple>
+
+#include "command/loaded_copies.hpp"
+#include "command/plain_text.hpp"
+
+namespace lfalloc::command {
+namespace {
+
+// A thread may end between being chosen and being read.
+constexpr int kThreadTries = 16;
+
+// Empty if it cannot be read.
+std::string read_proc_file(const std::string& path) {
+  std::string text;
+  const int file = open(path.c_str(), O_RDONLY | O_CLOEXEC);
+  if (file < 0) return text;
+  std::array<char, 4096> buffer;
+  ssize_t count = 0;
+  while ((count = ::read(file, buffer.data(), buffer.size())) > 0) {
+    text.append(buffer.data(), static_cast<std::size_t>(count));
+  }
+  close(file);
+  return count == 0 ? text : "";
+}
+
+bool is_kernel_thread(const std::string& stat) {
+  constexpr unsigned kKernelThreadFlag = 0x0020'0000;
+  // The name before the parenthesis may hold anything.
+  const std::size_t name_end = stat.rfind(')');
+  unsigned flags = 0;
+  if (name_end != std::string::npos) {
+    std::sscanf(stat.c_str() + name_end, ") %*c %*d %*d %*d %*d %*d %u", &flags);
+  }
+  return (flags & kKernelThreadFlag) != 0;
+}
+
+std::string how_to_get_permission() {
+  const int scope = std::atoi(read_proc_file("/proc/sys/kernel/yama/ptrace_scope").c_str());
+  if (scope >= 3) return "kernel.yama.ptrace_scope is 3, which forbids it to everybody";
+  if (scope > 0) {
+    return "kernel.yama.ptrace_scope is " + std::to_string(scope) +
+           ", so it takes root with CAP_SYS_PTRACE (try sudo)";
+  }
+  return "as for a debugger, it takes the process's own user, or root with CAP_SYS_PTRACE";
+}
+
+}  // namespace
+
+RemoteProcess::RemoteProcess(pid_t id) {
+  identify(id);
+  open_memory();
+  choose_copy();
+}
+
+void RemoteProcess::identify(pid_t id) {
+  const std::string status = read_proc_file("/proc/" + std::to_string(id) + "/status");
+  const std::size_t field = status.find("\nTgid:");
+  if (field != std::string::npos) {
+    pid_ = std::atoi(status.c_str() + field + std::strlen("\nTgid:"));
+    folder_.reset(open(("/proc/" + std::to_string(pid_)).c_str(), O_DIRECTORY | O_CLOEXEC));
+  }
+  if (folder_.get() < 0) {
+    if (access("/proc/self", F_OK) != 0) throw std::runtime_error("/proc is not mounted");
+    // /proc may be mounted so that it hides other users' processes.
+    if (id > 0 && getpgid(id) >= 0) {
+      throw std::runtime_error("no permission to see process " + std::to_string(id) + " in /proc");
+    }
+    throw std::runtime_error("no such process: " + std::to_string(id));
+  }
+  std::string name = read_proc_file(folder() + "/comm");
+  if (name.ends_with('\n')) name.pop_back();
+  title_ = "process " + std::to_string(pid_) + " (" + for_terminal(name) + ")";
+  if (is_kernel_thread(read_proc_file(folder() + "/stat"))) {
+    throw std::runtime_error(title_ + " is a kernel thread, and has no heap");
+  }
+}
+
+// Through the descriptor, which never comes to mean another process.
+std::string RemoteProcess::folder() const {
+  return "/proc/self/fd/" + std::to_string(folder_.get());
+}
+
+// A main thread that has exited shows no memory, though the other threads still have it.
+std::string RemoteProcess::folder_of_live_thread() const {
+  std::string found;
+  DIR* threads = opendir((folder() + "/task").c_str());
+  if (threads == nullptr) return found;
+  while (const dirent* entry = found.empty() ? readdir(threads) : nullptr) {
+    if (entry->d_name[0] == '.') continue;
+    const std::string thread = folder() + "/task/" + entry->d_name;
+    if (read_proc_file(thread + "/status").find("\nVmSize:") != std::string::npos) found = thread;
+  }
+  closedir(threads);
+  return found;
+}
+
+// Unlike process_vm_readv, this file stays with one address space, whichever threads come and go.
+void RemoteProcess::open_memory() {
+  int error = 0;
+  for (int tries = 0; tries < kThreadTries; ++tries) {
+    const std::string thread = folder_of_live_thread();
+    if (thread.empty()) {
+      const bool is_zombie = !read_proc_file(folder() + "/stat").empty();
+      throw ProcessGone(title_ + " has ended" + (is_zombie ? ", and is a zombie" : ""));
+    }
+    for (const int mode : {O_RDWR, O_RDONLY}) {
+      memory_.reset(open((thread + "/mem").c_str(), mode | O_CLOEXEC));
+      error = memory_.get() < 0 ? errno : ESRCH;
+      if (is_running()) return;
+    }
+  }
+  if (error == EACCES || error == EPERM) {
+    throw std::runtime_error("no permission to read " + title_ + ": " + how_to_get_permission());
+  }
+  throw std::runtime_error("cannot read " + title_ + ": " + std::strerror(error));
+}
+
+void RemoteProcess::choose_copy() {
+  const LoadedCopies loaded(*this);
+  const std::vector<Copy>& copies = loaded.copies();
+  const bool has_unmarked = copies.empty() && loaded.has_unmarked(folder_of_live_thread() + "/exe");
+  require_running();
+  const std::string advice = "; use the lfalloc command that came with it";
+  if (has_unmarked) {
+    throw std::runtime_error(title_ + " runs on another version of lfalloc, which is too old to " +
+                             "be read from outside; restart it on this one");
+  }
+  if (copies.empty()) {
+    throw std::runtime_error(title_ + " does not run on lfalloc, but on another allocator; " +
+                             "start it with `lfalloc run`");
+  }
+
+  // The address of malloc may be that of a stub or a wrapper, and then use has to decide.
+  const auto rank = [](const Copy& copy) {
+    const bool may_be_used = copy.peak_units != 0 || !copy.is_readable;
+    return std::tuple(copy.is_malloc(), may_be_used && copy.has_malloc(), copy.peak_units,
+                      may_be_used, copy.has_malloc());
+  };
+  const Copy& chosen = *std::ranges::max_element(copies, {}, rank);
+  const inspect::AnchorHead& head = chosen.anchor.head;
+  if (!chosen.is_readable) {
+    const std::string version(head.version.data(), strnlen(head.version.data(), 16));
+    throw std::runtime_error(title_ + " runs on another version of lfalloc (" +
+                             (version == LFALLOC_VERSION
+                                  ? "a different build of " + version
+                                  : for_terminal(version) + ", not " LFALLOC_VERSION) +
+                             ")" + advice);
+  }
+  anchor_ = chosen.anchor;
+
+  const std::uintptr_t process_malloc = remote_address(head.process_malloc);
+  if (!chosen.is_malloc() && !(chosen.has_malloc() && loaded.may_be_stub(process_malloc))) {
+    const std::string where = "its malloc is in " + for_terminal(loaded.file_at(process_malloc));
+    if (chosen.peak_units == 0) {
+      throw std::runtime_error(title_ +
+                               " has loaded lfalloc, but runs on another allocator: " + where);
+    }
+    remarks_.push_back(where + ", so this shows only the calls that reach lfalloc");
+  }
+  for (const Copy& other : copies) {
+    if (&other == &chosen) continue;
+    remarks_.push_back("this shows the lfalloc in " + for_terminal(chosen.file) +
+                       "; there is another copy in " + for_terminal(other.file));
+  }
+}
+
+bool RemoteProcess::read(std::uintptr_t address, void* to, std::size_t size) const {
+  return address <= INT64_MAX &&
+         pread(memory_.get(), to, size, static_cast<off_t>(address)) == static_cast<ssize_t>(size);
+}
+
+// The kernel would let this file write to code as well.
+bool RemoteProcess::write(std::uintptr_t address, const void* from, std::size_t size) const {
+  if (address > INT64_MAX || size > INT64_MAX) return false;
+  std::uintptr_t checked = address;
+  for (const Area& area : parse_areas(maps())) {
+    if (area.holds(checked) && area.is_writable && area.is_private) checked = area.end;
+  }
+  return checked >= address + size &&
+         pwrite(memory_.get(), from, size, static_cast<off_t>(address)) ==
+             static_cast<ssize_t>(size);
+}
+
+std::string RemoteProcess::maps() const {
+  for (int tries = 0; tries < kThreadTries; ++tries) {
+    std::string text = read_proc_file(folder_of_live_thread() + "/maps");
+    if (!is_running()) break;
+    if (!text.empty()) return text;
+  }
+  return "";
+}
+
+// An address that is not mapped is an error, but an address space that is gone is an end of file.
+bool RemoteProcess::is_running() const {
+  char byte = 0;
+  return memory_.get() >= 0 && pread(memory_.get(), &byte, 1, 0) != 0;
+}
+
+void RemoteProcess::require_running() const {
+  if (is_running()) return;
+  throw ProcessGone(title_ + (folder_of_live_thread().empty()
+                                  ? " has ended"
+                                  : " has replaced itself with another program"));
+}
+
+}  // namespace lfalloc::command
