@@ -18,7 +18,7 @@ namespace {
     .usage = &pages::g_usage,
     .shapes = &slabs::kShapes,
     .slab_sample = &inspect::kSlabSample,
-    .spare = nullptr};
+    .profile_switch = &heap::g_profile_switch};
 
 }  // namespace
 }  // namespace lfalloc::api

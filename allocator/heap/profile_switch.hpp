@@ -19,11 +19,13 @@ struct ProfileState {
 
 struct alignas(kCacheLine) ProfileSwitch {
   static constexpr std::uint8_t kStop = UINT8_MAX;
+  static constexpr unsigned kAskerShift = 42;
 
   Atomic<std::uint64_t> state;
   // Written from outside, which takes the permission to trace the process. While `beat` keeps
   // changing, profiling is wanted. Whoever acts on kStop, or on a beat that has ceased, zeroes it.
-  Atomic<std::uint64_t> asked_interval;
+  // The request is the interval, and above it a number that tells one asker from the last.
+  Atomic<std::uint64_t> request;
   Atomic<std::uint8_t> beat;
   // The inspect::SiteIndex, for readers outside.
   Atomic<void*> sites;

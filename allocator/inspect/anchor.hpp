@@ -26,12 +26,12 @@ struct AnchorHead {
 
 struct Anchor {
   AnchorHead head;
-  const void* zone_groups;  // pages::g_zone_groups
-  const void* records;      // cache::g_all_records
-  const void* usage;        // pages::g_usage
-  const void* shapes;       // slabs::kShapes, whose capacities depend on the checks
-  const void* slab_sample;  // kSlabSample of anchor_layout.hpp
-  const void* spare;        // Null.
+  const void* zone_groups;     // pages::g_zone_groups
+  const void* records;         // cache::g_all_records
+  const void* usage;           // pages::g_usage
+  const void* shapes;          // slabs::kShapes, whose capacities depend on the checks
+  const void* slab_sample;     // kSlabSample of anchor_layout.hpp
+  const void* profile_switch;  // heap::g_profile_switch
 };
 
 }  // namespace lfalloc::inspect

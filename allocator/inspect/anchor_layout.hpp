@@ -6,7 +6,9 @@
 #include <initializer_list>
 
 #include "cache/records.hpp"
+#include "heap/profile_switch.hpp"
 #include "inspect/anchor.hpp"
+#include "inspect/profile_layout.hpp"
 #include "large/large.hpp"
 #include "pages/usage.hpp"
 #include "slabs/gaps.hpp"
@@ -62,6 +64,11 @@ struct Fingerprint {
     for (std::size_t tier = 0; tier < Parking::kTiers; ++tier) {
       mix({Parking::kTierSlots[tier], Parking::kSlotsBefore[tier]});
     }
+    using heap::ProfileSwitch, inspect::Site, inspect::SiteIndex;
+    mix({LFALLOC_FIELD(Anchor, profile_switch), LFALLOC_FIELD(ProfileSwitch, state),
+         LFALLOC_FIELD(ProfileSwitch, request), LFALLOC_FIELD(ProfileSwitch, beat),
+         LFALLOC_FIELD(ProfileSwitch, sites), LFALLOC_FIELD(SiteIndex, segments), sizeof(Site),
+         LFALLOC_FIELD(Site, depth), inspect::kSitesPerSegment});
     return hash;
   }
 #undef LFALLOC_FIELD

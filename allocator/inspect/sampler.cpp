@@ -17,6 +17,7 @@ using heap::ProfileState;
 constinit Atomic<std::uint64_t> g_draws{0};
 // The last beat that a thread saw, and above it the time. A lost update moves the end a little.
 constinit Atomic<std::uint64_t> g_last_beat{0};
+constinit Atomic<std::uint64_t> g_last_request{0};
 
 [[gnu::noinline]] bool change_state(ProfileState from, ProfileState to) {
   auto seen = std::bit_cast<std::uint64_t>(from);
@@ -99,6 +100,9 @@ const lfalloc::heap::Observer* lfalloc::heap::wanted_observer() {
     g_profile_switch.beat.compare_exchange_strong(beat, 0, kRelaxed);
   } else if (is_new) {
     inspect::g_last_beat.store(now << 8 | beat, kRelaxed);
-    inspect::start_sampling(g_profile_switch.asked_interval.load(kRelaxed), true);
+    const std::uint64_t request = g_profile_switch.request.load(kRelaxed);
+    if (inspect::g_last_request.exchange(request, kRelaxed) != request)
+      inspect::stop_sampling(true);
+    inspect::start_sampling(request % (std::uint64_t{1} << ProfileSwitch::kAskerShift), true);
   }
 }

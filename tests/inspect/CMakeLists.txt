@@ -23,15 +23,22 @@ target_link_libraries(leaky PRIVATE leaky_library Threads::Threads)
 target_compile_options(leaky PRIVATE ${as_released})
 target_compile_options(leaky_library PRIVATE ${as_released})
 
+add_library(table_library SHARED programs/table_library.c)
+add_executable(endings programs/endings.cpp)
+target_link_libraries(endings PRIVATE table_library)
+target_compile_options(endings PRIVATE -O1 -g -fno-builtin)
+target_compile_options(table_library PRIVATE -O1 -g -fno-builtin)
+
 add_executable(second_copy programs/second_copy.c)
 target_link_libraries(second_copy PRIVATE lfalloc_cxx_static lfalloc_testing)
 
-lfalloc_preloaded_suite(inspect formats profile_files profile_readers sampling statistics)
+lfalloc_preloaded_suite(inspect
+  formats profile_endings profile_files profile_readers profile_switch sampling statistics)
 target_link_libraries(inspect_tests PRIVATE lfalloc)
 target_include_directories(inspect_tests PRIVATE ${PROJECT_SOURCE_DIR}/allocator)
 target_compile_definitions(inspect_tests PRIVATE
-  LEAKY="$<TARGET_FILE:leaky>" SECOND_COPY="$<TARGET_FILE:second_copy>")
-add_dependencies(inspect_tests leaky second_copy)
+  ENDINGS="$<TARGET_FILE:endings>" LEAKY="$<TARGET_FILE:leaky>" SECOND_COPY="$<TARGET_FILE:second_copy>")
+add_dependencies(inspect_tests endings leaky second_copy)
 if(TARGET lfalloc_command)
   target_compile_definitions(inspect_tests PRIVATE TOOL="$<TARGET_FILE:lfalloc_command>")
   add_dependencies(inspect_tests lfalloc_command)

@@ -83,7 +83,7 @@ TEST_CASE("the signal and the call each write the profile as it is then") {
   const auto [setting, number] = GENERATE(table<std::string, int>(
       {{"USR2", SIGUSR2}, {" sigusr1 ", SIGUSR1}, {"1", SIGHUP}, {"RTMIN+2", SIGRTMIN + 2}}));
   const TemporaryFolder folder;
-  check_quiet_success(run_fresh(
+  const ChildResult result = run_fresh(
       [](size_t signal) {
         const std::string file = own_file(std::getenv("LFALLOC_PROFILE"));
         for (size_t blocks = 1; blocks <= 3; ++blocks) {
@@ -94,8 +94,14 @@ TEST_CASE("the signal and the call each write the profile as it is then") {
         }
       },
       static_cast<size_t>(number),
-      {.environment = {"LFALLOC_PROFILE=" + folder / "p", "LFALLOC_PROFILE_SIGNAL=" + setting}}));
-  CHECK(folder.files().size() == 1);
+      {.environment = {"LFALLOC_PROFILE=" + folder / "p", "LFALLOC_PROFILE_SIGNAL=" + setting}});
+  INFO(result);
+  CHECK((result.succeeded() && result.err_lines() == 2));
+  // The signal's profiles are also kept.
+  const std::vector<std::string> files = folder.files();
+  REQUIRE(files.size() == 3);
+  CHECK((files[1] == files[0] + ".1" && sure_blocks_in(files[1]) == 1));
+  CHECK((files[2] == files[0] + ".2" && sure_blocks_in(files[2]) == 3));
 }
 
 TEST_CASE("a bad profile option gets one line that names it") {
@@ -149,8 +155,9 @@ TEST_CASE("a failed write keeps the last profile, and neither kills nor stalls t
   });
   INFO(result);
   CHECK((result.succeeded() && result.err_contains("File too large")));
-  REQUIRE(folder.files().size() == 1);
+  REQUIRE(folder.files().size() == 2);
   CHECK(sure_blocks_in(folder.files()[0]) == 1);
+  CHECK(folder.files()[1].ends_with(".samples"));
 }
 
 }  // namespace

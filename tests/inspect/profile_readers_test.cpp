@@ -58,7 +58,8 @@ TEST_CASE("lfalloc profile ends with the top sites") {
   CHECK((result.exit_code == 3 && result.out.empty()));
   const size_t split = result.err.find("Allocated in all");
   REQUIRE(split != std::string::npos);
-  const std::string live = result.err.substr(0, split);
+  const size_t start = result.err.find("Still live");
+  const std::string live = result.err.substr(start, split - start);
   check_leaks(live);
   CHECK(live.find("leak_nine  leaky.cpp:") < live.find("leak_one"));
   CHECK(contains(live, "100% from main  leaky.cpp:"));
@@ -76,7 +77,8 @@ TEST_CASE("lfalloc profile ends with the top sites") {
 TEST_CASE("lfalloc profile says when there is no profile") {
   const TemporaryFolder folder;
   const ChildResult result =
-      run_program({TOOL, "profile", "-o", folder.path(), "sh", "-c", "kill $$"}, {"LD_PRELOAD"});
+      run_program({TOOL, "profile", "-o", folder.path(), "--interval=1T", "sh", "-c", "kill $$"},
+                  {"LD_PRELOAD"});
   CHECK((result.signal == SIGTERM && result.err_contains("no profile was written")));
 }
 #endif

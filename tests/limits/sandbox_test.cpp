@@ -119,6 +119,22 @@ TEST_CASE("a profile makes only the calls listed for it") {
   CHECK(folder.files().size() == 1);
 }
 
+TEST_CASE("sampling that is switched on at run time needs no further system call") {
+  if (madvise(nullptr, 0, 22) != 0) {
+    WARN("not run: this kernel has no MADV_POPULATE_READ");
+    return;
+  }
+  check_quiet_success(run_fresh([] {
+    std::thread([] {
+      const auto start = PRELOADED(lfalloc_profile_start);
+      allow_only_documented_calls();
+      EXPECT(start(64 * kKiB) == 0);
+      use_every_path();
+      _exit(0);
+    }).join();
+  }));
+}
+
 TEST_CASE("the background purger makes only the calls listed for it") {
   const auto body = [] {
     const auto pause = [] { std::this_thread::sleep_for(std::chrono::milliseconds(600)); };

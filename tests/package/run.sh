@@ -91,6 +91,7 @@ use_pkg_config_in() {
   build_with_pkg_config active_c_shared indirect.c lfalloc
   build_with_pkg_config active_c_static indirect.c lfalloc static
   build_with_pkg_config active_c_names_static all_names.c lfalloc static
+  build_with_pkg_config active_c_stacks_static stacks.c lfalloc static
   build_with_pkg_config hardened_c_shared indirect.c lfalloc-hardened
   build_with_pkg_config hardened_c_static all_names.c lfalloc-hardened static
   build_with_pkg_config inactive_c_shared prefixed.c lfalloc-cxx

@@ -20,6 +20,9 @@ TEST_CASE("bad usage gets a message that names the fault, and runs nothing") {
       {{"compare", "--only", "hoard", "--", kSubject}, "hoard"},
       {{"compare", "--input", "/no/such", "--", kSubject}, "/no/such"},
       {{"compare", "--input", "/", "--", kSubject}, "not a regular file"},
+      {{"profile", "--pid", "1", "--", kSubject}, "--pid"},
+      {{"profile", "--duration", "1", "--", kSubject}, "--pid"},
+      {{"profile", "--pid", "4194304"}, "4194304"},
       {{"profile", "--output", "/no/such/prefix", "--", kSubject}, "/no/such"},
   };
   for (const auto& [words, named] : cases) {

@@ -45,7 +45,10 @@ struct ProfileOptions {
   std::string interval;
   std::string signal;
   unsigned top = 10;
+  int pid = 0;
+  unsigned seconds = 0;  // 0 until a signal ends it
 };
+int profile_running_process(const ProfileOptions& options);
 int profile(const ProfileOptions& options, const Words& command);
 
 }  // namespace lfalloc::command

@@ -13,6 +13,7 @@
 #include <unordered_map>
 
 #include "command/plain_text.hpp"
+#include "command/samples.hpp"
 
 namespace lfalloc::command {
 namespace {
@@ -307,6 +308,10 @@ HeapProfile read_heap_profile(const std::filesystem::path& path) {
   }
   if (const std::uintmax_t size = file_size(path, error); !error && size > kMostProfileMiB << 20) {
     refuse_profile(path, too_many(kMostProfileMiB, "MiB"));
+  }
+  if (const std::optional<std::string> converted = text_of_samples_file(path)) {
+    std::istringstream text(*converted);
+    return parse_heap_profile(text, path);
   }
   ProfileInput input(path);
   std::istream text(&input);

@@ -60,9 +60,11 @@ int supervise(const Words& command, const runner::Environment& environment,
   }
 
   int status = 0;
-  while (waitpid(child, &status, WNOHANG) == 0) {
+  // Other children are orphans that this process has adopted.
+  for (pid_t ended = 0; (ended = waitpid(-1, &status, WNOHANG)) != child && ended >= 0;) {
+    if (ended != 0) continue;
     siginfo_t info;
-    const timespec pause{.tv_sec = 0, .tv_nsec = 200'000'000};
+    const timespec pause{.tv_sec = 0, .tv_nsec = 100'000'000};
     const int signal = sigtimedwait(&handled, &info, look_around ? &pause : nullptr);
     if (signal < 0 && look_around) look_around();
     // What the terminal sends, such as Ctrl-C, has reached the child already.

@@ -83,8 +83,17 @@ CLI::App* add_profile(CLI::App& app, ProfileOptions& options) {
       ->type_name("PREFIX");
   sub->add_option("--interval", options.interval, "Mean bytes between samples, as in 64K")
       ->type_name("SIZE");
+  CLI::Option* pid =
+      sub->add_option("--pid", options.pid, "Profile a running process instead of a COMMAND")
+          ->type_name("PID")
+          ->check(between(1, 1U << 22));
+  sub->add_option("--duration", options.seconds, "With --pid, stop after this long, not at Ctrl-C")
+      ->type_name("SECONDS")
+      ->check(between(1, 1'000'000))
+      ->needs(pid);
   sub->add_option("--signal", options.signal, "Also write the profile on this signal, as in USR2")
-      ->type_name("SIGNAL");
+      ->type_name("SIGNAL")
+      ->excludes(pid);
   sub->add_option("--top", options.top, "Sites to show")
       ->type_name("N")
       ->check(between(1, 10'000))
@@ -104,6 +113,10 @@ Words parse(CLI::App& app, int argc, char** argv) {
   Words command(undashed > 0 || dashes == end ? dashes - undashed : dashes + 1, end);
   if (undashed > 0 && command.front().starts_with('-')) {
     throw CLI::ExtrasError(Words{command.front()});
+  }
+  if (app.got_subcommand("profile") && app.get_subcommand("profile")->count("--pid") != 0) {
+    if (!command.empty()) throw CLI::ExcludesError("--pid", "a COMMAND");
+    return command;
   }
   if (command.empty()) throw CLI::RequiredError("A COMMAND to run");
   return command;

@@ -1,16 +1,17 @@
 #include <fmt/core.h>
 #include <sys/wait.h>
-#include <unistd.h>
 
 #include <algorithm>
+#include <csignal>
 #include <map>
-#include <system_error>
+#include <set>
 
 #include "command/commands.hpp"
+#include "command/descendants.hpp"
 #include "command/launch.hpp"
 #include "command/plain_text.hpp"
-#include "command/top_sites.hpp"
-#include "command/units.hpp"
+#include "command/profile_summary.hpp"
+#include "command/samples.hpp"
 #include "runner/installation.hpp"
 
 namespace lfalloc::command {
@@ -18,93 +19,166 @@ namespace {
 
 namespace fs = std::filesystem;
 
-constexpr size_t kProcessesShown = 3;
-
 using Listing = std::map<fs::path, fs::file_time_type>;
 
-// Absolute, because the command may change directory before it starts others.
-fs::path choose_prefix(const std::string& output) {
-  const std::string own_name = fmt::format("lfalloc-{}", getpid());
-  fs::path prefix = fs::absolute(output.empty() ? own_name : output);
-  std::error_code error;
-  if (!prefix.has_filename() || fs::is_directory(prefix, error)) prefix /= own_name;
-  // Better refused now than found out after a long run.
-  if (access((prefix.parent_path() / ".").c_str(), R_OK | W_OK | X_OK) != 0) {
-    throw std::system_error(
-        errno, std::generic_category(),
-        "cannot write profiles to " + for_terminal(prefix.parent_path().string()));
-  }
-  return prefix;
-}
+// What follows "PREFIX." in the names of the library's files.
+struct FileName {
+  enum Kind { kOther, kProfile, kDump, kSamples };
 
-// The files named PREFIX.PID.heap.
-Listing list_profiles(const fs::path& prefix) {
-  const std::string stem = prefix.filename().string() + '.';
+  FileName(const fs::path& prefix, const fs::path& file) {
+    const std::string stem = prefix.filename().string() + '.';
+    const std::string name = file.filename();
+    if (!name.starts_with(stem)) return;
+    std::string shape;
+    for (const char letter : name.substr(stem.size())) {
+      const bool is_digit = letter >= '0' && letter <= '9';
+      if (!is_digit || !shape.ends_with('#')) shape += is_digit ? '#' : letter;
+    }
+    process = static_cast<pid_t>(std::strtol(&name[stem.size()], nullptr, 10));
+    if (shape == "#.heap") kind = kProfile;
+    if (shape == "#.heap.#") kind = kDump;
+    if (shape == "#.samples" || shape == "#.#.samples") kind = kSamples;
+  }
+
+  Kind kind = kOther;
+  pid_t process = 0;
+};
+
+Listing list_files(const fs::path& prefix) {
   Listing found;
   std::error_code error;
   for (const auto& entry : fs::directory_iterator(prefix.parent_path(), error)) {
-    const std::string name = entry.path().stem();
-    if (entry.path().extension() == ".heap" && name.starts_with(stem) &&
-        name.find_first_not_of("0123456789", stem.size()) == std::string::npos) {
-      found[entry.path()] = entry.last_write_time(error);
-    }
+    if (FileName(prefix, entry).kind != FileName::kOther)
+      found[entry] = entry.last_write_time(error);
   }
   return found;
 }
 
-// Those written since `before`, the process that allocated most first.
-std::vector<HeapProfile> read_new_profiles(const fs::path& prefix, const Listing& before) {
-  std::vector<HeapProfile> profiles;
-  for (const auto& [path, time] : list_profiles(prefix)) {
-    if (before.contains(path) && before.at(path) == time) continue;
-    profiles.push_back(read_heap_profile(path));
+// The files that a run has left, and the processes that they are of.
+class Harvest {
+ public:
+  Harvest(const fs::path& prefix, const Listing& before, const Descendants& descendants)
+      : prefix_(prefix), descendants_(descendants) {
+    std::multimap<fs::file_time_type, fs::path> by_age;
+    for (const auto& [path, time] : list_files(prefix)) {
+      if (!before.contains(path) || before.at(path) != time) by_age.emplace(time, path);
+    }
+    for (const auto& [time, path] : by_age) {
+      const FileName name(prefix, path);
+      files_[name.process][name.kind].push_back(path);
+    }
   }
-  std::sort(profiles.begin(), profiles.end(), [](const auto& left, const auto& right) {
-    return left.total(&HeapProfile::Stack::allocated_bytes) >
-           right.total(&HeapProfile::Stack::allocated_bytes);
-  });
-  return profiles;
-}
 
-void show_profiles(const std::vector<HeapProfile>& profiles, const fs::path& prefix, unsigned top) {
-  for (size_t i = 0; i < std::min(profiles.size(), kProcessesShown); ++i) {
-    const HeapProfile& one = profiles[i];
-    const std::string program = one.code.empty() ? "PROGRAM" : one.code.front().file;
-    fmt::print(stderr, "\nHeap profile of {}, estimated from one sample in every {}\n\n{}\n",
-               for_terminal(program), show_bytes(one.interval), top_sites(one, top));
-    fmt::print(stderr, "Whole stacks: jeprof --text --cum {} {}\n", for_shell(program),
-               for_shell(one.path.string()));
+  void show(unsigned top) {
+    std::vector<HeapProfile> profiles;
+    for (auto& [process, files] : files_) read_process(process, files, profiles);
+    show_profiles(std::move(profiles), top);
+    for (auto& [process, files] : files_) suggest_comparison(files[FileName::kDump]);
+    name_the_missing();
   }
-  if (profiles.size() > kProcessesShown) {
-    fmt::print(stderr, "\nAll {} profiles: {}.*.heap\n", profiles.size(),
-               for_shell(prefix.string()));
+
+  [[nodiscard]] bool empty() const { return files_.empty(); }
+
+ private:
+  using Files = std::map<FileName::Kind, std::vector<fs::path>>;
+
+  [[nodiscard]] bool is_running(pid_t process) const {
+    const auto found = descendants_.seen().find(process);
+    return found != descendants_.seen().end() && found->second.is_running;
   }
-}
+
+  // A samples file is left by a program that is still running, was killed, or called _exit or exec.
+  // That of the process's last program takes the place of its profile, which is at most a dump.
+  void read_process(pid_t process, Files& files, std::vector<HeapProfile>& profiles) const {
+    const auto try_to = [](const auto& step) {
+      try {
+        step();
+      } catch (const std::runtime_error& error) {
+        fmt::print(stderr, "lfalloc: {}\n", for_terminal(error.what()));
+      }
+    };
+    std::vector<fs::path>& samples = files[FileName::kSamples];
+    std::vector<fs::path>& profile = files[FileName::kProfile];
+    const auto is_profile_a_dump = [&] {
+      const std::vector<fs::path>& dumps = files[FileName::kDump];
+      return !dumps.empty() &&
+             fs::last_write_time(dumps.back()) >= fs::last_write_time(profile.front());
+    };
+    try_to([&] {
+      if (samples.empty() || (!profile.empty() && !is_profile_a_dump())) return;
+      profile.clear();
+      const std::optional<std::string> text = text_of_samples_file(samples.back());
+      if (!text || is_running(process) || kill(process, 0) == 0) return;
+      const fs::path path = fmt::format("{}.{}.heap", prefix_.string(), process);
+      save_profile(path, *text);
+      profile = {path};
+      const fs::path converted = samples.back();
+      samples.pop_back();
+      fs::remove(converted);
+    });
+    for (const std::vector<fs::path>* paths : {&samples, &profile}) {
+      for (const fs::path& path : *paths)
+        try_to([&] { profiles.push_back(read_heap_profile(path)); });
+    }
+    if (is_running(process) && !samples.empty()) {
+      fmt::print(stderr, "lfalloc: process {} is still running, and keeps {} up to date\n", process,
+                 for_terminal(samples.back().string()));
+    }
+  }
+
+  static void suggest_comparison(const std::vector<fs::path>& dumps) {
+    if (dumps.size() < 2) return;
+    fmt::print(stderr, "Growth between dumps: lfalloc report --base {} {}\n",
+               for_shell(dumps.front().string()), for_shell(dumps.back().string()));
+  }
+
+  void name_the_missing() const {
+    constexpr size_t kMostNamed = 20;
+    size_t missing = 0;
+    for (const auto& [pid, process] : descendants_.seen()) {
+      if (files_.contains(pid) || ++missing > kMostNamed) continue;
+      const char* reason = !process.has_lfalloc ? "it does not seem to run on lfalloc"
+                           : process.is_running
+                               ? "it is still running, and has no samples yet"
+                               : "it ended without samples, or could not write them";
+      fmt::print(stderr, "lfalloc: no profile of process {} ({}): {}\n", pid,
+                 for_terminal(process.name), reason);
+    }
+    if (missing > kMostNamed) fmt::print(stderr, "lfalloc: nor of {} more\n", missing - kMostNamed);
+  }
+
+  fs::path prefix_;
+  const Descendants& descendants_;
+  std::map<pid_t, Files> files_;
+};
 
 }  // namespace
 
 int profile(const ProfileOptions& options, const Words& command) {
+  if (options.pid != 0) return profile_running_process(options);
   const fs::path prefix = choose_prefix(options.output);
   runner::Environment environment{{"LFALLOC_PROFILE", prefix}};
   if (!options.interval.empty()) environment["LFALLOC_PROFILE_INTERVAL"] = options.interval;
   if (!options.signal.empty()) environment["LFALLOC_PROFILE_SIGNAL"] = options.signal;
   const bool preloaded = prepare_preload(environment, runner::lfalloc_library(), command);
 
-  const Listing before = list_profiles(prefix);
-  const int status = supervise(command, environment);
+  const Listing before = list_files(prefix);
+  Descendants descendants;
+  const int status = supervise(command, environment, [&] { descendants.look(); });
+  descendants.look();
   const bool started = WIFSIGNALED(status) ||
                        (WEXITSTATUS(status) != kCannotExecute && WEXITSTATUS(status) != kNotFound);
   // Whatever happens to the report, the caller gets the command's own status.
   try {
-    const std::vector<HeapProfile> profiles = read_new_profiles(prefix, before);
-    show_profiles(profiles, prefix, options.top);
-    if (profiles.empty() && preloaded && started) {
+    Harvest harvest(prefix, before, descendants);
+    harvest.show(options.top);
+    if (harvest.empty() && preloaded && started) {
       fmt::print(stderr,
-                 "lfalloc: no profile was written. A program that is killed or ends by _exit "
-                 "writes none: give --signal, and send that signal before it ends.\n");
+                 "lfalloc: no profile was written: the program ended abruptly before its first "
+                 "sample. A smaller --interval takes more.\n");
     }
   } catch (const std::exception& error) {
-    std::fprintf(stderr, "lfalloc: %s\n", error.what());
+    fmt::print(stderr, "lfalloc: {}\n", for_terminal(error.what()));
   }
   end_like(status);
 }

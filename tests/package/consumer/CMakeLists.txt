@@ -21,6 +21,7 @@ endfunction()
 program(active_c_shared indirect.c lfalloc::lfalloc)
 program(active_c_static indirect.c lfalloc::lfalloc_static)
 program(active_c_fully_static all_names.c lfalloc::lfalloc_static -static)
+program(active_c_stacks_static stacks.c lfalloc::lfalloc_static -static)
 program(inactive_c_shared prefixed.c lfalloc::cxx)
 program(inactive_c_static prefixed.c lfalloc::cxx_static)
 # A library of the project's may ask for the C++ interface before the program asks for malloc.

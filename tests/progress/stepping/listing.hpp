@@ -27,6 +27,7 @@ struct Instruction {
 struct Listing {
   std::string library;
   std::uintptr_t usage = 0;
+  std::uintptr_t profile_switch = 0;
   std::map<std::uintptr_t, Instruction> code;
 
   [[nodiscard]] bool is_checked() const {

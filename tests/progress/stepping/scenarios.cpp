@@ -1,5 +1,7 @@
 #include "scenarios.hpp"
 
+#include <csignal>
+
 #include "listing.hpp"
 #include "trial.hpp"
 
@@ -58,6 +60,12 @@ void* Call::enter_library() const {
     case kWriteProfile:
       EXPECT(g_library.write_profile(nullptr) == 0);
       break;
+    case kDumpProfile: {
+      struct sigaction action {};
+      sigaction(SIGUSR2, nullptr, &action);
+      action.sa_handler(SIGUSR2);
+      break;
+    }
     case kFault:
       g_library.pass_fault(block.start);
       break;

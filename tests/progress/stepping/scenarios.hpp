@@ -21,6 +21,7 @@ struct Call {
     kStartUp,
     kWarmReserve,
     kWriteProfile,
+    kDumpProfile,
     kFault,
     kShutDown
   };
@@ -31,6 +32,7 @@ struct Call {
   Block block{};  // for realloc and free
   long refused = kNoSystemCall;
 
+  [[nodiscard]] bool writes_files() const { return kind == kWriteProfile || kind == kDumpProfile; }
   // Nothing but the call, since all of it is stepped.
   [[nodiscard]] void* make() const;
   // Checks the result, and adds it to the live blocks.

@@ -267,7 +267,7 @@ void Trial::run_with_forks(const std::vector<std::function<void()>>& interruptio
     const bool after_atomic = std::exchange(at_atomic, is_atomic(address));
     if (jostled && at_atomic && draw() % 4 == 0) disturb(size());
     // A copy made in the middle of syscall() could be past the check that keeps it off the files.
-    if (call_.kind == Call::kWriteProfile && instruction_at(address) == nullptr) return true;
+    if (call_.writes_files() && instruction_at(address) == nullptr) return true;
     bool wanted_in_ci = false;
     if (!is_local(address)) {
       // The interruption before the next access is also the one after this.
@@ -289,7 +289,7 @@ void Trial::run_with_forks(const std::vector<std::function<void()>>& interruptio
       }
       if (outcome == 0) {
         in_copy = true;
-        if (call_.kind == Call::kWriteProfile) leave_files_alone();
+        if (call_.writes_files()) leave_files_alone();
         interrupt();
         break;
       }

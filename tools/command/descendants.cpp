@@ -1,0 +1,76 @@
+#include "command/descendants.hpp"
+
+#include <sys/prctl.h>
+#include <unistd.h>
+
+#include <filesystem>
+#include <fstream>
+#include <sstream>
+#include <vector>
+
+namespace lfalloc::command {
+namespace {
+
+struct Status {
+  std::string name;
+  char state = 'X';
+  pid_t parent = 0;
+};
+
+// "PID (NAME) STATE PARENT ...", where the name may hold anything.
+Status status_of(const std::string& pid) {
+  std::ostringstream contents;
+  contents << std::ifstream("/proc/" + pid + "/stat").rdbuf();
+  const std::string text = contents.str();
+  const size_t start = text.find('(');
+  const size_t end = text.rfind(')');
+  Status status;
+  if (start == std::string::npos || end == std::string::npos) return status;
+  status.name = text.substr(start + 1, end - start - 1);
+  std::istringstream(text.substr(end + 1)) >> status.state >> status.parent;
+  return status;
+}
+
+}  // namespace
+
+Descendants::Descendants() { prctl(PR_SET_CHILD_SUBREAPER, 1); }
+
+void Descendants::visit(pid_t pid) {
+  const Status status = status_of(std::to_string(pid));
+  if (status.state == 'Z' || status.state == 'X') return;
+  // Between fork and exec it is still this program.
+  std::error_code error;
+  if (std::filesystem::equivalent("/proc/" + std::to_string(pid) + "/exe", "/proc/self/exe", error))
+    return;
+  Process& process = seen_[pid];
+  process.is_running = true;
+  if (std::exchange(process.name, status.name) == status.name && process.has_lfalloc) return;
+  process.has_lfalloc = false;
+  std::ifstream map("/proc/" + std::to_string(pid) + "/maps");
+  for (std::string line; !process.has_lfalloc && std::getline(map, line);) {
+    process.has_lfalloc = line.find("/liblfalloc") != std::string::npos;
+  }
+}
+
+void Descendants::look() {
+  std::multimap<pid_t, pid_t> children;
+  std::error_code error;
+  for (std::filesystem::directory_iterator entry("/proc", error), end; entry != end;
+       entry.increment(error)) {
+    const std::string name = entry->path().filename();
+    if (name.find_first_not_of("0123456789") != std::string::npos) continue;
+    children.emplace(status_of(name).parent, std::stoi(name));
+  }
+  for (auto& [pid, process] : seen_) process.is_running = false;
+  for (std::vector<pid_t> parents{getpid()}; !parents.empty();) {
+    const auto child = children.extract(parents.back());
+    if (child.empty()) {
+      parents.pop_back();
+      continue;
+    }
+    visit(child.mapped());
+    parents.push_back(child.mapped());
+  }
+}
+
+}  // namespace lfalloc::command
