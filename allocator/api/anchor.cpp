@@ -7,7 +7,7 @@
 namespace lfalloc::api {
 namespace {
 
-[[gnu::used]] constinit const inspect::Anchor g_anchor asm("lfalloc_anchor") = {
+[[gnu::used]] constinit const inspect::HeapAnchor g_anchor asm("lfalloc_anchor") = {
     .head = {.self = &g_anchor,
              .layout = inspect::kLayout,
              .version = {LFALLOC_VERSION},

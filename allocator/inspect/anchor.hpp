@@ -24,7 +24,7 @@ struct AnchorHead {
   void* (*own_malloc)(std::size_t) noexcept;
 };
 
-struct Anchor {
+struct HeapAnchor {
   AnchorHead head;
   const void* zone_groups;     // pages::g_zone_groups
   const void* records;         // cache::g_all_records

@@ -20,18 +20,21 @@ struct Fingerprint {
   // Raise it when a field changes its meaning, but neither its place nor a constant below.
   static constexpr std::uint64_t kRevision = 1;
 
+// Usage has both public and private members, which GCC and Clang lay out in order all the same.
+#pragma GCC diagnostic push
+#pragma GCC diagnostic ignored "-Winvalid-offsetof"
 #define LFALLOC_FIELD(Type, field) offsetof(Type, field), sizeof(Type::field)
   static constexpr std::uint64_t of_layout() {
     using cache::Batches, cache::Bin, cache::CacheRecord, cache::DelayLine, cache::Parking;
-    using cache::ThreadCache, inspect::Anchor;
+    using cache::ThreadCache, inspect::HeapAnchor;
     using pages::ChunkUnits, pages::Descriptor, pages::Usage, pages::Use, pages::Zone;
     std::uint64_t hash = kRevision;
     const auto mix = [&hash](std::initializer_list<std::uint64_t> values) {
       for (const std::uint64_t value : values) hash = scramble(hash + kGoldenRatio + value);
     };
-    mix({sizeof(Anchor), LFALLOC_FIELD(Anchor, zone_groups), LFALLOC_FIELD(Anchor, records),
-         LFALLOC_FIELD(Anchor, usage), LFALLOC_FIELD(Anchor, shapes),
-         LFALLOC_FIELD(Anchor, slab_sample)});
+    mix({sizeof(HeapAnchor), LFALLOC_FIELD(HeapAnchor, zone_groups),
+         LFALLOC_FIELD(HeapAnchor, records), LFALLOC_FIELD(HeapAnchor, usage),
+         LFALLOC_FIELD(HeapAnchor, shapes), LFALLOC_FIELD(HeapAnchor, slab_sample)});
 
     mix({pages::kUnitBytes, pages::kZoneBytes, pages::kZoneGroups, LFALLOC_FIELD(Zone, start),
          LFALLOC_FIELD(Zone, next_in_group), LFALLOC_FIELD(Zone, units),
@@ -65,13 +68,14 @@ struct Fingerprint {
       mix({Parking::kTierSlots[tier], Parking::kSlotsBefore[tier]});
     }
     using heap::ProfileSwitch, inspect::Site, inspect::SiteIndex;
-    mix({LFALLOC_FIELD(Anchor, profile_switch), LFALLOC_FIELD(ProfileSwitch, state),
+    mix({LFALLOC_FIELD(HeapAnchor, profile_switch), LFALLOC_FIELD(ProfileSwitch, state),
          LFALLOC_FIELD(ProfileSwitch, request), LFALLOC_FIELD(ProfileSwitch, beat),
          LFALLOC_FIELD(ProfileSwitch, sites), LFALLOC_FIELD(SiteIndex, segments), sizeof(Site),
          LFALLOC_FIELD(Site, depth), inspect::kSitesPerSegment});
     return hash;
   }
 #undef LFALLOC_FIELD
+#pragma GCC diagnostic pop
 };
 
 namespace inspect {

@@ -129,10 +129,9 @@ void LoadedCopies::add_copy(const Object& object, std::uintptr_t anchor) {
       head.layout == inspect::kLayout && process_.read(anchor, &copy.anchor, sizeof copy.anchor) &&
       process_.read(remote_address(copy.anchor.slab_sample), &sample, sizeof sample) &&
       std::memcmp(&sample, &inspect::kSlabSample, sizeof sample) == 0;
-  if (copy.is_readable &&
-      !process_.read(remote_address(copy.anchor.usage) + offsetof(pages::Usage, peak_units),
-                     &copy.peak_units, sizeof copy.peak_units)) {
-    copy.peak_units = 0;
+  pages::Usage usage;
+  if (copy.is_readable && process_.read(remote_address(copy.anchor.usage), &usage, sizeof usage)) {
+    copy.peak_units = usage.peak_units.load(kRelaxed);
   }
   copies_.push_back(std::move(copy));
 }

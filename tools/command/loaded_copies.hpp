@@ -31,7 +31,7 @@ struct Copy {
   std::string file;
   // Whether its layout is ours. If not, only the anchor's head is filled in.
   bool is_readable = false;
-  inspect::Anchor anchor{};
+  inspect::HeapAnchor anchor{};
   std::size_t peak_units = 0;
 
   [[nodiscard]] bool has_malloc() const { return anchor.head.own_malloc != nullptr; }

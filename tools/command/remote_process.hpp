@@ -37,7 +37,7 @@ class RemoteProcess {
   // "process 12 (name)", safe to print.
   [[nodiscard]] const std::string& title() const { return title_; }
   // Of the copy of lfalloc that is the process's malloc, or else of the one that is used most.
-  [[nodiscard]] const inspect::Anchor& anchor() const { return anchor_; }
+  [[nodiscard]] const inspect::HeapAnchor& anchor() const { return anchor_; }
   // What the user should know about that choice, in sentences that are safe to print.
   [[nodiscard]] const std::vector<std::string>& remarks() const { return remarks_; }
 
@@ -81,7 +81,7 @@ class RemoteProcess {
   std::string title_;
   File folder_;
   File memory_;
-  inspect::Anchor anchor_{};
+  inspect::HeapAnchor anchor_{};
   std::vector<std::string> remarks_;
 };
 

@@ -17,12 +17,6 @@ void use_every_slot() {
   for (int count = 0; count < 1100; ++count) Block::allocate(kLarge / 4).free();
 }
 
-// A block that is too long to be guarded.
-void retain_memory() {
-  keep_everything();
-  Block::allocate(20 * kMiB).free();
-}
-
 void survive_faults() {
   std::signal(SIGSEGV, [](int) {});
   EXPECT(dup2(open("/dev/null", O_WRONLY), STDERR_FILENO) == STDERR_FILENO);
@@ -45,7 +39,7 @@ std::vector<Scenario> guard_scenarios() {
      {"count_towards_guard", "make_tables", "get_in_front_of"}, kUnstarted, every_block},
     {"guards set up in a race", kSmall, nothing, kAllocate<kSmall>, {"make_tables"}, kUnstarted,
      every_block, {"make_tables", guard_one}},
-    {"guarded block without a mapping", kSmall, retain_memory, refusing<kAllocate<kLarge>, SYS_mmap>,
+    {"guarded block without address space", kSmall, cold<4, 16 * kMiB>, kAllocate<2 * kLarge>,
      {"claim_slot"}, kAnyMode, every_block},
     {"guarded block in a used slot", kSmall, use_every_slot, kAllocate<kSmall>,
      {"claim_slot"}, kAnyMode, every_block},

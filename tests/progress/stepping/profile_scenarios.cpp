@@ -36,7 +36,7 @@ std::vector<Scenario> profile_scenarios() {
     {"samples file made in a race", kSmall, nothing, kAllocate<kLarge>,
      {"open_samples_file", "discard_file"}, kAnyMode, profiling, {"open_samples_file", sample_one}},
     {"samples file grown in a race", kSmall, nothing, kAllocate<kLarge>,
-     {"segment_of", "add_line"}, kAnyMode, profiling, {"segment_of", sample_one}},
+     {"segment_of"}, kAnyMode, profiling, {"segment_of", sample_one}},
     {"profile started from outside", kLarge, ask_for_profile<1>, kAllocate<kLarge>,
      {"follow_outside_request", "clear_samples", "restart_peak"}},
     {"profile stopped from outside", kLarge, ask_for_profile<heap::ProfileSwitch::kStop>,
@@ -47,7 +47,7 @@ std::vector<Scenario> profile_scenarios() {
      kUnstarted, profiling},
     {"profile written in a race", kSmall, cold<1, kLarge>, call<Call::kWriteProfile>,
      {"write_profile", "replace_own_file", "unmap_bookkeeping"}, kUnstarted, profiling,
-     {"get write_profile", [] { g_library.write_profile("/dev/null"); }}},
+     {"map_once", [] { g_library.write_profile("/dev/null"); }}},
   };
 }
 // clang-format on
