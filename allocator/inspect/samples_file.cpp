@@ -139,7 +139,9 @@ SamplesFile* own_file() {
 
 void discard_file(SamplesFile& file) {
   if (file.header != nullptr) {
-    system_call(SYS_unlinkat, AT_FDCWD, file.path.data(), 0);
+    // A signal handler may have forked since it was made.
+    if (file.process == system_call(SYS_getpid))
+      system_call(SYS_unlinkat, AT_FDCWD, file.path.data(), 0);
     os::unmap(reinterpret_cast<std::byte*>(file.header), sizeof(SamplesHeader));
   }
   pages::unmap_bookkeeping(reinterpret_cast<std::byte*>(&file), sizeof file);
