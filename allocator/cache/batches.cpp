@@ -11,14 +11,6 @@ std::size_t blocks_to_empty(slabs::SlabState state) {
 }  // namespace
 
 // The claim is read first. If the rest is of a later batch, the claim has changed.
-Batches::View Batches::look_at(const Batch& batch) {
-  const std::uint64_t claim = batch.claim.load(kAcquire);
-  if ((claim & kOneGeneration) == 0) return {};
-  const std::uintptr_t end = batch.slab_end.load(kAcquire);
-  const Tip tip = batch.tip.load(kAcquire);
-  return {{block_at(end, offset_in(tip)), excess(tip / kOneBlock, claim % kOneGeneration)}, claim};
-}
-
 // Room is made first, so that the block ends up on top of its batch or of its slab's stack, which
 // is where a second free of it looks.
 Batches::Published Batches::add(void* block, SizeClass size_class, Limits limits) {

@@ -62,12 +62,12 @@ class Batches {
 
   // Calls `visit(size_class, first, blocks)`. The lists do not end in null. While the owner runs,
   // it is only an estimate.
-  template <class Visit>
-  void peek(Visit visit) const {
-    if (occupied_.load(kRelaxed) == 0) return;
-    for (const Batch& batch : slots_) {
+  template <class Reader, class Visit>
+  void peek(Reader& reader, Visit visit) const {
+    if (reader.fetch(occupied_).load(kRelaxed) == 0) return;
+    for (const Batch& batch : reader.fetch(slots_)) {
       const List list = look_at(batch).list;
-      if (list.count != 0) visit(slabs::class_at(list.first), list.first, list.count);
+      if (list.count != 0) visit(reader.class_at(list.first), list.first, list.count);
     }
   }
 
@@ -104,7 +104,14 @@ class Batches {
     List list;
     std::uint64_t claim = 0;
   };
-  static View look_at(const Batch& batch);
+  static View look_at(const Batch& batch) {
+    const std::uint64_t claim = batch.claim.load(kAcquire);
+    if ((claim & kOneGeneration) == 0) return {};
+    const std::uintptr_t end = batch.slab_end.load(kAcquire);
+    const Tip tip = batch.tip.load(kAcquire);
+    return {{block_at(end, offset_in(tip)), excess(tip / kOneBlock, claim % kOneGeneration)},
+            claim};
+  }
   static void steal_from(Batch& batch);
 
   static std::uintptr_t slab_end(const void* block) {

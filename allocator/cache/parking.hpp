@@ -102,13 +102,13 @@ class Parking {
   }
 
   // Calls `visit(List)`. While the owner runs, that is only an estimate.
-  template <class Visit>
-  void peek(Kind kind, Visit visit) {
-    const View view = look_at(rings_[kind]);
+  template <class Reader, class Visit>
+  void peek(Reader& reader, Kind kind, Visit visit) {
+    const View view = look_at(reader.fetch(rings_[kind]));
     const Slots slots = slots_in(view.tier(), kind);
     for (std::size_t index = 0; index < std::min<std::size_t>(view.length(), slots.count);
          ++index) {
-      visit(unpack(slot(slots, view.stolen() + index).load(kRelaxed)));
+      visit(unpack(reader.fetch(slot(slots, view.stolen() + index)).load(kRelaxed)));
     }
   }
 

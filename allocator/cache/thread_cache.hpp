@@ -13,6 +13,16 @@ namespace lfalloc::cache {
 
 inline std::uint32_t coarse_now() { return static_cast<std::uint32_t>(os::milliseconds()); }
 
+// How a peek reads a cache of this process. `lfalloc stats` peeks at a copy of another's instead,
+// and fills in only the parts that are fetched.
+struct OwnReader {
+  template <class Part>
+  static const Part& fetch(const Part& part) {
+    return part;
+  }
+  static SizeClass class_at(const void* block) { return slabs::class_at(block); }
+};
+
 // Unless a method says otherwise, only the cache's thread calls it, and only while it has closed
 // its gate. A signal handler that interrupts it there uses the slabs directly. All zero is empty.
 //
@@ -121,23 +131,27 @@ class ThreadCache {
   [[nodiscard]] std::uint32_t last_used() const { return last_used_.load(kRelaxed); }
 
   // For statistics: calls `visit(size_class, blocks)`. From another thread it is only an estimate.
-  template <class Visit>
-  __attribute__((no_sanitize("thread"))) void peek(Visit visit) {
+  template <class Reader, class Visit>
+  __attribute__((no_sanitize("thread"))) void peek(Reader& reader, Visit visit) {
+    reader.fetch(bins_);
     for (SizeClass size_class = 1; size_class < slabs::kClassCount; ++size_class) {
       const volatile Bin& bin = bins_[size_class];
       visit(size_class, Bin::length_in(bin.meter));
     }
-    for_each_list_outside_bins(
-        [&visit](SizeClass size_class, void*, std::size_t count) { visit(size_class, count); });
+    for_each_list_outside_bins(reader, [&visit](SizeClass size_class, void*, std::size_t count) {
+      visit(size_class, count);
+    });
   }
 
   // For the verifier: calls `visit(size_class, first, blocks)`.
-  template <class Visit>
-  void for_each_list_outside_bins(Visit visit) {
-    delayed_.peek([&visit](void* block) { visit(slabs::class_at(block), block, std::size_t{1}); });
-    batches_.peek(visit);
+  template <class Reader, class Visit>
+  void for_each_list_outside_bins(Reader&& reader, Visit visit) {
+    reader.fetch(delayed_).peek(
+        [&](void* block) { visit(reader.class_at(block), block, std::size_t{1}); });
+    batches_.peek(reader, visit);
     for (SizeClass size_class = 1; size_class < slabs::kClassCount; ++size_class) {
-      parking_.peek(size_class, [&](List list) { visit(size_class, list.first, list.count); });
+      parking_.peek(reader, size_class,
+                    [&](List list) { visit(size_class, list.first, list.count); });
     }
   }
   [[nodiscard]] bool is_changing() const { return changing_; }

@@ -1,8 +1,6 @@
 #include "inspect/census.hpp"
 
-#include "cache/records.hpp"
 #include "large/large.hpp"
-#include "pages/usage.hpp"
 #include "slabs/gaps.hpp"
 
 namespace lfalloc::inspect {
@@ -11,61 +9,40 @@ using pages::kUnitBytes;
 using slabs::kClassCount;
 using slabs::SizeClass;
 
-Census::Census() {
-  count_units();
-  count_caches();
-  add_up();
-}
-
-// Every chunk of every zone, since a huge block may start in one that never had a free unit.
-void Census::count_units() {
-  pages::any_zone([this](pages::Zone& zone) {
-    for (std::size_t index = 0; index < pages::kZoneChunks; ++index) {
-      const pages::Chunk chunk{&zone, index};
-      for (std::size_t unit = 0; unit < pages::kChunkUnits; ++unit) {
-        const pages::Descriptor& descriptor = chunk.units().descriptors[unit];
-        const pages::Use use = descriptor.use.load(kRelaxed);
-        if (use == pages::Use::kSlab) {
-          // Only a live slab's first unit has a class.
-          const slabs::SlabState state = slabs::Slab(chunk, unit).stack().state();
-          Counts& counts = counts_[state.size_class];
-          ++counts.slabs;
-          counts.outstanding = (counts.outstanding + state.outstanding()) & bit_run(0, 40);
-          purged_bytes_ += slabs::purged_bytes_in(descriptor);
-        } else if (use == pages::Use::kParked) {
-          totals_.retained_bytes += descriptor.units.load(kRelaxed) * kUnitBytes;
-        } else if (use != pages::Use::kNone) {
-          ++totals_.large_blocks;
-          totals_.large_bytes += large::large_bytes(descriptor);
-          staggered_bytes_ += large::stagger_of(descriptor);
-        }
-      }
+void Census::count_units(const pages::ChunkUnits& chunk) {
+  for (const pages::Descriptor& descriptor : chunk.descriptors) {
+    const pages::Use use = descriptor.use.load(kRelaxed);
+    if (use == pages::Use::kSlab) {
+      // Only a live slab's first unit has a class.
+      const slabs::SlabState state = slab_state_in(descriptor);
+      if (state.size_class >= kClassCount) continue;
+      Counts& counts = counts_[state.size_class];
+      ++counts.slabs;
+      counts.outstanding = (counts.outstanding + state.outstanding()) & bit_run(0, 40);
+      purged_bytes_ += slabs::purged_bytes_in(descriptor);
+    } else if (use == pages::Use::kParked) {
+      totals_.retained_bytes += descriptor.units.load(kRelaxed) * kUnitBytes;
+    } else if (use != pages::Use::kNone) {
+      ++totals_.large_blocks;
+      totals_.large_bytes += large::large_bytes(descriptor);
+      staggered_bytes_ += large::stagger_of(descriptor);
     }
-    return false;
-  });
-}
-
-void Census::count_caches() {
-  for (auto* record = cache::first_record(); record != nullptr; record = record->next_of_all) {
-    record->cache.peek([this](SizeClass size_class, std::size_t blocks) {
-      if (size_class < kClassCount)
-        counts_[size_class].cached += static_cast<std::uint32_t>(blocks);
-    });
   }
 }
 
 lfalloc_class_stats Census::of_class(SizeClass size_class) const {
-  const slabs::Shape shape = slabs::kShapes[size_class];
-  const std::size_t outstanding = counts_[size_class].outstanding;
+  const slabs::Shape shape = (*shapes_)[size_class];
+  const std::size_t capacity = std::size_t{counts_[size_class].slabs} * shape.capacity;
+  const std::size_t outstanding = std::min(std::size_t{counts_[size_class].outstanding}, capacity);
   const std::size_t live = excess(outstanding, counts_[size_class].cached);
   return {.block_bytes = shape.block_bytes,
           .slabs = counts_[size_class].slabs,
-          .capacity = std::size_t{counts_[size_class].slabs} * shape.capacity,
+          .capacity = capacity,
           .live_blocks = live,
           .cached_blocks = outstanding - live};
 }
 
-void Census::add_up() {
+void Census::add_up(const pages::Usage& usage) {
   totals_.live_bytes = totals_.large_bytes;
   std::size_t used = totals_.large_bytes + staggered_bytes_;
   for (SizeClass size_class = 1; size_class < kClassCount; ++size_class) {
@@ -78,12 +55,12 @@ void Census::add_up() {
   }
   used -= std::min(purged_bytes_, used - totals_.live_bytes - totals_.cached_bytes);
   totals_.slack_bytes = used - totals_.live_bytes - totals_.cached_bytes;
-  totals_.retained_bytes += pages::g_usage.totals().dirty * kUnitBytes;
+  totals_.retained_bytes += usage.totals().dirty * kUnitBytes;
   const std::size_t held = used + totals_.retained_bytes;
-  totals_.returned_bytes = excess(pages::g_usage.mapped_units.load(kRelaxed) * kUnitBytes, held);
+  totals_.returned_bytes = excess(usage.mapped_units.load(kRelaxed) * kUnitBytes, held);
   totals_.mapped_bytes = held + totals_.returned_bytes;
-  totals_.peak_bytes = std::max(pages::g_usage.peak_units.load(kRelaxed) * kUnitBytes, used);
-  totals_.bookkeeping_bytes = pages::g_usage.bookkeeping_bytes.load(kRelaxed);
+  totals_.peak_bytes = std::max(usage.peak_units.load(kRelaxed) * kUnitBytes, used);
+  totals_.bookkeeping_bytes = usage.bookkeeping_bytes.load(kRelaxed);
 }
 
 std::size_t Census::list_classes(std::span<lfalloc_class_stats> rows) const {

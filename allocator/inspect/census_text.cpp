@@ -1,7 +1,5 @@
 #include "inspect/census_text.hpp"
 
-#include "inspect/kernel.hpp"
-
 namespace lfalloc::inspect {
 namespace {
 
@@ -36,6 +34,21 @@ constexpr std::array kColumns = {
     Column{"cached_blocks", &lfalloc_class_stats::cached_blocks},
 };
 
+struct Gauge {
+  std::string_view name;
+  std::size_t lfalloc_class_stats::*value;
+  std::string_view meaning;
+};
+
+constexpr std::array kClassGauges = {
+    Gauge{"class_slabs", &lfalloc_class_stats::slabs, "its slabs"},
+    Gauge{"class_capacity_blocks", &lfalloc_class_stats::capacity,
+          "blocks that its slabs can hold"},
+    Gauge{"class_live_blocks", &lfalloc_class_stats::live_blocks, "blocks that the program holds"},
+    Gauge{"class_cached_blocks", &lfalloc_class_stats::cached_blocks,
+          "free blocks in thread caches"},
+};
+
 // Visits the classes that have a slab.
 template <class Visit>
 void each_class(const Census& census, Visit visit) {
@@ -44,8 +57,6 @@ void each_class(const Census& census, Visit visit) {
     if (row.slabs != 0) visit(row);
   }
 }
-
-std::size_t process_id() { return static_cast<std::size_t>(system_call(SYS_getpid)); }
 
 void describe_as_table(const Census& census, Writer& out) {
   for (const Total& total : kTotals) {
@@ -61,13 +72,13 @@ void describe_as_table(const Census& census, Writer& out) {
   });
 }
 
-void describe_as_text(const Census& census, Writer& out) {
-  out << "lfalloc: statistics of process " << process_id() << "\n";
+void describe_as_text(const Census& census, std::size_t pid, Writer& out) {
+  out << "lfalloc: statistics of process " << pid << "\n";
   describe_as_table(census, out);
 }
 
-void describe_as_json(const Census& census, Writer& out) {
-  out << "{\"pid\":" << process_id();
+void describe_as_json(const Census& census, std::size_t pid, Writer& out) {
+  out << "{\"pid\":" << pid;
   for (const Total& total : kTotals) {
     out << ",\"" << total.name << "_bytes\":" << census.totals().*total.bytes;
   }
@@ -84,20 +95,42 @@ void describe_as_json(const Census& census, Writer& out) {
   out << "]}\n";
 }
 
-}  // namespace
-
-bool describe_statistics(int format, Writer& out) {
-  if (format != LFALLOC_STATS_TEXT && format != LFALLOC_STATS_JSON) return false;
-  (format == LFALLOC_STATS_TEXT ? describe_as_text : describe_as_json)(Census(), out);
-  return true;
+// The text format of Prometheus. Its server adds the labels that tell processes apart.
+void describe_as_prometheus(const Census& census, Writer& out) {
+  const auto begin_gauge = [&out](std::string_view name, std::string_view unit,
+                                  std::string_view lead, std::string_view meaning) {
+    out << "# HELP lfalloc_" << name << unit << " " << lead << meaning << "\n# TYPE lfalloc_"
+        << name << unit << " gauge\n";
+  };
+  for (const Total& total : kTotals) {
+    begin_gauge(total.name, "_bytes", "Bytes: ", total.meaning);
+    out << "lfalloc_" << total.name << "_bytes " << census.totals().*total.bytes << "\n";
+  }
+  begin_gauge("large", "_blocks", "Blocks: ", "live, and not in slabs");
+  out << "lfalloc_large_blocks " << census.totals().large_blocks << "\n";
+  for (const Gauge& gauge : kClassGauges) {
+    begin_gauge(gauge.name, "", "For each size class: ", gauge.meaning);
+    each_class(census, [&](const lfalloc_class_stats& row) {
+      out << "lfalloc_" << gauge.name << "{block_bytes=\"" << row.block_bytes << "\"} "
+          << row.*gauge.value << "\n";
+    });
+  }
 }
 
-// The elements that glibc's own summary has come last, so that its readers find them.
+}  // namespace
+
+void describe_census(const Census& census, std::size_t pid, int format, Writer& out) {
+  if (format == LFALLOC_STATS_TEXT) describe_as_text(census, pid, out);
+  if (format == LFALLOC_STATS_JSON) describe_as_json(census, pid, out);
+  if (format == LFALLOC_STATS_PROMETHEUS) describe_as_prometheus(census, out);
+}
+
 void describe_without_process_id(const Census& census, Writer& out) {
   out << "lfalloc: statistics of this process\n";
   describe_as_table(census, out);
 }
 
+// The elements that glibc's own summary has come last, so that its readers find them.
 void describe_as_xml(const Census& census, Writer& out) {
   const lfalloc_stats& totals = census.totals();
   out << "<malloc version=\"1\">\n<lfalloc";

@@ -6,7 +6,15 @@
 
 namespace lfalloc::inspect {
 
-// Takes a census and writes it in an LFALLOC_STATS_* format. False if there is no such format.
+constexpr int public_format(StatsFormat format) {
+  if (format == StatsFormat::kPrometheus) return LFALLOC_STATS_PROMETHEUS;
+  return format == StatsFormat::kJson ? LFALLOC_STATS_JSON : LFALLOC_STATS_TEXT;
+}
+
+// In an LFALLOC_STATS_* format.
+void describe_census(const Census& census, std::size_t pid, int format, Writer& out);
+
+// The same for a new census of this process. False if there is no such format.
 bool describe_statistics(int format, Writer& out);
 
 // The text format, for callers that may not ask the kernel for the ID.

@@ -67,7 +67,7 @@ void catch_profile_signal(int signal, bool replace) {
   static constinit std::array<char, 8 * kKiB> buffer{};
   Writer out(buffer, STDERR_FILENO,
              [](std::intptr_t, std::string_view text) { return g_spare_stderr.write(text); });
-  describe_statistics(format == StatsFormat::kJson ? LFALLOC_STATS_JSON : LFALLOC_STATS_TEXT, out);
+  describe_statistics(public_format(format), out);
   out.flush();
 }
 

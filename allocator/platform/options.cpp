@@ -64,6 +64,7 @@ std::optional<std::size_t> parse_retained_size(std::string_view text) {
 
 std::optional<StatsFormat> parse_stats_format(std::string_view text) {
   if (is_word(trimmed(text), "json")) return StatsFormat::kJson;
+  if (is_word(trimmed(text), "prometheus")) return StatsFormat::kPrometheus;
   if (is_word(trimmed(text), "text") || parse_switch(text) == true) return StatsFormat::kText;
   if (parse_switch(text) == false) return StatsFormat::kOff;
   return std::nullopt;
@@ -143,7 +144,7 @@ constexpr std::array kOptionRows = {
     OptionRow{"LFALLOC_RETAIN", store_option<&Options::retain, parse_retained_size>,
               "auto, all, 0 or a size from 64K up, such as 32M (a bare number is bytes)"},
     OptionRow{"LFALLOC_STATS", store_option<&Options::stats, parse_stats_format>,
-              "on, off, text or json"},
+              "on, off, text, json or prometheus"},
     OptionRow{"LFALLOC_PROFILE", store_option<&Options::profile, parse_prefix_or_off>, "a path"},
     OptionRow{"LFALLOC_PROFILE_INTERVAL", store_option<&Options::profile_interval, parse_interval>,
               "a size from 1 to 1T, such as 64K", doubt_interval},

@@ -6,7 +6,7 @@
 namespace lfalloc {
 
 enum class HugePages : std::uint8_t { kAuto, kOn, kOff };
-enum class StatsFormat : std::uint8_t { kOff, kText, kJson };
+enum class StatsFormat : std::uint8_t { kOff, kText, kJson, kPrometheus };
 enum class Guarding : std::uint8_t { kOff, kSamples, kAll };
 enum class GuardSide : std::uint8_t { kAuto, kEnd, kStart };
 

@@ -70,7 +70,8 @@ LFALLOC_API size_t lfalloc_stats_read(struct lfalloc_stats* totals,
                                       struct lfalloc_class_stats* classes,
                                       size_t count) LFALLOC_NOEXCEPT;
 
-enum { LFALLOC_STATS_TEXT = 0, LFALLOC_STATS_JSON = 1 };
+/* A table, one line of JSON, or the text format that Prometheus scrapes. */
+enum { LFALLOC_STATS_TEXT = 0, LFALLOC_STATS_JSON = 1, LFALLOC_STATS_PROMETHEUS = 2 };
 
 /* The same as text. As with snprintf, it stores at most `size` bytes, the last a null, and returns
  * the length of the whole text. An unknown format gives an empty text. */

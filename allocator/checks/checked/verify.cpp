@@ -225,7 +225,7 @@ class Verifier {
       check(size_class, bin.top, strict_ ? bin.length() : length_near(bin.top, bin.length()), true);
     }
     record.cache.for_each_list_outside_bins(
-        [&](SizeClass size_class, const void* first, std::size_t count) {
+        cache::OwnReader(), [&](SizeClass size_class, const void* first, std::size_t count) {
           check(size_class, first, count, false);
         });
   }
