@@ -26,6 +26,19 @@ target_compile_definitions(tool_tests PRIVATE
   LIBDIR="${CMAKE_INSTALL_LIBDIR}" MANDIR="${CMAKE_INSTALL_MANDIR}")
 add_dependencies(tool_tests
   lfalloc_command subject_dynamic subject_static subject_own_malloc subject_other_malloc)
+
+# For `lfalloc stats`: one program to preload into, and one that is as bare as a program can be.
+foreach(kind plain static)
+  add_executable(stats_subject_${kind} programs/stats_subject.c)
+  target_link_libraries(stats_subject_${kind} PRIVATE lfalloc_testing)
+  add_dependencies(tool_tests stats_subject_${kind})
+endforeach()
+target_compile_definitions(stats_subject_static PRIVATE LINKED)
+target_link_libraries(stats_subject_static PRIVATE lfalloc_static)
+target_link_options(stats_subject_static PRIVATE -static -s LINKER:--gc-sections)
+target_sources(tool_tests PRIVATE stats_test.cpp)
+target_link_libraries(tool_tests PRIVATE lfalloc_remote util)
+
 lfalloc_add_test(tool COMMAND tool_tests --filenames-as-tags "~[#symbolizer_test]" LABELS tool)
 # These compile programs and never load the allocator, so one run is enough.
 add_test(NAME tool.symbolizer COMMAND tool_tests --filenames-as-tags "[#symbolizer_test]")

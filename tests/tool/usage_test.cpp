@@ -4,7 +4,7 @@ using namespace lfalloc::testing;
 
 TEST_CASE("bad usage gets a message that names the fault, and runs nothing") {
   const std::pair<std::vector<std::string>, const char*> cases[] = {
-      {{}, "run, check, compare and profile"},
+      {{}, "run, stats, check, compare and profile"},
       {{"frobnicate"}, "frobnicate"},
       {{"run"}, "COMMAND"},
       {{"run", "--"}, "COMMAND"},
@@ -13,6 +13,10 @@ TEST_CASE("bad usage gets a message that names the fault, and runs nothing") {
       {{"run", "--library", "/no/such.so", "--", kSubject}, "/no/such.so"},
       {{"run", "--library", "libnone.so", "--", kSubject}, "libnone.so"},
       {{"run", "--hardened", "--library", LIBRARY, "--", kSubject}, "--hardened"},
+      {{"stats"}, "PID"},
+      {{"stats", "init"}, "init"},
+      {{"stats", "--json", "--prometheus", "1"}, "--json"},
+      {{"stats", "--watch", "--interval", "nan", "1"}, "--interval"},
       {{"check", "--", kStaticSubject}, "statically linked"},
       {{"compare", "--rounds", "0", "--", kSubject}, "--rounds"},
       {{"compare", "--rounds", "-1", "--", kSubject}, "--rounds"},
@@ -41,12 +45,12 @@ TEST_CASE("every option in --help is in the man page and the manual") {
   CHECK(page.err.empty());
   const std::string manual = read_file(SOURCE "/docs/command.md");
   size_t options = 0;
-  for (const char* subcommand : {"run", "check", "compare", "profile"}) {
+  for (const char* subcommand : {"run", "stats", "check", "compare", "profile"}) {
     CHECK(contains(tool({"--help"}).out, subcommand));
     const std::string help = tool({subcommand, "--help"}).out;
     for (size_t at = help.find("--", help.find("Options:")); at != std::string::npos;
          at = help.find("--", at + 2), ++options) {
-      const std::string option = help.substr(at, help.find_first_of(" [", at) - at);
+      const std::string option = help.substr(at, help.find_first_of(" [\n", at) - at);
       INFO(option);
       CHECK(contains(page.out, option));
       CHECK(contains(manual, option));

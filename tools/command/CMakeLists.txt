@@ -11,7 +11,9 @@ target_compile_options(lfalloc_symbols PRIVATE -O0)
 lfalloc_strict_warnings(lfalloc_symbols)
 
 # Reads the heap of another process, with the allocator's own headers but none of its state.
-add_library(lfalloc_remote STATIC loaded_copies.cpp remote_process.cpp)
+add_library(lfalloc_remote STATIC loaded_copies.cpp remote_census.cpp remote_process.cpp
+  ${LFALLOC_ALLOCATOR_DIR}/inspect/census.cpp ${LFALLOC_ALLOCATOR_DIR}/inspect/census_text.cpp
+  ${LFALLOC_ALLOCATOR_DIR}/inspect/writer.cpp)
 target_include_directories(lfalloc_remote PUBLIC .. ${LFALLOC_ALLOCATOR_DIR} ../../include)
 target_link_libraries(lfalloc_remote PRIVATE lfalloc_symbols)
 target_compile_definitions(lfalloc_remote PRIVATE LFALLOC_VERSION="${PROJECT_VERSION}")
@@ -25,6 +27,7 @@ add_executable(lfalloc_command
   heap_profile.cpp launch.cpp preload_obstacle.cpp profile.cpp run.cpp top_sites.cpp)
 target_link_libraries(lfalloc_command PRIVATE
   lfalloc_runner lfalloc_symbols CLI11::CLI11 fmt::fmt nlohmann_json::nlohmann_json)
+target_sources(lfalloc_command PRIVATE live_view.cpp stats.cpp terminal.cpp)
 target_link_libraries(lfalloc_command PRIVATE lfalloc_remote)
 target_compile_definitions(lfalloc_command PRIVATE LFALLOC_VERSION="${PROJECT_VERSION}")
 set_target_properties(lfalloc_command PROPERTIES

@@ -16,12 +16,21 @@ inline constexpr int kNotFound = 127;
 
 struct RunOptions {
   std::string library;  // empty for the one that came with the command
-  std::string stats;    // empty, "text" or "json"
+  std::string stats;    // empty, "text", "json" or "prometheus"
   bool verbose = false;
   bool hardened = false;
   bool guard = false;
 };
 int run(const RunOptions& options, const Words& command);
+
+struct StatsOptions {
+  int pid = 0;
+  bool json = false;
+  bool prometheus = false;
+  bool watch = false;
+  double interval_seconds = 1;
+};
+int stats(const StatsOptions& options);
 
 struct CheckOptions {
   bool thorough = false;

@@ -1,6 +1,7 @@
 // The command line of `lfalloc`.
 #include <CLI/CLI.hpp>
 #include <algorithm>
+#include <climits>
 #include <iostream>
 
 #include "command/commands.hpp"
@@ -11,11 +12,12 @@ namespace {
 class Help : public CLI::Formatter {
  public:
   std::string make_usage(const CLI::App* app, std::string name) const override {
+    if (app->get_name() == "stats") return "Usage: " + name + " [OPTIONS] PID\n";
     if (app->get_parent() == nullptr) name += " SUBCOMMAND";
     return "Usage: " + name + " [OPTIONS] -- COMMAND [ARGUMENT...]\n";
   }
   std::string make_option_name(const CLI::Option* option, bool positional) const override {
-    return option->check_lname("stats") ? "--stats[=json]"
+    return option->check_lname("stats") ? "--stats[=FORMAT]"
                                         : Formatter::make_option_name(option, positional);
   }
 };
@@ -26,8 +28,9 @@ CLI::Validator between(unsigned low, unsigned high) {
 
 CLI::App* add_run(CLI::App& app, RunOptions& options) {
   CLI::App* sub = app.add_subcommand("run", "Run a program on lfalloc");
-  sub->add_flag("--stats{text}", options.stats, "Have each process print its statistics at exit")
-      ->check(CLI::IsMember({"text", "json"}))
+  sub->add_flag("--stats{text}", options.stats,
+                "Print each process's statistics at exit: text, json or prometheus")
+      ->check(CLI::IsMember({"text", "json", "prometheus"}))
       ->option_text(" ");
   sub->add_flag("-v,--verbose", options.verbose,
                 "Have each process confirm that lfalloc is active");
@@ -38,6 +41,26 @@ CLI::App* add_run(CLI::App& app, RunOptions& options) {
       ->type_name("FILE")
       ->excludes(hardened);
   return sub;
+}
+
+void add_stats(CLI::App& app, StatsOptions& options) {
+  CLI::App* sub = app.add_subcommand("stats", "Show where a running process's memory is");
+  sub->add_option("PID", options.pid, "The process, or one of its threads")
+      ->type_name("")
+      ->check(between(1, INT_MAX))
+      ->required();
+  CLI::Option* json = sub->add_flag("--json", options.json, "Print one line of JSON");
+  CLI::Option* prometheus =
+      sub->add_flag("--prometheus", options.prometheus, "Print metrics for Prometheus")
+          ->excludes(json);
+  CLI::Option* watch =
+      sub->add_flag("-w,--watch", options.watch, "Keep reading; a live view on a terminal")
+          ->excludes(prometheus);
+  sub->add_option("--interval", options.interval_seconds, "Time between readings, as in 0.5")
+      ->type_name("SECONDS")
+      ->needs(watch)
+      ->capture_default_str();
+  sub->footer("");
 }
 
 CLI::App* add_check(CLI::App& app, CheckOptions& options) {
@@ -108,7 +131,11 @@ Words parse(CLI::App& app, int argc, char** argv) {
   char** const dashes = std::find(argv + 1, end, std::string("--"));
   app.parse(static_cast<int>(dashes - argv), argv);
   if (app.get_subcommands().empty())
-    throw CLI::RequiredError("One of run, check, compare and profile");
+    throw CLI::RequiredError("One of run, stats, check, compare and profile");
+  if (app.got_subcommand("stats")) {
+    if (dashes != end) throw CLI::ExtrasError(Words(dashes, end));
+    return {};
+  }
   const auto undashed = static_cast<std::ptrdiff_t>(app.remaining(true).size());
   Words command(undashed > 0 || dashes == end ? dashes - undashed : dashes + 1, end);
   if (undashed > 0 && command.front().starts_with('-')) {
@@ -129,6 +156,7 @@ int dispatch(int argc, char** argv) {
   app.require_subcommand(0, 1);
   app.footer("See `lfalloc SUBCOMMAND --help` or `man lfalloc` for more.");
   RunOptions run_options;
+  StatsOptions stats_options;
   CheckOptions check_options;
   CompareOptions compare_options;
   ProfileOptions profile_options;
@@ -136,6 +164,7 @@ int dispatch(int argc, char** argv) {
                         add_compare(app, compare_options), add_profile(app, profile_options)}) {
     sub->prefix_command()->footer("");
   }
+  add_stats(app, stats_options);
 
   Words command;
   try {
@@ -145,6 +174,7 @@ int dispatch(int argc, char** argv) {
     return app.exit(error) == 0 ? 0 : kOwnFailure;
   }
   if (app.got_subcommand("run")) return run(run_options, command);
+  if (app.got_subcommand("stats")) return stats(stats_options);
   if (app.got_subcommand("check")) return check(check_options, command);
   if (app.got_subcommand("compare")) return compare(compare_options, command);
   return profile(profile_options, command);

@@ -1,0 +1,23 @@
+// The statistics of another process, counted and written by the allocator's own code.
+#pragma once
+
+#include <lfalloc/lfalloc.h>
+
+#include <string>
+#include <vector>
+
+#include "command/remote_process.hpp"
+
+namespace lfalloc::command {
+
+struct Reading {
+  lfalloc_stats totals{};
+  std::vector<lfalloc_class_stats> classes;  // those that have a slab, by rising size
+  std::string text;
+};
+
+// `format` is the LFALLOC_STATS_* format of the text. Throws ProcessGone, or std::runtime_error if
+// the records are damaged.
+Reading take_reading(const RemoteProcess& process, int format);
+
+}  // namespace lfalloc::command
