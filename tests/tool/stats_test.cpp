@@ -231,7 +231,8 @@ TEST_CASE("stats refuses a library with another layout, or with no note") {
   }
   const TemporaryFolder folder;
   std::ofstream(folder / "other.so") << library;
-  Running subject({kStatsSubject, "1"}, {"LD_PRELOAD=" + folder / "other.so"});
+  Running subject({kStatsSubject, "1"},
+                  {"LD_PRELOAD=" + folder / "other.so" + GENERATE("", ":" LIBRARY)});
   subject.output();
   check_refused(tool({"stats", subject.id()}), "another version of lfalloc");
 }

@@ -136,21 +136,32 @@ void LoadedCopies::add_copy(const Object& object, std::uintptr_t anchor) {
   copies_.push_back(std::move(copy));
 }
 
-// What is read here becomes resident in the process, so large libraries are passed over.
-bool LoadedCopies::has_unmarked(const std::string& program) const {
-  for (const Object& object : objects_) {
-    std::size_t budget = kMostLibraryBytes;
-    for (const Elf64_Phdr& segment : object.segments) {
-      if (segment.p_type != PT_LOAD || (segment.p_flags & PF_W) != 0) continue;
-      if (segment.p_filesz > budget) break;
-      budget -= segment.p_filesz;
-      std::string bytes(segment.p_filesz, '\0');
-      if (process_.read(segment.p_vaddr, bytes.data(), bytes.size()) && has_old_message(bytes)) {
-        return true;
-      }
+// What is read here becomes resident in the process, so large files are passed over.
+bool LoadedCopies::is_unmarked(const Object& object) const {
+  if (std::ranges::count(copies_, object.file, &Copy::file) != 0) return false;
+  std::size_t budget = kMostLibraryBytes;
+  for (const Elf64_Phdr& segment : object.segments) {
+    if (segment.p_type != PT_LOAD || (segment.p_flags & PF_W) != 0) continue;
+    if (segment.p_filesz > budget) break;
+    budget -= segment.p_filesz;
+    std::string bytes(segment.p_filesz, '\0');
+    if (process_.read(segment.p_vaddr, bytes.data(), bytes.size()) && has_old_message(bytes)) {
+      return true;
     }
   }
-  return file_has_old_message(program);
+  return false;
+}
+
+bool LoadedCopies::has_unmarked(const std::string& program) const {
+  return std::ranges::any_of(objects_,
+                             [this](const Object& object) { return is_unmarked(object); }) ||
+         file_has_old_message(program);
+}
+
+bool LoadedCopies::is_unmarked_at(std::uintptr_t address) const {
+  const std::string file = file_at(address);
+  return std::ranges::any_of(
+      objects_, [&](const Object& object) { return object.file == file && is_unmarked(object); });
 }
 
 std::string LoadedCopies::file_at(std::uintptr_t address) const {

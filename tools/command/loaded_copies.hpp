@@ -47,6 +47,7 @@ class LoadedCopies {
   [[nodiscard]] const std::vector<Copy>& copies() const { return copies_; }
   // Whether there is a copy from before the note, in a library or in the file `program`.
   [[nodiscard]] bool has_unmarked(const std::string& program) const;
+  [[nodiscard]] bool is_unmarked_at(std::uintptr_t address) const;
 
   [[nodiscard]] std::string file_at(std::uintptr_t address) const;
   // A program at a fixed address has a stub for each function whose address it takes.
@@ -63,6 +64,7 @@ class LoadedCopies {
   void add_object(const Area& area);
   void read_notes(const Object& object, const Elf64_Phdr& segment);
   void add_copy(const Object& object, std::uintptr_t anchor);
+  [[nodiscard]] bool is_unmarked(const Object& object) const;
 
   const RemoteProcess& process_;
   std::vector<Area> areas_;

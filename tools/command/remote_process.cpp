@@ -129,11 +129,9 @@ void RemoteProcess::choose_copy() {
   const std::vector<Copy>& copies = loaded.copies();
   const bool has_unmarked = copies.empty() && loaded.has_unmarked(folder_of_live_thread() + "/exe");
   require_running();
-  const std::string advice = "; use the lfalloc command that came with it";
-  if (has_unmarked) {
-    throw std::runtime_error(title_ + " runs on another version of lfalloc, which is too old to " +
-                             "be read from outside; restart it on this one");
-  }
+  const std::string too_old = title_ + " runs on another version of lfalloc, which is too old to " +
+                              "be read from outside; restart it on this one";
+  if (has_unmarked) throw std::runtime_error(too_old);
   if (copies.empty()) {
     throw std::runtime_error(title_ + " does not run on lfalloc, but on another allocator; " +
                              "start it with `lfalloc run`");
@@ -148,17 +146,19 @@ void RemoteProcess::choose_copy() {
   const Copy& chosen = *std::ranges::max_element(copies, {}, rank);
   const inspect::AnchorHead& head = chosen.anchor.head;
   if (!chosen.is_readable) {
-    const std::string version(head.version.data(), strnlen(head.version.data(), 16));
+    const std::string version(head.version.data(),
+                              strnlen(head.version.data(), head.version.size()));
     throw std::runtime_error(title_ + " runs on another version of lfalloc (" +
                              (version == LFALLOC_VERSION
                                   ? "a different build of " + version
                                   : for_terminal(version) + ", not " LFALLOC_VERSION) +
-                             ")" + advice);
+                             "); use the lfalloc command that came with it");
   }
   anchor_ = chosen.anchor;
 
   const std::uintptr_t process_malloc = remote_address(head.process_malloc);
   if (!chosen.is_malloc() && !(chosen.has_malloc() && loaded.may_be_stub(process_malloc))) {
+    if (loaded.is_unmarked_at(process_malloc)) throw std::runtime_error(too_old);
     const std::string where = "its malloc is in " + for_terminal(loaded.file_at(process_malloc));
     if (chosen.peak_units == 0) {
       throw std::runtime_error(title_ +
