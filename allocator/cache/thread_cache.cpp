@@ -50,11 +50,12 @@ void ThreadCache::open() {
 
 [[gnu::noinline]] void ThreadCache::learn_classes() {
   classes_version_ = slabs::g_learned_classes.version();
-  key_for_size_ = kKeyForSize;
+  counted_key_for_size_ = kKeyForSize;
   for (std::size_t size = 1; classes_version_ != 0 && size < key_for_size_.size(); ++size) {
     const SizeClass size_class = slabs::g_learned_classes.class_for(size);
-    key_for_size_[size] = static_cast<std::uint8_t>(size_class * slabs::ClassMap::kKeyStep);
+    counted_key_for_size_[size] = static_cast<std::uint8_t>(size_class * slabs::ClassMap::kKeyStep);
   }
+  if (key_for_size_[0] != 0) key_for_size_ = counted_key_for_size_;
 }
 
 void ThreadCache::renew_credit(SizeClass size_class, std::size_t length) {

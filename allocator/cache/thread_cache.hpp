@@ -37,14 +37,16 @@ class ThreadCache {
   void open();
   // Without this every size has key 0, whose bin is always empty.
   void serve_inline(bool wanted) {
-    if (wanted == (key_for_size_[0] != 0)) return;
-    key_for_size_ = {};
-    if (wanted) learn_classes();
+    if (wanted != (key_for_size_[0] != 0)) key_for_size_ = wanted ? counted_key_for_size_ : Keys{};
   }
 
   Bin& bin(SizeClass size_class) { return bins_[size_class]; }
   // `size` is at most kMostInlineBytes.
   [[nodiscard]] std::size_t key_for(std::size_t size) const { return key_for_size_[size]; }
+  // For an allocation that has been counted. It is never 0.
+  [[nodiscard]] std::size_t counted_key_for(std::size_t size) const {
+    return counted_key_for_size_[size];
+  }
   // The key is hidden from the optimiser, which then folds it into each access rather than spend an
   // instruction on the bin's address.
   Bin& bin_at(std::size_t& key) {
@@ -159,6 +161,8 @@ class ThreadCache {
  private:
   friend Fingerprint;
 
+  using Keys = std::array<std::uint8_t, kMostInlineBytes + 1>;
+
   class Change {
    public:
     explicit Change(ThreadCache& cache) : changing_(cache.changing_) { mark(true); }
@@ -180,9 +184,7 @@ class ThreadCache {
   }
 
   void follow_learned_classes() {
-    if (classes_version_ != slabs::g_learned_classes.version() && key_for_size_[0] != 0) {
-      learn_classes();
-    }
+    if (classes_version_ != slabs::g_learned_classes.version()) learn_classes();
   }
   void learn_classes();
   void look_at_clock();
@@ -233,7 +235,8 @@ class ThreadCache {
   Atomic<std::uint32_t> last_used_;
   Atomic<std::uint32_t> batches_last_used_;
   // Each cache has a copy, which saves malloc loading the address of a shared one.
-  std::array<std::uint8_t, kMostInlineBytes + 1> key_for_size_;
+  Keys key_for_size_;
+  Keys counted_key_for_size_;
   std::uint32_t classes_version_;
   DelayLine delayed_;
   CachePolicy policy_;

@@ -175,7 +175,13 @@ void* allocate_at_sample(std::size_t size, std::size_t alignment, Fill fill) {
 }
 
 [[gnu::noinline]] void* allocate_slowly(std::size_t size) {
-  return allocate_any(size, 1, Fill::kAnything);
+  if (count_down(size)) [[unlikely]] {
+    return allocate_at_sample(size, 1, Fill::kAnything);
+  }
+  if (size > cache::kMostInlineBytes) return allocate_unsampled(size, 1, Fill::kAnything);
+  // While profiling, every small block comes this way.
+  if (void* block = try_allocate(size, 1, true)) return block;
+  return allocate_unsampled(size, 1, Fill::kAnything);
 }
 
 void* allocate_aligned(std::size_t size, std::size_t alignment) {

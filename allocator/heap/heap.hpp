@@ -30,12 +30,13 @@ LFALLOC_CHECKS_TAG void deallocate_bin_top(void* block);
 void deallocate_doubtful(void* block);
 
 // Null if the block must come from allocate_slowly().
-[[gnu::always_inline]] inline void* try_allocate(std::size_t size, std::size_t alignment = 1) {
+[[gnu::always_inline]] inline void* try_allocate(std::size_t size, std::size_t alignment = 1,
+                                                 bool is_counted = false) {
   if (!cache::try_close_gate(size)) [[unlikely]] {
     return nullptr;
   }
   cache::ThreadCache& cache = *t_thread.cache;
-  std::size_t key = cache.key_for(size);
+  std::size_t key = is_counted ? cache.counted_key_for(size) : cache.key_for(size);
   void* block = cache.bin_at(key).top;
 #ifdef __x86_64__
   // Straight into the return register.
