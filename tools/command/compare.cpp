@@ -5,6 +5,7 @@
 #include <system_error>
 
 #include "command/comparison.hpp"
+#include "command/plain_text.hpp"
 
 namespace lfalloc::command {
 namespace {
@@ -42,7 +43,7 @@ class ProgressLine {
     const std::string stage = fmt::format("{} {} of {}", progress.warming_up ? "warm-up" : "round",
                                           progress.round, progress.rounds);
     if (terminal_) {
-      fmt::print(stderr, "\r\033[K{}: {}", stage, progress.contender.name);
+      fmt::print(stderr, "\r\033[K{}: {}", stage, for_terminal(progress.contender.name));
     } else if (stage != last_stage_) {
       fmt::print(stderr, "{}\n", stage);
     }

@@ -1,11 +1,8 @@
-#include <nlohmann/json.hpp>
-
 #include "command/comparison.hpp"
+#include "command/json_text.hpp"
 
 namespace lfalloc::command {
 namespace {
-
-using Json = nlohmann::ordered_json;
 
 Json figure_json(const Figure& figure, const runner::Result& result,
                  const runner::Result& baseline) {
@@ -43,8 +40,7 @@ std::string as_json(const Comparison& comparison) {
                        {"rounds", comparison.rounds},
                        {"baseline", baseline != nullptr ? Json(baseline->contender.name) : Json()},
                        {"allocators", allocators}};
-  // Arguments and error output need not be UTF-8.
-  return report.dump(2, ' ', false, Json::error_handler_t::replace) + '\n';
+  return json_text(report) + '\n';
 }
 
 }  // namespace lfalloc::command

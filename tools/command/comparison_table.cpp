@@ -2,17 +2,21 @@
 
 #include <algorithm>
 #include <cmath>
+#include <sstream>
 
 #include "command/comparison.hpp"
+#include "command/plain_text.hpp"
 
 namespace lfalloc::command {
 namespace {
 
 using runner::Result;
 
+std::string shown_name(const Result& result) { return for_terminal(result.contender.name); }
+
 // The name, then a value, a spread and a ratio for each figure.
 Words table_row(const Result& result, const Result& baseline) {
-  Words cells{result.contender.name};
+  Words cells{shown_name(result)};
   for (const Figure& figure : kFigures) {
     const runner::Summary summary = runner::summarize(result.series(figure.member));
     const auto ratio = figure.ratio(result, baseline);
@@ -69,7 +73,7 @@ std::string verdicts(const Comparison& comparison) {
   std::string text;
   for (const Result& other : comparison.results) {
     if (&other == &ours || !other.failure.empty()) continue;
-    text += fmt::format("{} against {}: {}, {}.\n", ours.contender.name, other.contender.name,
+    text += fmt::format("{} against {}: {}, {}.\n", shown_name(ours), shown_name(other),
                         difference(kFigures[0], ours, other), difference(kFigures[2], ours, other));
   }
   return text;
@@ -84,14 +88,17 @@ std::string remarks(const Comparison& comparison) {
       auto entry = std::find_if(found.begin(), found.end(),
                                 [&](const auto& known) { return known.first == remark; });
       if (entry == found.end()) entry = found.insert(entry, {remark, {}});
-      entry->second.push_back(result.contender.name);
+      entry->second.push_back(shown_name(result));
     }
   }
   std::string text;
   for (const auto& [remark, names] : found) {
     text += fmt::format("{}: ", fmt::join(names, ", "));
-    for (const char letter : remark) text += letter == '\n' ? "\n    " : std::string(1, letter);
-    text += '\n';
+    std::istringstream lines(remark);
+    const char* indent = "";
+    for (std::string line; std::getline(lines, line); indent = "    ") {
+      text += indent + for_terminal(line) + '\n';
+    }
   }
   return text;
 }
@@ -107,7 +114,7 @@ std::string as_table(const Comparison& comparison) {
   }
   return fmt::format(
       "{}\nMedians of {} round{}, ± spread, and ratios to {}; ~ is within the noise.\n{}{}",
-      lay_out(rows), comparison.rounds, comparison.rounds == 1 ? "" : "s", baseline->contender.name,
+      lay_out(rows), comparison.rounds, comparison.rounds == 1 ? "" : "s", shown_name(*baseline),
       verdicts(comparison), remarks(comparison));
 }
 

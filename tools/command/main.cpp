@@ -5,6 +5,7 @@
 #include <iostream>
 
 #include "command/commands.hpp"
+#include "command/plain_text.hpp"
 
 namespace lfalloc::command {
 namespace {
@@ -170,8 +171,10 @@ int dispatch(int argc, char** argv) {
   try {
     command = parse(app, argc, argv);
   } catch (const CLI::ParseError& error) {
-    if (error.get_exit_code() != 0) std::cerr << "lfalloc: ";
-    return app.exit(error) == 0 ? 0 : kOwnFailure;
+    if (error.get_exit_code() == 0) return app.exit(error);
+    std::cerr << "lfalloc: " << for_terminal(error.what())
+              << "\nRun with --help for more information.\n";
+    return kOwnFailure;
   }
   if (app.got_subcommand("run")) return run(run_options, command);
   if (app.got_subcommand("stats")) return stats(stats_options);
@@ -187,7 +190,7 @@ int main(int argc, char** argv) {
   try {
     return lfalloc::command::dispatch(argc, argv);
   } catch (const std::exception& error) {
-    std::cerr << "lfalloc: " << error.what() << '\n';
+    std::cerr << "lfalloc: " << lfalloc::command::for_terminal(error.what()) << '\n';
     return lfalloc::command::kOwnFailure;
   }
 }
