@@ -18,6 +18,7 @@ target_link_options(subject_dynamic PRIVATE -no-pie)
 lfalloc_test_executable(tool_tests
   compare_test.cpp installation_test.cpp plain_text_test.cpp run_test.cpp runner_test.cpp
   symbolizer_test.cpp usage_test.cpp)
+target_sources(tool_tests PRIVATE report_test.cpp)
 target_link_libraries(tool_tests PRIVATE lfalloc_runner lfalloc_symbols)
 target_compile_definitions(tool_tests PRIVATE
   TOOL="$<TARGET_FILE:lfalloc_command>" LIBRARY="$<TARGET_FILE:lfalloc>"

@@ -4,7 +4,7 @@ using namespace lfalloc::testing;
 
 TEST_CASE("bad usage gets a message that names the fault, and runs nothing") {
   const std::pair<std::vector<std::string>, const char*> cases[] = {
-      {{}, "run, stats, check, compare and profile"},
+      {{}, "run, stats, check, compare, profile and report"},
       {{"frobnicate"}, "frobnicate"},
       {{"run"}, "COMMAND"},
       {{"run", "--"}, "COMMAND"},
@@ -28,6 +28,9 @@ TEST_CASE("bad usage gets a message that names the fault, and runs nothing") {
       {{"profile", "--duration", "1", "--", kSubject}, "--pid"},
       {{"profile", "--pid", "4194304"}, "4194304"},
       {{"profile", "--output", "/no/such/prefix", "--", kSubject}, "/no/such"},
+      {{"report"}, "FILE"},
+      {{"report", "--bogus", "a.heap"}, "--bogus"},
+      {{"report", "--by=size", "a.heap"}, "size"},
   };
   for (const auto& [words, named] : cases) {
     const ChildResult result = tool(words);
@@ -45,7 +48,7 @@ TEST_CASE("every option in --help is in the man page and the manual") {
   CHECK(page.err.empty());
   const std::string manual = read_file(SOURCE "/docs/command.md");
   size_t options = 0;
-  for (const char* subcommand : {"run", "stats", "check", "compare", "profile"}) {
+  for (const char* subcommand : {"run", "stats", "check", "compare", "profile", "report"}) {
     CHECK(contains(tool({"--help"}).out, subcommand));
     const std::string help = tool({subcommand, "--help"}).out;
     for (size_t at = help.find("--", help.find("Options:")); at != std::string::npos;

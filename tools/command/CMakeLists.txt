@@ -29,6 +29,7 @@ target_link_libraries(lfalloc_command PRIVATE
   lfalloc_runner lfalloc_symbols CLI11::CLI11 fmt::fmt nlohmann_json::nlohmann_json)
 target_sources(lfalloc_command PRIVATE live_view.cpp stats.cpp terminal.cpp)
 target_link_libraries(lfalloc_command PRIVATE lfalloc_remote)
+include(report.cmake)
 target_compile_definitions(lfalloc_command PRIVATE LFALLOC_VERSION="${PROJECT_VERSION}")
 set_target_properties(lfalloc_command PROPERTIES
   OUTPUT_NAME lfalloc RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}

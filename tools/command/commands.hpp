@@ -60,4 +60,13 @@ struct ProfileOptions {
 int profile_running_process(const ProfileOptions& options);
 int profile(const ProfileOptions& options, const Words& command);
 
+struct ReportOptions {
+  std::string by;      // empty, "peak", "live" or "total"
+  std::string format;  // empty to go by the name of the output
+  std::string output;
+  Words base;
+  unsigned top = 10;
+};
+int report(const ReportOptions& options, const Words& files);
+
 }  // namespace lfalloc::command

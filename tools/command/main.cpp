@@ -14,6 +14,7 @@ class Help : public CLI::Formatter {
  public:
   std::string make_usage(const CLI::App* app, std::string name) const override {
     if (app->get_name() == "stats") return "Usage: " + name + " [OPTIONS] PID\n";
+    if (app->get_name() == "report") return "Usage: " + name + " [OPTIONS] FILE...\n";
     if (app->get_parent() == nullptr) name += " SUBCOMMAND";
     return "Usage: " + name + " [OPTIONS] -- COMMAND [ARGUMENT...]\n";
   }
@@ -125,6 +126,38 @@ CLI::App* add_profile(CLI::App& app, ProfileOptions& options) {
   return sub;
 }
 
+void add_report(CLI::App& app, ReportOptions& options) {
+  CLI::App* sub = app.add_subcommand("report", "Rank, compare or convert saved heap profiles");
+  sub->allow_extras()->footer("");
+  sub->add_option("--by", options.by, "Rank by the bytes at the peak, still live, or in all")
+      ->check(CLI::IsMember({"peak", "live", "total"}))
+      ->option_text("peak|live|total");
+  sub->add_option("--base", options.base, "Show the growth since this profile; may be repeated")
+      ->type_name("FILE")
+      ->allow_extra_args(false);
+  sub->add_option("--format", options.format,
+                  "text, json, html (a flame graph), pprof or collapsed")
+      ->check(CLI::IsMember({"text", "json", "html", "pprof", "collapsed"}))
+      ->option_text("FORMAT");
+  sub->add_option("-o,--output", options.output,
+                  "Write here; .html, .json, .pb.gz or .folded sets the format")
+      ->type_name("FILE");
+  sub->add_option("--top", options.top, "Sites to show in text and JSON")
+      ->type_name("N")
+      ->check(between(1, 1'000'000))
+      ->capture_default_str();
+}
+
+// The words of `report` that are not options, and all those after "--".
+Words report_files(Words files, char** dashes, char** end) {
+  for (const std::string& file : files) {
+    if (file.starts_with('-')) throw CLI::ExtrasError(Words{file});
+  }
+  if (dashes != end) files.insert(files.end(), dashes + 1, end);
+  if (files.empty()) throw CLI::RequiredError("A FILE to read");
+  return files;
+}
+
 // Parses lfalloc's own words and returns the rest. Those come straight from argv, so that nothing
 // in them is interpreted.
 Words parse(CLI::App& app, int argc, char** argv) {
@@ -132,11 +165,12 @@ Words parse(CLI::App& app, int argc, char** argv) {
   char** const dashes = std::find(argv + 1, end, std::string("--"));
   app.parse(static_cast<int>(dashes - argv), argv);
   if (app.get_subcommands().empty())
-    throw CLI::RequiredError("One of run, stats, check, compare and profile");
+    throw CLI::RequiredError("One of run, stats, check, compare, profile and report");
   if (app.got_subcommand("stats")) {
     if (dashes != end) throw CLI::ExtrasError(Words(dashes, end));
     return {};
   }
+  if (app.got_subcommand("report")) return report_files(app.remaining(true), dashes, end);
   const auto undashed = static_cast<std::ptrdiff_t>(app.remaining(true).size());
   Words command(undashed > 0 || dashes == end ? dashes - undashed : dashes + 1, end);
   if (undashed > 0 && command.front().starts_with('-')) {
@@ -166,6 +200,8 @@ int dispatch(int argc, char** argv) {
     sub->prefix_command()->footer("");
   }
   add_stats(app, stats_options);
+  ReportOptions report_options;
+  add_report(app, report_options);
 
   Words command;
   try {
@@ -180,6 +216,7 @@ int dispatch(int argc, char** argv) {
   if (app.got_subcommand("stats")) return stats(stats_options);
   if (app.got_subcommand("check")) return check(check_options, command);
   if (app.got_subcommand("compare")) return compare(compare_options, command);
+  if (app.got_subcommand("report")) return report(report_options, command);
   return profile(profile_options, command);
 }
 

@@ -1,10 +1,10 @@
 #include "command/top_sites.hpp"
 
 #include <algorithm>
+#include <cstdlib>
 #include <map>
 
 #include "command/plain_text.hpp"
-#include "command/symbolizer.hpp"
 #include "command/units.hpp"
 
 namespace lfalloc::command {
@@ -41,54 +41,94 @@ std::string label(const Frame& frame) {
     text.replace(cut, std::string::npos, "...");
   }
   if (!frame.source.empty()) return text + "  " + frame.source.substr(frame.source.rfind('/') + 1);
-  return text.starts_with(frame.object) && text.find("+0x") != std::string::npos
+  return frame.object.empty() || frame.function.starts_with(frame.object + "+0x")
              ? text
              : text + "  " + frame.object;
 }
 
-// The site and its caller; the caller is empty if there is none worth showing.
-std::pair<std::string, std::string> site_of(const HeapProfile::Stack& stack, Symbolizer& symbols) {
-  if (stack.return_addresses.empty()) return {"(unknown)", ""};
-  std::string site;
-  for (const std::uint64_t address : stack.return_addresses) {
-    for (const Frame& frame : symbols.frames_at(address)) {
-      if (is_runtime(frame) || frame.function == "_start") continue;
-      if (!site.empty()) return {site, label(frame)};
-      site = label(frame);
+// Finds the site and its caller in a stack, and judges each frame only once.
+class SiteFinder {
+ public:
+  explicit SiteFinder(const std::vector<Frame>& frames) : frames_(frames), seen_(frames.size()) {}
+
+  // The caller is null if there is none worth showing.
+  std::pair<const Frame*, const Frame*> site_of(const FrameList& stack) {
+    const Frame* site = nullptr;
+    for (const char32_t number : stack) {
+      const Seen& seen = see(number);
+      if (seen.is_runtime) continue;
+      if (site != nullptr) return {site, seen.place};
+      site = seen.place;
     }
+    return {site != nullptr ? site : see(stack.front()).place, nullptr};
   }
-  return {site.empty() ? label(symbols.frames_at(stack.return_addresses.front()).front()) : site,
-          ""};
-}
 
-using Tally = std::map<std::string, double>;
+ private:
+  struct Seen {
+    const Frame* place = nullptr;  // one frame for a line of source, in however many programs
+    bool is_runtime = false;
+  };
 
-std::vector<std::pair<std::string, double>> largest(const Tally& tally, size_t count) {
-  std::vector<std::pair<std::string, double>> ranked(tally.begin(), tally.end());
-  std::stable_sort(ranked.begin(), ranked.end(),
-                   [](const auto& left, const auto& right) { return left.second > right.second; });
-  ranked.resize(std::min(count, ranked.size()));
+  const Seen& see(char32_t number) {
+    Seen& seen = seen_[number];
+    if (seen.place != nullptr) return seen;
+    const Frame& frame = frames_[number];
+    const std::string place =
+        frame.function + '\0' + (frame.source.empty() ? frame.object : frame.source);
+    return seen = {places_.try_emplace(place, &frame).first->second,
+                   is_runtime(frame) || frame.function == "_start"};
+  }
+
+  const std::vector<Frame>& frames_;
+  std::vector<Seen> seen_;
+  std::map<std::string, const Frame*> places_;
+};
+
+using Tally = std::map<const Frame*, Amount>;
+
+std::vector<RankedSite> largest(const Tally& tally, size_t count) {
+  std::vector<RankedSite> ranked;
+  std::multimap<std::int64_t, const Frame*, std::greater<>> best;
+  for (const auto& [frame, amount] : tally) {
+    if (amount.growth() != 0) best.emplace(std::abs(amount.growth()), frame);
+    if (best.size() > count) best.erase(std::prev(best.end()));
+  }
+  for (const auto& [size, frame] : best) ranked.push_back({frame, tally.at(frame), {}});
   return ranked;
 }
 
-std::string ranking(const char* title, double HeapProfile::Stack::*figure,
-                    const HeapProfile& profile, Symbolizer& symbols, unsigned count) {
-  Tally sites;
-  std::map<std::string, Tally> callers;
-  for (const HeapProfile::Stack& stack : profile.stacks) {
-    if (stack.*figure <= 0) continue;
-    const auto [site, caller] = site_of(stack, symbols);
-    sites[site] += stack.*figure;
-    if (!caller.empty()) callers[site][caller] += stack.*figure;
+std::string show_growth(const Amount& amount) {
+  const std::int64_t growth = amount.growth();
+  return (growth < 0 ? "-" : "+") + show_bytes(static_cast<double>(std::abs(growth)));
+}
+
+std::string sizes_text(const char* title, const SiteRanking& ranking) {
+  if (ranking.sites.empty()) return fmt::format("{}: no samples\n", title);
+  std::string text = fmt::format("{}: {}\n", title, show_bytes(ranking.total.now));
+  for (const RankedSite& site : ranking.sites) {
+    const double bytes = site.amount.now;
+    text += fmt::format("{:>10} {:5.1f}%  {}\n", show_bytes(bytes), bytes / ranking.total.now * 100,
+                        for_terminal(label(*site.frame)));
+    for (const RankedSite& caller : site.callers) {
+      text += fmt::format("{:21}{:3.0f}% from {}\n", "", caller.amount.now / bytes * 100,
+                          for_terminal(label(*caller.frame)));
+    }
   }
-  if (sites.empty()) return fmt::format("{}: no samples\n", title);
-  const double total = profile.total(figure);
-  std::string text = fmt::format("{}: {}\n", title, show_bytes(total));
-  for (const auto& [site, bytes] : largest(sites, count)) {
-    text += fmt::format("{:>10} {:5.1f}%  {}\n", show_bytes(bytes), bytes / total * 100,
-                        for_terminal(site));
-    for (const auto& [caller, share] : largest(callers[site], kCallersShown)) {
-      text += fmt::format("{:21}{:3.0f}% from {}\n", "", share / bytes * 100, for_terminal(caller));
+  return text;
+}
+
+std::string growth_text(const char* title, const SiteRanking& ranking) {
+  const Amount& total = ranking.total;
+  if (ranking.sites.empty())
+    return fmt::format("{}: no change from {}\n", title, show_bytes(total.base));
+  std::string text = fmt::format("{}: {}, from {} to {}\n", title, show_growth(total),
+                                 show_bytes(total.base), show_bytes(total.now));
+  for (const RankedSite& site : ranking.sites) {
+    text += fmt::format("{:>11} to {:>9}  {}\n", show_growth(site.amount),
+                        show_bytes(site.amount.now), for_terminal(label(*site.frame)));
+    for (const RankedSite& caller : site.callers) {
+      text += fmt::format("{:28}{} from {}\n", "", show_growth(caller.amount),
+                          for_terminal(label(*caller.frame)));
     }
   }
   return text;
@@ -96,14 +136,39 @@ std::string ranking(const char* title, double HeapProfile::Stack::*figure,
 
 }  // namespace
 
+SiteRanking rank_sites(const HeapReport& report, const Measure& measure, unsigned count) {
+  SiteFinder finder(report.frames());
+  SiteRanking ranking;
+  Tally sites;
+  std::map<const Frame*, Tally> callers;
+  for (const HeapReport::Stack& stack : report.stacks()) {
+    const Amount& amount = stack.amounts[measure.index];
+    if (amount.now == 0 && amount.base == 0) continue;
+    const auto [site, caller] = finder.site_of(stack.frames);
+    ranking.total += amount;
+    sites[site] += amount;
+    if (caller != nullptr) callers[site][caller] += amount;
+  }
+  ranking.sites = largest(sites, count);
+  for (RankedSite& site : ranking.sites) site.callers = largest(callers[site.frame], kCallersShown);
+  return ranking;
+}
+
+std::string top_sites(const HeapReport& report, const std::vector<Measure>& measures,
+                      unsigned count) {
+  const auto as_text = report.has_base() ? growth_text : sizes_text;
+  std::string text;
+  for (const Measure& measure : measures) {
+    if (!text.empty()) text += '\n';
+    text += as_text(measure.title, rank_sites(report, measure, count));
+  }
+  return text;
+}
+
 std::string top_sites(const HeapProfile& profile, unsigned count) {
-  using Stack = HeapProfile::Stack;
-  Symbolizer symbols(profile.code);
-  const std::string peak =
-      profile.has_peak ? ranking("At the peak", &Stack::peak_bytes, profile, symbols, count) + '\n'
-                       : "";
-  return peak + ranking("Still live", &Stack::live_bytes, profile, symbols, count) + '\n' +
-         ranking("Allocated in all", &Stack::allocated_bytes, profile, symbols, count);
+  HeapReport report;
+  report.add(profile);
+  return top_sites(report, report.measures(), count);
 }
 
 }  // namespace lfalloc::command
