@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Checks the code with clang-format, shellcheck and clang-tidy.
+# Checks the code with clang-format, shellcheck, ESLint, Pyflakes and clang-tidy.
 #
 # Usage: tools/lint.sh [-p BUILD_DIR] [FILE...]
 #
@@ -92,18 +92,25 @@ jq 'unique_by(.file) | map(.command |= gsub(" -f(no-)?(gnu-unique|lifetime-dse|i
 
 sources=()
 scripts=()
+javascript=()
+python=()
 for file in "${files[@]}"; do
   case $file in
     *.c | *.h | *.cpp | *.hpp) sources+=("$file") ;;
     *.sh | */.ci/run) scripts+=("$file") ;;
+    *.js) javascript+=("$file") ;;
+    *.py) python+=("$file") ;;
   esac
 done
 
 status=0
-echo "lint: ${#sources[@]} sources, ${#scripts[@]} scripts, ${#units[@]} units"
+echo "lint: ${#sources[@]} sources, $((${#scripts[@]} + ${#javascript[@]} + ${#python[@]})) scripts, ${#units[@]} units"
 ((${#sources[@]} == 0)) || "$clang_format" --dry-run --Werror "${sources[@]}" || status=1
 ((${#scripts[@]} == 0)) ||
   shellcheck --external-sources --source-path="SCRIPTDIR:$root" "${scripts[@]}" || status=1
+# A Node.js that is not Debian's does not look there for the modules of Debian's ESLint.
+((${#javascript[@]} == 0)) || NODE_PATH=/usr/share/nodejs eslint "${javascript[@]}" || status=1
+((${#python[@]} == 0)) || pyflakes3 "${python[@]}" || status=1
 if ((${#units[@]} > 0)); then
   export -f tidy
   export root build scratch clang_tidy
