@@ -26,8 +26,8 @@ struct FreeBlocks {
 // record is seen at its own moment. The sums are clamped so that the identities in lfalloc.h hold.
 class Census {
  public:
-  // Of this process.
-  Census();
+  // Of this process. Out of line, since GCC has one budget for inlining, which the slow paths need.
+  [[gnu::noinline]] Census();
 
   // Of any heap. `source` is a reader, as cache::OwnReader, that also has:
   //

@@ -96,7 +96,7 @@ void describe_as_json(const Census& census, std::size_t pid, Writer& out) {
 }
 
 // The text format of Prometheus. Its server adds the labels that tell processes apart.
-void describe_as_prometheus(const Census& census, Writer& out) {
+[[gnu::cold]] void describe_as_prometheus(const Census& census, Writer& out) {
   const auto begin_gauge = [&out](std::string_view name, std::string_view unit,
                                   std::string_view lead, std::string_view meaning) {
     out << "# HELP lfalloc_" << name << unit << " " << lead << meaning << "\n# TYPE lfalloc_"
@@ -119,7 +119,7 @@ void describe_as_prometheus(const Census& census, Writer& out) {
 
 }  // namespace
 
-void describe_census(const Census& census, std::size_t pid, int format, Writer& out) {
+[[gnu::cold]] void describe_census(const Census& census, std::size_t pid, int format, Writer& out) {
   if (format == LFALLOC_STATS_TEXT) describe_as_text(census, pid, out);
   if (format == LFALLOC_STATS_JSON) describe_as_json(census, pid, out);
   if (format == LFALLOC_STATS_PROMETHEUS) describe_as_prometheus(census, out);
