@@ -1,8 +1,9 @@
 #!/usr/bin/env bash
 # The long mode. First every scenario meets every kind of interruption, of which CI takes a share.
 # Then, for about MINUTES, the progress tests are repeated with a new seed each round, stepping far
-# more densely through random scenarios. Last come the real programs under `lfalloc check`,
-# a longer soak test and the mutants. MUTANTS filters those by name, or is "none". It stops at the first failure.
+# more densely through random scenarios. Last come the real programs under `lfalloc check`, the
+# reports in pprof and a browser, a longer soak test and the mutants. MUTANTS filters those by name,
+# or is "none". It stops at the first failure.
 #
 # Usage: tests/progress/long.sh MINUTES [FIRST_SEED]
 #
@@ -37,6 +38,9 @@ echo "== passed in $((SECONDS / 60)) minutes; rounds begun: $rounds"
 echo "== real programs under lfalloc check, and on the hardened library"
 ctest --test-dir "$build" --build-config long --label-regex '^checked_programs$' --no-tests=error \
   --parallel "${JOBS:-$(nproc)}" --output-on-failure
+
+echo "== reports"
+"$root/tests/report/long.sh"
 
 echo "== soak"
 SOAK_SEED=$((seed % 1000000 * 100)) SOAK_PROGRAMS=100 ctest --test-dir "$build" --label-regex '^soak$' \
