@@ -109,7 +109,8 @@ echo "lint: ${#sources[@]} sources, $((${#scripts[@]} + ${#javascript[@]} + ${#p
 ((${#scripts[@]} == 0)) ||
   shellcheck --external-sources --source-path="SCRIPTDIR:$root" "${scripts[@]}" || status=1
 # A Node.js that is not Debian's does not look there for the modules of Debian's ESLint.
-((${#javascript[@]} == 0)) || NODE_PATH=/usr/share/nodejs eslint "${javascript[@]}" || status=1
+((${#javascript[@]} == 0)) ||
+  NODE_PATH=/usr/share/nodejs eslint --format unix "${javascript[@]}" || status=1
 ((${#python[@]} == 0)) || pyflakes3 "${python[@]}" || status=1
 if ((${#units[@]} > 0)); then
   export -f tidy

@@ -297,7 +297,8 @@ canvas.addEventListener('mouseleave', () => describe(selected));
 graph.addEventListener('scroll', paint);
 
 function addLine(text, className) {
-  element('about').append(Object.assign(document.createElement('p'), {textContent: text, className}));
+  const line = Object.assign(document.createElement('p'), {textContent: text, className});
+  element('about').append(line);
 }
 
 for (const source of facts.sources) addLine(source, 'source');
