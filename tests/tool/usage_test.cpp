@@ -53,7 +53,7 @@ TEST_CASE("every option in --help is in the man page and the manual") {
     const std::string help = tool({subcommand, "--help"}).out;
     for (size_t at = help.find("--", help.find("Options:")); at != std::string::npos;
          at = help.find("--", at + 2), ++options) {
-      const std::string option = help.substr(at, help.find_first_of(" [\n", at) - at);
+      const std::string option = help.substr(at, help.find_first_of(" [,\n", at) - at);
       INFO(option);
       CHECK(contains(page.out, option));
       CHECK(contains(manual, option));
