@@ -1,11 +1,17 @@
-// Any text is either refused with a printable message, or goes through every rendering.
+// Any profile is either refused with a printable message, or goes through every rendering.
+#include <fmt/core.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
 #include <cmath>
 #include <cstdlib>
+#include <fstream>
 #include <sstream>
 
 #include "command/json_text.hpp"
 #include "command/plain_text.hpp"
 #include "command/top_sites.hpp"
+#include "inspect/profile_layout.hpp"
 
 namespace lfalloc::command {
 namespace {
@@ -17,6 +23,27 @@ void require(bool truth) {
 void require_plain_lines(std::string_view text) {
   std::istringstream lines{std::string(text)};
   for (std::string line; std::getline(lines, line);) require(for_terminal(line) == line);
+}
+
+// A samples file is mostly padding, so the input gives only its counts, a short map and a few
+// sites.
+HeapProfile read_as_samples(std::string bytes) {
+  using inspect::SamplesHeader;
+  constexpr size_t kMapBytes = 100;
+  const auto header = std::make_unique<SamplesHeader>();
+  bytes.resize(kMapBytes + inspect::kSegmentBytes);
+  const auto count = [&](size_t at) { return static_cast<unsigned char>(bytes[at]); };
+  SamplesHeader::kMagic.copy(header->magic.data(), header->magic.size());
+  header->totals.interval = std::uint64_t{count(0)} << count(1) % 64;
+  header->totals.sites = count(2) * 4U;
+  header->totals.latest_peak = count(3);
+  header->map_bytes = count(4);
+  bytes.copy(header->map.data(), kMapBytes - 5, 5);
+
+  static const std::string path = fmt::format("/proc/self/fd/{}", memfd_create("samples", 0));
+  std::ofstream(path).write(reinterpret_cast<const char*>(header.get()), sizeof *header)
+      << bytes.substr(kMapBytes);
+  return read_heap_profile(path);
 }
 
 void render(HeapProfile profile, bool as_growth) {
@@ -48,9 +75,10 @@ void render(HeapProfile profile, bool as_growth) {
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, size_t size) {
   using namespace lfalloc::command;
   std::istringstream text(std::string(reinterpret_cast<const char*>(data), size));
+  static const bool as_samples = std::getenv("FUZZ_SAMPLES") != nullptr;
   HeapProfile profile;
   try {
-    profile = parse_heap_profile(text, "fuzzed");
+    profile = as_samples ? read_as_samples(text.str()) : parse_heap_profile(text, "fuzzed");
   } catch (const std::runtime_error& error) {
     require(for_terminal(error.what()) == error.what());
     return 0;

@@ -25,13 +25,20 @@ GO111MODULE=off GOPATH=/usr/share/gocode go build -p "${JOBS:-$(nproc)}" -o "$wo
 BUILD=$build WORK=$work /usr/bin/python3 -m unittest discover --verbose -s "$here" -p '*_test.py'
 
 echo "== fuzzing"
-for source in "$here/fuzz_profile.cpp" "$root"/tools/command/{code_names,debug_file,debug_info}.cpp \
-  "$root"/tools/command/{elf_file,heap_*,memory_map,plain_text,report_*,symbolizer,top_sites}.cpp; do
-  echo "#include \"$source\""
-done >"$work/fuzz.cpp"
-clang++-14 -std=c++20 -O1 -gline-tables-only -D_GLIBCXX_ASSERTIONS \
+sources=("$here/fuzz_profile.cpp" "$root"/allocator/inspect/{profile_text,writer}.cpp
+  "$root"/tools/command/{code_names,debug_*,elf_file,heap_*,loaded_copies,memory_map}.cpp
+  "$root"/tools/command/{plain_text,remote_process,report_*,samples,symbolizer,top_sites}.cpp)
+printf '#include "%s"\n' "${sources[@]}" >"$work/fuzz.cpp"
+clang++-14 -std=c++20 -O1 -gline-tables-only -D_GLIBCXX_ASSERTIONS -DLFALLOC_VERSION='"0"' \
   -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all \
-  -I"$root/tools" -I"$build/tools/command/page" "$work/fuzz.cpp" -o "$work/fuzz" -lfmt -ldw -lelf -lz
-"$work/fuzz" -max_total_time="${FUZZ_SECONDS:-45}" -timeout=10 -max_len=8192 -verbosity=0 \
-  -print_final_stats=1 -artifact_prefix="$work/" "$work/corpus" "$root/tests/tool/profiles"
+  -I"$root"/{tools,allocator,include} -I"$build/tools/command/page" \
+  "$work/fuzz.cpp" -o "$work/fuzz" -lfmt -ldw -lelf -lz
+fuzz() {
+  "$work/fuzz" -max_total_time="$1" -timeout=10 -max_len=8192 -verbosity=0 -print_funcs=0 \
+    -print_final_stats=1 -artifact_prefix="$work/" "$work/corpus" "$root/tests/tool/profiles"
+}
+seconds=${FUZZ_SECONDS:-45}
+fuzz $((seconds * 2 / 3 + 1))
+echo "== fuzzing, as samples files"
+FUZZ_SAMPLES=1 fuzz $((seconds / 3 + 1))
 echo "== passed"
