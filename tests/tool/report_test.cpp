@@ -142,6 +142,7 @@ TEST_CASE("report names a file that it cannot use, and shows the others") {
       {edited(release, {{"1: 33554432 [1: 33554432]", "0: 0 [0: 0]"}}), "truncated"},
       {until(peak, "_PROFILE"), "truncated"},
       {until(peak, "end of"), "truncated"},
+      {peak_profile_with({{"\n", "\r"}}), "damaged: its lines end in CR alone"},
       {peak + peak, "damaged: line 18"},
       {peak_profile_with({{"8: 8000", "8: -8000"}}), "damaged: line 2"},
       {peak_profile_with({{" 0x1a01", std::string(100'000, '1')}}), "damaged: line 5 is too long"},
@@ -202,6 +203,8 @@ TEST_CASE("report writes only where it does no harm") {
   const std::string other = saved(folder / "other", "other");
   std::filesystem::create_hard_link(other, folder / "link");
   check_refusal(report({"-o", input, kPeakProfile}), "would overwrite");
+  check_refusal(report({"-o", saved(folder / "a.samples", "lfalloc samples 1\n"), input}),
+                "would overwrite");
   check_refusal(report({"-o", folder / "link", input, other}), "would overwrite");
   check_refusal(report({"-o", other, folder / "none"}), "No such file");
   CHECK((read_file(input) == read_file(kPeakProfile) && read_file(other) == "other"));

@@ -141,6 +141,9 @@ class ProfileParser {
     const bool begins_well = line.take("heap profile:");
     if (!begins_well || !take_live_and_all(line, live, declared_) || !line.take("@") ||
         !line.take("heap_v2/") || !line.take(interval) || interval == 0 || !line.at_end()) {
+      if (begins_well && line_.find('\r') != std::string_view::npos) {
+        refuse("damaged: its lines end in CR alone, not in LF or CRLF");
+      }
       if (begins_well && text_.eof()) refuse_line("a header");
       refuse("not an lfalloc heap profile, which begins \"heap profile: ... @ heap_v2/N\"");
     }

@@ -38,6 +38,12 @@ std::string choose_format(const ReportOptions& options) {
   return "text";
 }
 
+bool begins_as_profile(const std::string& path) {
+  std::string start(16, '\0');
+  std::ifstream(path).read(start.data(), std::ssize(start));
+  return start.starts_with("heap profile:") || start == "lfalloc samples ";
+}
+
 // Standard output, or a file that is left as it is until open().
 class ReportOutput {
  public:
@@ -47,8 +53,7 @@ class ReportOutput {
     if (!std::filesystem::is_regular_file(target, error)) return;
     identity_ = identity_of(target);
     // As after `lfalloc report -o *.heap`.
-    std::string start(13, '\0');
-    if (!path_.empty() && std::ifstream(path_).read(start.data(), 13) && start == "heap profile:") {
+    if (!path_.empty() && begins_as_profile(path_)) {
       throw std::runtime_error("the output would overwrite the profile " + path_);
     }
   }
