@@ -23,6 +23,7 @@ struct SamplesFile {
   long process;
   SamplesHeader* header;
   std::array<char, PATH_MAX> path;
+  Atomic<std::size_t> least_bytes;
   std::array<Atomic<Segment*>, kSegments> segments;
   CodeMap code;
 };
@@ -31,20 +32,15 @@ constinit Atomic<SamplesFile*> g_samples_file{nullptr};
 // Never written, and so never resident.
 constinit std::array<char, 64 * kKiB> g_zeros{};
 
-// A page beyond the end of the file cannot be read. Racers may each make it longer.
-std::byte* map_part(long descriptor, std::size_t offset, std::size_t bytes) {
+// Racers may each make the file longer.
+std::byte* map_part(SamplesFile& file, long descriptor, std::size_t offset, std::size_t bytes) {
+  while (file.least_bytes.load(kSeqCst) < offset + bytes) {
+    if (write_all(descriptor, {g_zeros.data(), g_zeros.size()}) != 0) return nullptr;
+    file.least_bytes.fetch_add(g_zeros.size(), kSeqCst);
+  }
   const long result = system_call(SYS_mmap, 0L, bytes, long{PROT_READ | PROT_WRITE},
                                   long{MAP_SHARED}, descriptor, offset);
-  if (result < 0) return nullptr;
-  auto* start = std::bit_cast<std::byte*>(result);
-  for (std::size_t written = 0; !is_readable(address_of(start) + bytes - sizeof(long));
-       written += g_zeros.size()) {
-    if (written > offset + bytes || write_all(descriptor, {g_zeros.data(), g_zeros.size()}) != 0) {
-      os::unmap(start, bytes);
-      return nullptr;
-    }
-  }
-  return start;
+  return result < 0 ? nullptr : std::bit_cast<std::byte*>(result);
 }
 
 long open_for_mapping(const SamplesFile& file, long flags) {
@@ -64,7 +60,8 @@ void create_file(SamplesFile& file) {
     descriptor = open_for_mapping(file, O_CREAT | O_EXCL);
   }
   if (descriptor < 0) return;
-  file.header = reinterpret_cast<SamplesHeader*>(map_part(descriptor, 0, sizeof(SamplesHeader)));
+  file.header =
+      reinterpret_cast<SamplesHeader*>(map_part(file, descriptor, 0, sizeof(SamplesHeader)));
   system_call(SYS_close, descriptor);
   if (file.header == nullptr) {
     system_call(SYS_unlinkat, AT_FDCWD, file.path.data(), 0);
@@ -86,7 +83,8 @@ Segment* segment_of(SamplesFile& file, std::size_t index) {
   const long descriptor = open_for_mapping(file, 0);
   std::byte* start = nullptr;
   if (descriptor >= 0) {
-    start = map_part(descriptor, sizeof(SamplesHeader) + index * kSegmentBytes, kSegmentBytes);
+    start =
+        map_part(file, descriptor, sizeof(SamplesHeader) + index * kSegmentBytes, kSegmentBytes);
     system_call(SYS_close, descriptor);
   }
   auto* made = reinterpret_cast<Segment*>(start);

@@ -117,7 +117,7 @@ TEST_CASE("a pointer into a block is stopped by free, realloc and malloc_usable_
     const auto inside = [=] { return named(hidden(std::malloc(size)) + offset); };
     check_stopped(cause, [&] { hidden(std::realloc(inside(), size)); });
     check_stopped(cause, [&] { malloc_usable_size(inside()); });
-    check_stopped(cause, [&] { ::operator delete(inside(), size); });
+    check_stopped(cause, [&] { ::operator delete(inside()); });
     check_stopped(cause, [&] { std::free(named(hidden(std::malloc(size)) + size / 32 * 16)); });
   }
 }

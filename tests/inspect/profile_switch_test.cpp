@@ -20,7 +20,8 @@ TEST_CASE("a start begins an empty profile, and after a stop it only follows fre
     void* before = std::malloc(kAlwaysSampled);
     EXPECT(lfalloc_profile_stop() == EALREADY && lfalloc_profile_write("/dev/null") == ENOTSUP);
     EXPECT(lfalloc_profile_start(SIZE_MAX) == EINVAL);
-    EXPECT(lfalloc_profile_start(0) == 0 && lfalloc_profile_start(0) == EALREADY);
+    EXPECT(lfalloc_profile_start(0) == 0);
+    EXPECT(lfalloc_profile_start(0) == EALREADY);
     void* first = std::malloc(kAlwaysSampled);
     void* second = std::malloc(kAlwaysSampled);
     std::free(before);

@@ -117,7 +117,7 @@ case $route in
     install_to prefix
     use_pkg_config_in "$scratch/prefix"
     for library in liblfalloc{,_hardened,_checked}.so; do
-      preload=LD_PRELOAD=$(locate "$scratch/prefix" $library)
+      preload=LD_PRELOAD=$(locate "$scratch/prefix" "$library")
       expect_line "is active" "$preload" true
       # The preloaded library takes the place of liblfalloc_cxx.so, which then does nothing.
       expect_line "is active" "$preload" SHARES_THE_HEAP=1 programs/inactive_c_shared

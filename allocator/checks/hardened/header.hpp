@@ -31,8 +31,8 @@ inline constinit Keys g_keys;
 
 void choose_secret();
 
-inline Header& header_of(void* block) { return *static_cast<Header*>(block); }
 // NOLINTNEXTLINE(clang-analyzer-core.uninitialized.UndefReturn): null is the top of its bin.
+inline Header& header_of(void* block) { return *static_cast<Header*>(block); }
 inline const Header& header_of(const void* block) { return *static_cast<const Header*>(block); }
 
 // The compiler repeats an atomic load for every use, and does not fold it into an instruction.
