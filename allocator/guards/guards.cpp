@@ -202,7 +202,12 @@ bool try_resize(void* block, std::size_t size) {
   keep_fault_handler_in_front(found.state->slots);
 }
 
-constexpr heap::Guards kGuards{next_countdown, allocate, holds, size_of, try_resize, release};
+void empty_quarantine() {
+  if (RedZones* zones = red_zones()) zones->empty_quarantine();
+}
+
+constexpr heap::Guards kGuards{next_countdown, allocate, holds,           size_of,
+                               try_resize,     release,  empty_quarantine};
 
 // A block that is never freed is checked here.
 [[gnu::destructor(101)]] void check_blocks_at_exit() {

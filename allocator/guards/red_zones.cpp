@@ -189,9 +189,13 @@ void RedZones::check_all_blocks() {
     const Record* record = numbered(number);
     if (record != nullptr && record->state.load(kSeqCst) == Record::State::kLive) check(*record);
   }
-  for (std::size_t position = 0; position < std::min(newest_.load(kRelaxed), ring_.size());
-       ++position) {
-    evict(ring_[position].exchange(nullptr, kSeqCst));
+  empty_quarantine();
+}
+
+void RedZones::empty_quarantine() {
+  for (Atomic<Record*>& place :
+       std::span(ring_).first(std::min(newest_.load(kRelaxed), ring_.size()))) {
+    if (place.load(kRelaxed) != nullptr) evict(place.exchange(nullptr, kSeqCst));
   }
 }
 

@@ -41,6 +41,7 @@ class RedZones {
   [[nodiscard]] Record* find_around(const void* address) const;
   [[nodiscard]] WatchedBlock describe(const Record& record) const;
 
+  void empty_quarantine();
   // Needs g_is_inspecting.
   void check_all_blocks();
 

@@ -20,6 +20,8 @@ struct Guards {
   std::size_t (*size_of)(const void* block);
   bool (*try_resize)(void* block, std::size_t size);
   void (*release)(void* block);
+  // Gives the heap back the freed blocks that are being kept from reuse.
+  void (*empty_quarantine)();
 };
 
 // Only ever set to wanted_guards(), before the first block is guarded.

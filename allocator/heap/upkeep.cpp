@@ -24,6 +24,7 @@ namespace {
 constexpr std::size_t kMostFailures = 32;
 
 void gather_free_blocks() {
+  if (guards() != nullptr) guards()->empty_quarantine();
   cache::flush_own_cache();
   cache::retire_orphans();
   cache::reclaim_all_blocks();
