@@ -30,10 +30,11 @@ struct Bin {
     meter = static_cast<std::int64_t>(credit << kLengthBits | length);
   }
 
-  // The bin is not empty.
+  // The bin is not empty. As in a push, the list is never longer than the meter says.
   void* pop() {
     void* block = top;
     top = slabs::next_of(block);
+    std::atomic_signal_fence(kSeqCst);
     meter += kPop;
     return block;
   }

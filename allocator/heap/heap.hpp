@@ -50,6 +50,7 @@ void deallocate_doubtful(void* block);
     return nullptr;
   }
   cache.bin_at(key).top = slabs::next_of(block);
+  std::atomic_signal_fence(kSeqCst);
   cache.bin_at(key).meter += cache::Bin::kPop;
   cache::open_gate();
   checks::hand_out_inline(block);
