@@ -10,12 +10,17 @@ foreach(target bugs buggy_library)
   target_compile_options(${target} PRIVATE -g -O0 -fno-builtin -w)
 endforeach()
 
-lfalloc_preloaded_suite(guards samples check)
+if(TARGET lfalloc_command)
+  lfalloc_preloaded_suite(guards samples check)
+  target_compile_definitions(guards_tests PRIVATE TOOL="$<TARGET_FILE:lfalloc_command>")
+  add_dependencies(guards_tests lfalloc_command)
+else()
+  lfalloc_preloaded_suite(guards samples)
+endif()
 target_compile_definitions(guards_tests PRIVATE
   BUGS="$<TARGET_FILE:bugs>" SOURCES="${CMAKE_CURRENT_SOURCE_DIR}/programs"
-  HARDENED="$<TARGET_FILE:lfalloc_hardened>" CHECKED="$<TARGET_FILE:lfalloc_checked>"
-  TOOL="$<TARGET_FILE:lfalloc_command>")
-add_dependencies(guards_tests bugs lfalloc_command)
+  HARDENED="$<TARGET_FILE:lfalloc_hardened>" CHECKED="$<TARGET_FILE:lfalloc_checked>")
+add_dependencies(guards_tests bugs lfalloc_hardened lfalloc_checked)
 
 # Correct programs, with nearly every block guarded or between red zones.
 add_test(NAME guards.stress.samples COMMAND stress_tests)

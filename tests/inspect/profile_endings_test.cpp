@@ -130,6 +130,22 @@ TEST_CASE("two dumps are both kept, announced and compared") {
 
 #endif
 
+TEST_CASE("the file has the peak, and a forked child has a file of its own") {
+  const TemporaryFolder folder;
+  check_quiet_success(run_fresh(
+      [] {
+        std::free(std::malloc(50 << 20));
+        if (fork() == 0) _exit(std::malloc(30 << 20) == nullptr);
+        wait(nullptr);
+      },
+      {.environment = {"LFALLOC_PROFILE=" + folder / "p"}}));
+  std::vector<std::string> files = folder.files();
+  REQUIRE(files.size() == 2);
+  if (files[0].ends_with(".samples")) std::swap(files[0], files[1]);
+  CHECK(contains(read_file(files[0]), "\npeak: 1: 52428800 @"));
+  CHECK(files[1].ends_with(".samples"));
+}
+
 TEST_CASE("a truncated samples file does not kill the program") {
   const TemporaryFolder folder;
   check_quiet_success(run_fresh(

@@ -14,6 +14,9 @@ foreach(program compiler git php python redis sort sqlite stress_ng)
   set_tests_properties(programs.${program}.cached programs.${program}.direct PROPERTIES
     FIXTURES_REQUIRED ${program}_expected)
 
+  if(NOT TARGET lfalloc_command)
+    continue()
+  endif()
   # `lfalloc check` must find nothing in them. The slow ones are for the long mode.
   set(mode "")
   if(NOT program MATCHES "git|php|sort|sqlite")
