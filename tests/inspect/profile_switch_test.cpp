@@ -37,6 +37,18 @@ TEST_CASE("a start begins an empty profile, and after a stop it only follows fre
   }));
 }
 
+TEST_CASE("the free of an earlier start's sample takes nothing from its site") {
+  check_quiet_success(run_fresh([] {
+    void* earlier = nullptr;
+    for (volatile int round = 0; round < 2; round = round + 1) {
+      EXPECT(lfalloc_profile_start(0) == 0);
+      std::free(std::exchange(earlier, std::malloc(kAlwaysSampled)));
+      EXPECT(lfalloc_profile_stop() == 0);
+      EXPECT(current_profile().front().live_bytes / kAlwaysSampled == 1);
+    }
+  }));
+}
+
 // A sampled block is at least 60 KiB long.
 bool next_is_sampled() {
   void* block = std::malloc(48);

@@ -28,6 +28,12 @@ Call touch_freed_block() {
   return {.kind = Call::kFault, .block = block};
 }
 
+// The last block has the slot that the interrupted call has chosen.
+void take_whole_round() {
+  for (int count = 1; count < 1024; ++count) Block::allocate(kSmall).free();
+  g_live.allocate(1, kSmall);
+}
+
 void guard_one() { g_live.allocate(1, kSmall); }
 
 }  // namespace
@@ -57,6 +63,8 @@ std::vector<Scenario> guard_scenarios() {
      {"report_if_guarded", "write_finding"}, kAnyMode, every_block},
     {"turn to guard", kLarge, cold<20, kLarge>, release_later,
      {"try_take_turn"}, kAnyMode, by_the_clock},
+    {"guarded slot lost in a race", kSmall, nothing, kAllocate<kSmall>, {"claim_slot"}, kAnyMode,
+     every_block, {"claim_slot", nothing}, {"claim_slot", take_whole_round}},
   };
 }
 // clang-format on
