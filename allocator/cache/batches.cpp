@@ -10,7 +10,6 @@ std::size_t blocks_to_empty(slabs::SlabState state) {
 
 }  // namespace
 
-// The claim is read first. If the rest is of a later batch, the claim has changed.
 // Room is made first, so that the block ends up on top of its batch or of its slab's stack, which
 // is where a second free of it looks.
 Batches::Published Batches::add(void* block, SizeClass size_class, Limits limits) {

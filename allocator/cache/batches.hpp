@@ -104,6 +104,7 @@ class Batches {
     List list;
     std::uint64_t claim = 0;
   };
+  // The claim is read first. If the rest is of a later batch, the claim has changed.
   static View look_at(const Batch& batch) {
     const std::uint64_t claim = batch.claim.load(kAcquire);
     if ((claim & kOneGeneration) == 0) return {};
