@@ -1,4 +1,4 @@
-"""Draws the charts of docs/benchmarks.md from the driver's JSON."""
+"""Draws the manual's charts from the driver's JSON."""
 
 from pathlib import Path
 from typing import Any
@@ -11,9 +11,9 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 Results = dict[str, Any]
 
-# A palette that colour-blind readers can tell apart, with blues for the two modes of lfalloc.
-COLOURS = ["#0072b2", "#56b4e9", "#777777", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#000000"]
-MARKERS = "oPsD^vX*"
+# A palette that colour-blind readers can tell apart, with blues for the three forms of lfalloc.
+COLOURS = ["#0072b2", "#56b4e9", "#332288", "#777777", "#e69f00", "#009e73", "#cc79a7", "#d55e00"]
+MARKERS = "oPXsD^v*"
 
 
 def colour(index: int) -> str:
@@ -92,7 +92,7 @@ def time_chart(results: Results, section: str, ticks: tuple[float, ...]) -> Figu
     axes.xaxis.set_minor_formatter(NullFormatter())
     axes.set_xlabel(f"Time as a multiple of {subject}'s. In the shaded part, {subject} loses.")
     axes.grid(alpha=0.3)
-    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncol=6, frameon=False)
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncol=4, frameon=False)
     return figure
 
 

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Installs what the benchmarks need, builds them and runs them. See docs/benchmarks.md, or --help.
+# Installs what the benchmarks need, builds them and runs them. See docs/using/benchmarks.md, or --help.
 # BUILD_DIR names the build directory; the default is build-bench.
 set -euo pipefail
 

@@ -7,7 +7,7 @@
 # JOBS sets how many things run at once.
 set -euo pipefail
 if (($# > 0)); then
-  echo "usage: tools/test.sh    (for single tests, see docs/testing.md)" >&2
+  echo "usage: tools/test.sh    (for single tests, see docs/internals/testing.md)" >&2
   exit 2
 fi
 cd "$(dirname "${BASH_SOURCE[0]}")/.."

@@ -20,7 +20,8 @@ namespace lfalloc::cache {
 // Private to one thread. All zero is a thread that keeps nothing.
 class CachePolicy {
  public:
-  // With the delay line, this is all that a sleeping thread keeps from the others.
+  // With the delay line, this is all that a sleeping thread keeps from the others. At 384 KiB
+  // sleepers pin fewer pages, but blocks of 1 to 8 KiB are 10 to 17% slower.
   static constexpr std::size_t kBinBytes = 512 * kKiB - DelayLine::kLength * kMostInlineBytes;
   // A slower rhythm than this makes the cost of fetching too small to be worth any memory.
   static constexpr std::uint32_t kReuseMs = 8;

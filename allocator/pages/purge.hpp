@@ -1,4 +1,5 @@
-// Returning dirty units to the kernel.
+// Returning dirty units to the kernel. Those that are kept are not marked with MADV_FREE, which
+// would let the kernel take them under pressure: that makes repeated bursts of 300 MiB 15% slower.
 #pragma once
 
 #include <cstddef>

@@ -35,8 +35,8 @@ class MarkdownTable : public benchmark::BenchmarkReporter {
 
   void Finalize() override {
     fmt::print(
-        "Nanoseconds per push and pop, over all threads: median (half the interquartile "
-        "range).\n\n");
+        "Nanoseconds per push and pop, over all threads: median ± half the interquartile "
+        "range.\n\n");
     fmt::print("| Design, by threads |");
     for (const std::string& column : columns_) fmt::print(" {} |", column);
     fmt::print("\n|---|");
@@ -53,7 +53,7 @@ class MarkdownTable : public benchmark::BenchmarkReporter {
   static std::string cell(const std::vector<double>& times) {
     if (times.empty()) return "";
     const runner::Summary summary = runner::summarize(times);
-    return fmt::format("{:.0f} ({:.0f}%)", summary.median, 100 * summary.spread);
+    return fmt::format("{:.0f}±{:.0f}%", summary.median, 100 * summary.spread);
   }
 
   std::vector<std::string> rows_;

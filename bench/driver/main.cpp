@@ -1,4 +1,4 @@
-// Runs the benchmark suite: see docs/benchmarks.md.
+// Runs the benchmark suite: see docs/using/benchmarks.md.
 #include <fmt/core.h>
 #include <regex.h>
 
@@ -24,10 +24,11 @@ struct Options {
 };
 
 void declare(CLI::App& app, Options& options) {
-  app.add_option("-c,--contenders", options.contenders,
-                 "lfalloc, lfalloc-direct, lfalloc-hardened, glibc, jemalloc, mimalloc, tcmalloc "
-                 "(default: all), lfalloc-guarded, a library's path, or NAME=PATH. The others are "
-                 "compared with the first")
+  app.add_option(
+         "-c,--contenders", options.contenders,
+         "lfalloc, lfalloc-direct, lfalloc-hardened, glibc, jemalloc, mimalloc, tcmalloc "
+         "(default: all), lfalloc-guarded, or a library's path. NAME= before one renames it, "
+         "and :VARIABLE=VALUE after it sets an option. The others are compared with the first")
       ->delimiter(',');
   app.add_option("-s,--sections", options.sections, "Only these sections")
       ->delimiter(',')
@@ -44,6 +45,14 @@ void declare(CLI::App& app, Options& options) {
 }
 
 runner::Contender parse_contender(const std::string& text) {
+  // No library that can be preloaded has a colon in its path.
+  if (const size_t colon = text.rfind(':'); colon != std::string::npos) {
+    const size_t value = text.find('=', colon);
+    if (value == std::string::npos) throw std::runtime_error(text + " lacks VARIABLE=VALUE");
+    runner::Contender contender = parse_contender(text.substr(0, colon));
+    contender.environment[text.substr(colon + 1, value - colon - 1)] = text.substr(value + 1);
+    return contender;
+  }
   if (text == kDirectMode) {
     return {kDirectMode, runner::lfalloc_contender().library, {{"LFALLOC_THREAD_CACHE", "off"}}};
   }
@@ -146,7 +155,7 @@ int run_suite(const Options& options) {
   const bool saved = options.json_path.empty() || (std::ofstream(options.json_path)
                                                    << results_json(results, tables) << std::flush);
   for (const Table& table : tables) print(table);
-  fmt::print("\nLess is better. (Multiple of {0}); ~ within the noise; ! a loss for {0}.\n",
+  fmt::print("\nLess is better. Multiples are of {0}; ~ within the noise; ! a loss for {0}.\n",
              results.contenders[0].name);
   const bool worked = print_remarks(results);
   if (!saved) throw std::runtime_error(unwritable);

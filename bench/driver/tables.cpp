@@ -10,7 +10,9 @@
 namespace bench {
 namespace {
 
-enum class Show { kValue, kMultiple, kBoth, kInterval };
+// A ratio is not the quotient of two medians, so no table shows a contender's median beside its
+// ratio. With kAgainstFirst and kInterval the first column has the subject's median.
+enum class Show { kValue, kMultiple, kAgainstFirst, kInterval };
 
 bool within_noise(const Selection& rows, const std::string& figure, size_t contender) {
   if (rows.size() != 1 || contender == 0) return false;
@@ -18,6 +20,8 @@ bool within_noise(const Selection& rows, const std::string& figure, size_t conte
   return values.size() >= runner::kRoundsForVerdict &&
          runner::paired_ratio(values, rows[0]->entries[0].series.at(figure))->within_noise;
 }
+
+const char* loss_mark(double ratio) { return ratio < 0.995 ? " !" : ""; }
 
 // "~" marks a difference within the noise, and a final "!" a contender that beat the subject.
 std::string cell(const Selection& rows, const std::string& figure, size_t contender, Show show) {
@@ -30,12 +34,11 @@ std::string cell(const Selection& rows, const std::string& figure, size_t conten
                        bounds->high < 1 ? " !" : "");
   }
   if (!ratio || (contender == 0 && show != Show::kMultiple)) return format_number(*value);
-  const char* loss = *ratio < 0.995 ? " !" : "";
-  if (show == Show::kValue) return format_number(*value) + loss;
-  const std::string text =
-      fmt::format("{}{:.2f}", within_noise(rows, figure, contender) ? "~" : "", *ratio);
-  if (show == Show::kMultiple) return text + loss;
-  return fmt::format("{} ({}){}", format_number(*value), text, loss);
+  if (show == Show::kValue) {
+    return format_number(*value) + loss_mark(*value / typical(rows, figure, 0).value_or(0));
+  }
+  return fmt::format("{}{:.2f}{}", within_noise(rows, figure, contender) ? "~" : "", *ratio,
+                     loss_mark(*ratio));
 }
 
 class TableBuilder {
@@ -99,7 +102,7 @@ std::string format_number(double value) {
 std::vector<Table> result_tables(const Results& results) {
   const auto over_rows = [&](const char* id, const char* title, const Selection& rows,
                              const char* figure) {
-    return TableBuilder(results, id, title, Show::kBoth).rows_and_mean(rows, figure).done();
+    return TableBuilder(results, id, title, Show::kAgainstFirst).rows_and_mean(rows, figure).done();
   };
   const auto over_figures = [&](const char* section, const char* title) {
     return TableBuilder(results, section, title, Show::kValue)
@@ -107,15 +110,17 @@ std::vector<Table> result_tables(const Results& results) {
         .done();
   };
   std::vector<Table> tables{
-      over_rows("synthetic", "Synthetic work, in ms", results.select("synthetic"), kTime),
-      over_rows("programs", "Real programs, in ms", results.select("programs"), kTime),
+      over_rows("synthetic", "Synthetic work: ms, and multiples", results.select("synthetic"),
+                kTime),
+      over_rows("programs", "Real programs: ms, and multiples", results.select("programs"), kTime),
       TableBuilder(results, "processor", "Real programs: processor time in ms, and 95% intervals",
                    Show::kInterval)
           .rows_and_mean(results.select("programs"), kProcessorTime)
           .done(),
-      over_rows("grid", "One malloc and its free, in ns", results.select("grid"), kPairTime),
+      over_rows("grid", "One malloc and its free: ns, and multiples", results.select("grid"),
+                kPairTime),
       over_figures("cliffs", "Costs that must not grow"),
-      over_rows("peak", "Peak resident memory, in MiB", results.timed(), kPeak),
+      over_rows("peak", "Peak resident memory: MiB, and multiples", results.timed(), kPeak),
       over_figures("latency", "Latency of one call"),
       over_figures("memory", "Memory scenarios"),
       over_figures("instructions", "Instructions for malloc(48) and free"),

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Builds and runs the comparison of memory resources. See docs/cpp.md, or --help.
+# Builds and runs the comparison of memory resources. See docs/languages/memory-resources.md, or --help.
 # BUILD_DIR names the build directory; the default is build-bench.
 set -euo pipefail
 

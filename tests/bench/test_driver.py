@@ -38,7 +38,7 @@ class DriverTest(unittest.TestCase):
         ratio = statistics.median(b / a for a, b in zip(ours["rounds"], theirs["rounds"]))
         self.assertAlmostEqual(theirs["ratio"], ratio)
         cell = results["tables"]["synthetic"][1][2]
-        self.assertIn(f"({ratio:.2f})", cell)
+        self.assertEqual(cell.strip("~ !"), f"{ratio:.2f}")
         self.assertEqual(cell.endswith("!"), ratio < 0.995)
         self.assertEqual(results["tables"]["targets"][1][3] == "met", 1 / ratio <= 0.55)
 
@@ -46,6 +46,12 @@ class DriverTest(unittest.TestCase):
         results = self.measure(0, "-r", "memory/ls", "-c", "lfalloc,lfalloc-direct")
         for name in ["lfalloc", "lfalloc-direct"]:
             self.assertGreater(results["rows"][0]["results"][name]["peak_mib"]["median"], 0)
+
+    def test_a_contender_gets_its_options(self) -> None:
+        contenders = f"lfalloc,profiled=lfalloc:LFALLOC_PROFILE={self.folder}/ls"
+        results = self.measure(0, "-r", "memory/ls", "-n", "1", "-c", contenders)
+        self.assertEqual(results["contenders"], ["lfalloc", "profiled"])
+        self.assertTrue(list(self.folder.glob("ls.*.heap")))
 
     def test_a_library_that_did_not_load_is_never_timed(self) -> None:
         results = self.measure(1, "-r", f"{ROW}$|memory/ls", "-c", f"text={__file__}")
@@ -72,6 +78,7 @@ class DriverTest(unittest.TestCase):
             (["-s", "nothing"], "nothing"),
             (["-n", "0"], "--rounds"),
             (["-c", "nothing"], "neither a library"),
+            (["-c", "glibc:fast"], "lacks VARIABLE=VALUE"),
             (["-c", "glibc,glibc"], "given twice"),
             (["--json", str(self.folder / "missing/results.json")], "cannot write"),
         ]:
@@ -82,14 +89,14 @@ class DriverTest(unittest.TestCase):
 
     def test_a_partial_run_is_not_published(self) -> None:
         self.measure(0, "-r", "memory/ls", "-c", "glibc")
-        (self.folder / "docs").mkdir()
+        (self.folder / "docs/using").mkdir(parents=True)
         pages = {
             self.folder / "README.md": "<!-- bench:memory -->\nold\n<!-- /bench -->\n",
-            self.folder / "docs/benchmarks.md": "<!-- bench:latency -->\nold\n<!-- /bench -->\n",
+            self.folder / "docs/using/a.md": "<!-- bench:latency -->\nold\n<!-- /bench -->\n",
         }
         for path, text in pages.items():
             path.write_text(text)
-        outcome = run(sys.executable, "-B", PUBLISH, self.json, "--root", self.folder)
+        outcome = run(sys.executable, "-B", PUBLISH, self.folder, "--root", self.folder)
         self.assertEqual(outcome.returncode, 1)
         self.assertIn("needs the table 'latency'", outcome.stderr)
         self.assertEqual({path: path.read_text() for path in pages}, pages)

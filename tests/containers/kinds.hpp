@@ -39,8 +39,8 @@ bool add(Container& container, Args&&... args) {
   }
 }
 
-// The bound in docs/containers.md on the blocks that hold no element: for each caller a record,
-// less than a batch of retired nodes, and two more for each other caller.
+// The bound in docs/languages/containers.md on the blocks that hold no element: for each caller a
+// record, less than a batch of retired nodes, and two more for each other caller.
 constexpr std::size_t most_spare_blocks(std::size_t callers) {
   return callers * (64 + 2 * (callers - 1));
 }

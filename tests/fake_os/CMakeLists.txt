@@ -35,7 +35,7 @@ foreach(source IN LISTS cases)
 endforeach()
 
 # The checked library must serve correct programs as the release one does. These are the cheap
-# topics; docs/debugging.md has the command for all of them.
+# topics; docs/internals/testing.md has the command for all of them.
 lfalloc_add_test(api.checked COMMAND api_tests --filenames-as-tags
   "[#alignment_test],[#errno_test],[#exports_test],[#resizing_test],[#too_big_test]"
   ENVIRONMENT LD_PRELOAD=$<TARGET_FILE:lfalloc_checked> LABELS whitebox)

@@ -1,4 +1,5 @@
-/* Prints which mistakes the process's malloc stops: a column of the table in docs/hardening.md. */
+/* Prints which mistakes the process's malloc stops: a column of the table in
+ * docs/using/heap-bugs.md. */
 #include <malloc.h>
 #include <signal.h>
 #include <stdio.h>

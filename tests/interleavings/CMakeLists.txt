@@ -1,4 +1,4 @@
-# The allocator's own sources under Relacy. docs/verification.md says what this shows.
+# The allocator's own sources under Relacy. docs/internals/testing.md says what this shows.
 if(CMAKE_CROSSCOMPILING OR LFALLOC_SANITIZE)
   return()
 endif()

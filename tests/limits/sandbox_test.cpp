@@ -16,8 +16,8 @@
 namespace lfalloc::testing {
 namespace {
 
-// The list in docs/compatibility.md, and `more` from the table there. Any other call kills the
-// process.
+// The list in docs/using/compatibility.md, and `more` from the table there. Any other call kills
+// the process.
 void allow_only_documented_calls(std::initializer_list<const char*> more = {},
                                  bool all_threads = false) {
   scmp_filter_ctx filter = seccomp_init(SCMP_ACT_KILL_PROCESS);

@@ -27,5 +27,5 @@ foreach(program compiler git php python redis sort sqlite stress_ng)
   add_test(NAME programs.${program}.hardened ${mode} COMMAND ${run} ${program} ${expected}
     $<TARGET_FILE:lfalloc_hardened> $<TARGET_FILE:lfalloc_command> run --hardened --guard --)
   set_tests_properties(programs.${program}.check programs.${program}.hardened PROPERTIES
-    FIXTURES_REQUIRED ${program}_expected LABELS "programs;checked_programs" TIMEOUT 1200)
+    FIXTURES_REQUIRED ${program}_expected LABELS "programs;long" TIMEOUT 1200)
 endforeach()

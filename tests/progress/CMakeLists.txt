@@ -1,4 +1,4 @@
-# The allocator never waits: signal handlers, stopped threads and fork. See docs/guarantees.md.
+# The allocator never waits: signal handlers, stopped threads and fork. See docs/using/guarantees.md.
 if(LFALLOC_SANITIZE)
   return()
 endif()

@@ -1,9 +1,9 @@
 #!/usr/bin/env bash
 # The long mode. First every scenario meets every kind of interruption, of which CI takes a share.
 # Then, for about MINUTES, the progress tests are repeated with a new seed each round, stepping far
-# more densely through random scenarios. Last come the real programs under `lfalloc check`, the
-# reports in pprof and a browser, a longer soak test and the mutants. MUTANTS filters those by name,
-# or is "none". It stops at the first failure.
+# more densely through random scenarios. Last come the tests labelled `long`, the reports in pprof
+# and a browser, a longer soak test and the mutants. MUTANTS filters those by name, or is "none".
+# It stops at the first failure.
 #
 # Usage: tests/progress/long.sh MINUTES [FIRST_SEED]
 #
@@ -35,8 +35,10 @@ for ((rounds = 0; SECONDS < $1 * 60; ++rounds, ++seed)); do
 done
 echo "== passed in $((SECONDS / 60)) minutes; rounds begun: $rounds"
 
-echo "== real programs under lfalloc check, and on the hardened library"
-ctest --test-dir "$build" --build-config long --label-regex '^checked_programs$' --no-tests=error \
+echo "== the tests that are too slow for CI"
+install_listed_packages "$root"/tests/*/long-packages.txt
+build_targets all
+ctest --test-dir "$build" --build-config long --label-regex '^long$' --no-tests=error \
   --parallel "${JOBS:-$(nproc)}" --output-on-failure
 
 echo "== reports"

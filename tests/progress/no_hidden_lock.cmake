@@ -38,7 +38,7 @@ set(allowed
   # Weak references in the toolchain's start files.
   _ITM_deregisterTMCloneTable _ITM_registerTMCloneTable __cxa_finalize __gmon_start__)
 
-# Before glibc 2.35 the profiler has to use this, and docs/guarantees.md says what that costs.
+# Before glibc 2.35 the profiler has to use this, and docs/using/guarantees.md says what that costs.
 # A library with operator new uses it to find a plugin's C++ runtime after a failure.
 if(NOT HAS_DL_FIND_OBJECT OR NOT LIBRARY MATCHES "lfalloc_cxx[^/]*$")
   list(APPEND allowed dl_iterate_phdr)

@@ -1,5 +1,5 @@
 // What a thread keeps from the others by sleeping between calls. The bounds are
-// docs/guarantees.md's.
+// docs/using/guarantees.md's.
 #include <dlfcn.h>
 #include <malloc.h>
 

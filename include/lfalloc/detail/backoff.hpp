@@ -23,7 +23,8 @@ class BasicBackoff {
   unsigned pauses_ = kFirstPauses;
 };
 
-// bench/containers compares these lengths with others; docs/containers.md has the table.
+// In bench/containers these lengths have most of the gain. Longer pauses win a little more only by
+// leaving one thread to run alone, and with work between the calls no length is clearly best.
 using Backoff = BasicBackoff<4, 64>;
 
 }  // namespace lfalloc::detail

@@ -10,7 +10,7 @@
 namespace lfalloc::testing {
 namespace {
 
-// The bounds in docs/guarantees.md.
+// The bounds in docs/using/guarantees.md.
 constexpr size_t kStrandedByACall = 4 * kMiB + 512 * kKiB;
 constexpr size_t kStrandedByRegionGrowth = 64 * kMiB;
 constexpr size_t kStrandedByPassingOnABlock = 32 * kMiB + 64 * kKiB;
