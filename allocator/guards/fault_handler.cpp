@@ -29,7 +29,7 @@ bool exchange_action(const Action* wanted, Action* previous) {
 
 // Each time that we get in front of an action uses up an entry point, which passes signals on to
 // that action for good. The program may save it, restore it or call it at any time.
-constexpr std::size_t kEntryPointCount = kWordBits;
+constexpr std::size_t kEntryPointCount = 48;
 constinit std::array<Action, kEntryPointCount> g_displaced{};
 constinit Atomic<std::size_t> g_entry_points_used{0};
 constinit Atomic<const SlotTable*> g_watched_slots{nullptr};
@@ -69,9 +69,12 @@ void die_by_default(bool is_fault) {
 // A runtime that finds its handler displaced may install it again, and take our entry point for
 // its predecessor. That would go round in a circle, so the signal carries the entry points that it
 // has passed, in a field that the kernel zeroes and then ignores. It goes on to an earlier one.
+// The bits above say whose entry points they are, since it may pass another copy of lfalloc too.
 Handler next_handler(std::size_t entry_point, ucontext_t* context) {
   if (context == nullptr) return g_displaced[entry_point].handler;
-  const Bits passed = address_of(context->uc_link);
+  const Bits copy = address_of(&g_displaced) / (4 * kKiB) << kEntryPointCount;
+  const Bits carried = address_of(context->uc_link) ^ copy;
+  const Bits passed = carried >> kEntryPointCount == 0 ? carried : 0;
   const auto has_run = [passed](std::size_t index) {
     for (Bits rest = passed; rest != 0; rest &= rest - 1) {
       if (g_displaced[lowest_bit(rest)].handler == g_displaced[index].handler) return true;
@@ -81,7 +84,7 @@ Handler next_handler(std::size_t entry_point, ucontext_t* context) {
   while (has_run(entry_point)) {
     if (entry_point-- == 0) return nullptr;
   }
-  context->uc_link = std::bit_cast<ucontext_t*>(passed | bit(entry_point));
+  context->uc_link = std::bit_cast<ucontext_t*>(copy | passed | bit(entry_point));
   return g_displaced[entry_point].handler;
 }
 
@@ -128,21 +131,31 @@ constexpr unsigned long kHasRestorer = 0x0400'0000;
 }
 #endif
 
-// Ours takes the flags and the mask of the action that it displaces, so the kernel sets the scene
-// as the program asked. If another thread gets in between, the kernel itself records what was
-// really displaced, and nothing has to be undone.
-void get_in_front_of(const Action& current) {
-  const std::size_t index = g_entry_points_used.fetch_add(1, kRelaxed);
-  if (index >= kEntryPointCount) return;
-  Action own = current;
-  own.handler = kEntryPoints[index];
-  own.flags |= SA_SIGINFO | (current.handler == nullptr ? SA_ONSTACK : 0);
+// Ours takes the flags and the mask of the action that it displaces, so that the kernel runs the
+// program's handler as the program asked.
+Action in_place_of(Action action, std::size_t entry_point) {
+  action.flags |= SA_SIGINFO | (action.handler == nullptr ? SA_ONSTACK : 0);
+  action.handler = kEntryPoints[entry_point];
 #ifdef __x86_64__
-  if ((own.flags & kHasRestorer) == 0) own.restorer = return_from_signal;
-  own.flags |= kHasRestorer;
+  if ((action.flags & kHasRestorer) == 0) action.restorer = return_from_signal;
+  action.flags |= kHasRestorer;
 #endif
-  g_displaced[index] = current;
-  exchange_action(&own, &g_displaced[index]);
+  return action;
+}
+
+// If another thread gets in between, the kernel itself records what was really displaced. If that
+// had other flags or another mask, a further entry point with those goes in front.
+void get_in_front_of(Action current) {
+  for (Action model = current;;) {
+    const std::size_t index = g_entry_points_used.fetch_add(1, kRelaxed);
+    if (index >= kEntryPointCount) return;
+    const Action own = in_place_of(model, index);
+    g_displaced[index] = current;
+    exchange_action(&own, &g_displaced[index]);
+    model = in_place_of(g_displaced[index], index);
+    if (is_ours(g_displaced[index]) || (model.flags == own.flags && model.mask == own.mask)) return;
+    current = own;
+  }
 }
 
 }  // namespace

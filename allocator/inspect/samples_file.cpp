@@ -10,6 +10,7 @@
 #include "inspect/profile_file.hpp"
 #include "inspect/sites.hpp"
 #include "pages/mapping.hpp"
+#include "platform/bits.hpp"
 #include "platform/options.hpp"
 #include "platform/os.hpp"
 
@@ -19,8 +20,12 @@ namespace {
 // No descriptor is kept, since the program may close it or reuse its number. The file grows by
 // writing zeros, so a full disk is an error here and not a SIGBUS later.
 struct SamplesFile {
-  // These three are fixed before the object is published. Without a header there is no file.
+  // These five are fixed before the object is published. Without a header there is no file.
   long process;
+  // Reads as 0 after fork, but not after vfork, whose child uses its parent's heap. May be null.
+  volatile char* unforked;
+  // The magic, and after it some bytes that tell this file from another of its name.
+  decltype(SamplesHeader::magic) signature;
   SamplesHeader* header;
   std::array<char, PATH_MAX> path;
   Atomic<std::size_t> least_bytes;
@@ -45,7 +50,32 @@ std::byte* map_part(SamplesFile& file, long descriptor, std::size_t offset, std:
 
 long open_for_mapping(const SamplesFile& file, long flags) {
   return system_call(SYS_openat, AT_FDCWD, file.path.data(),
-                     flags | O_RDWR | O_APPEND | O_NOFOLLOW | O_CLOEXEC, 0666);
+                     flags | O_RDWR | O_APPEND | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC, 0666);
+}
+
+// Negative if the file has been removed or replaced.
+long open_again(const SamplesFile& file) {
+  const long descriptor = open_for_mapping(file, 0);
+  if (descriptor < 0) return descriptor;
+  decltype(SamplesFile::signature) start{};
+  system_call(SYS_read, descriptor, start.data(), start.size());
+  if (std::ranges::equal(start, file.signature, std::equal_to{})) return descriptor;
+  system_call(SYS_close, descriptor);
+  return -ENOENT;
+}
+
+// Null before Linux 4.14, and under an emulator that accepts any advice.
+volatile char* map_unforked_flag() {
+  constexpr long kWipeOnFork = 18;
+  std::byte* page = pages::map_bookkeeping(os::page_size());
+  if (page == nullptr) return nullptr;
+  if (system_call(SYS_madvise, page, 1L, -1L) == 0 ||
+      system_call(SYS_madvise, page, 1L, kWipeOnFork) != 0) {
+    pages::unmap_bookkeeping(page, os::page_size());
+    return nullptr;
+  }
+  *page = std::byte{1};
+  return reinterpret_cast<volatile char*>(page);
 }
 
 // An earlier program of this process may have left a file.
@@ -68,7 +98,10 @@ void create_file(SamplesFile& file) {
     return;
   }
   file.header->process = static_cast<std::uint64_t>(file.process);
-  std::ranges::copy(SamplesHeader::kMagic, file.header->magic.begin());
+  file.signature = std::bit_cast<decltype(file.signature)>(
+      std::array<std::uint64_t, 3>{0, 0, scramble(address_of(&file) + os::milliseconds())});
+  std::ranges::copy(SamplesHeader::kMagic, file.signature.begin());
+  file.header->magic = file.signature;
 }
 
 // Somebody may have truncated the file, and touching it then would kill the program.
@@ -80,7 +113,7 @@ bool is_intact(const Part* part) {
 Segment* segment_of(SamplesFile& file, std::size_t index) {
   Segment* existing = file.segments[index].load(kAcquire);
   if (existing != nullptr || file.header->is_incomplete.load(kRelaxed) != 0) return existing;
-  const long descriptor = open_for_mapping(file, 0);
+  const long descriptor = open_again(file);
   std::byte* start = nullptr;
   if (descriptor >= 0) {
     start =
@@ -130,9 +163,10 @@ template <class Number>
   }
 }
 
-SamplesFile* own_file() {
-  SamplesFile* file = g_samples_file.load(kSeqCst);
-  return file != nullptr && file->process == system_call(SYS_getpid) ? file : nullptr;
+bool is_own(const SamplesFile* file) {
+  if (file == nullptr) return false;
+  return file->unforked != nullptr ? *file->unforked != 0
+                                   : file->process == system_call(SYS_getpid);
 }
 
 void discard_file(SamplesFile& file) {
@@ -141,6 +175,9 @@ void discard_file(SamplesFile& file) {
     if (file.process == system_call(SYS_getpid))
       system_call(SYS_unlinkat, AT_FDCWD, file.path.data(), 0);
     os::unmap(reinterpret_cast<std::byte*>(file.header), sizeof(SamplesHeader));
+  }
+  if (file.unforked != nullptr) {
+    pages::unmap_bookkeeping(std::bit_cast<std::byte*>(file.unforked), os::page_size());
   }
   pages::unmap_bookkeeping(reinterpret_cast<std::byte*>(&file), sizeof file);
 }
@@ -151,12 +188,12 @@ void discard_file(SamplesFile& file) {
 // can see the file, so no change falls between.
 [[gnu::noinline]] void open_samples_file() {
   if (!is_profile_prefix_fixed() || site_index() == nullptr) return;
-  const long process = system_call(SYS_getpid);
   SamplesFile* previous = g_samples_file.load(kSeqCst);
-  if (previous != nullptr && previous->process == process) return;
+  if (is_own(previous)) return;
   auto* file = reinterpret_cast<SamplesFile*>(pages::map_bookkeeping(sizeof(SamplesFile)));
   if (file == nullptr) return;
-  file->process = process;
+  file->unforked = map_unforked_flag();
+  file->process = system_call(SYS_getpid);
   create_file(*file);
   if (!g_samples_file.compare_exchange_strong(previous, file, kSeqCst)) return discard_file(*file);
   if (previous != nullptr) restart_peak();
@@ -165,14 +202,16 @@ void discard_file(SamplesFile& file) {
 }
 
 void copy_to_samples_file(const Site& site, const ProfileTotals& totals) {
-  if (SamplesFile* file = own_file()) copy_site(*file, site, totals);
+  if (SamplesFile* file = g_samples_file.load(kSeqCst); is_own(file))
+    copy_site(*file, site, totals);
 }
 
 void remove_samples_file() {
-  const SamplesFile* file = own_file();
-  if (file != nullptr && file->header != nullptr) {
-    system_call(SYS_unlinkat, AT_FDCWD, file->path.data(), 0);
-  }
+  const SamplesFile* file = g_samples_file.load(kSeqCst);
+  const long descriptor = is_own(file) && file->header != nullptr ? open_again(*file) : -1;
+  if (descriptor < 0) return;
+  system_call(SYS_close, descriptor);
+  system_call(SYS_unlinkat, AT_FDCWD, file->path.data(), 0);
 }
 
 }  // namespace lfalloc::inspect

@@ -19,8 +19,9 @@ else()
 endif()
 target_compile_definitions(guards_tests PRIVATE
   BUGS="$<TARGET_FILE:bugs>" SOURCES="${CMAKE_CURRENT_SOURCE_DIR}/programs"
-  HARDENED="$<TARGET_FILE:lfalloc_hardened>" CHECKED="$<TARGET_FILE:lfalloc_checked>")
-add_dependencies(guards_tests bugs lfalloc_hardened lfalloc_checked)
+  HARDENED="$<TARGET_FILE:lfalloc_hardened>" CHECKED="$<TARGET_FILE:lfalloc_checked>"
+  SECOND_COPY="$<TARGET_FILE:lfalloc_cxx>")
+add_dependencies(guards_tests bugs lfalloc_cxx lfalloc_hardened lfalloc_checked)
 
 # Correct programs, with nearly every block guarded or between red zones.
 add_test(NAME guards.stress.samples COMMAND stress_tests)

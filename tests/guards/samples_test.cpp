@@ -1,4 +1,6 @@
 // LFALLOC_GUARD=on.
+#include <dlfcn.h>
+
 #include <chrono>
 #include <csetjmp>
 #include <cstring>
@@ -94,6 +96,21 @@ TEST_CASE("a handler may be saved and restored, or installed again") {
   const ChildResult again = sampled("reinstalled_handler", 48);
   CAPTURE(again);
   CHECK((again.succeeded() && again.out.ends_with("passing on\nrecovered\n")));
+}
+
+TEST_CASE("the program's handler gets its faults through two copies of lfalloc") {
+  check_quiet_success(run_fresh(
+      [] {
+        static sigjmp_buf recovery;
+        std::signal(SIGSEGV, [](int) { siglongjmp(recovery, 1); });
+        const auto second_malloc = reinterpret_cast<decltype(&lfalloc_malloc)>(
+            dlsym(dlopen(SECOND_COPY, RTLD_NOW | RTLD_DEEPBIND), "lfalloc_malloc"));
+        for (volatile int round = 0; round < 100; round = round + 1) {
+          EXPECT(std::malloc(48) != nullptr && second_malloc(48) != nullptr);
+          if (sigsetjmp(recovery, 1) == 0) *reinterpret_cast<volatile char*>(16) = 1;
+        }
+      },
+      kEveryBlock));
 }
 
 TEST_CASE("a thread that keeps changing its handler gets its faults while others allocate") {

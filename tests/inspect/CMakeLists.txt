@@ -38,6 +38,7 @@ target_link_libraries(inspect_tests PRIVATE lfalloc)
 target_include_directories(inspect_tests PRIVATE ${PROJECT_SOURCE_DIR}/allocator)
 target_compile_definitions(inspect_tests PRIVATE
   ENDINGS="$<TARGET_FILE:endings>" LEAKY="$<TARGET_FILE:leaky>" SECOND_COPY="$<TARGET_FILE:second_copy>")
+target_compile_definitions(inspect_tests PRIVATE PROFILES="${CMAKE_CURRENT_SOURCE_DIR}/profiles")
 add_dependencies(inspect_tests endings leaky second_copy)
 if(TARGET lfalloc_command)
   target_compile_definitions(inspect_tests PRIVATE TOOL="$<TARGET_FILE:lfalloc_command>")

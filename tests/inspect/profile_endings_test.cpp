@@ -1,5 +1,6 @@
 // `lfalloc profile` on programs that peak, crash, fork, daemonise or are dumped.
 #include <cmath>
+#include <fstream>
 
 #include "support/files.hpp"
 #include "support/fresh.hpp"
@@ -76,6 +77,16 @@ TEST_CASE("without the command, a killed process leaves a file that lfalloc repo
   CHECK(run_program({TOOL, "report", file}, {"LD_PRELOAD"}).err_contains("truncated"));
 }
 
+// Its program freed a block of 50 MiB, kept one of 20 MiB and called _exit.
+TEST_CASE("a stored samples file of version 1 opens whole") {
+  const TemporaryFolder folder;
+  const std::string file = folder / "old.samples";
+  std::ofstream(file) << run_program({"zcat", PROFILES "/version-1.samples.gz"}).out;
+  const ChildResult report = run_program({TOOL, "report", "--format=json", file}, {"LD_PRELOAD"});
+  CHECK(jq(report.out, "[.peak.bytes, .live.bytes, .total.bytes, .total.sites[].function]") ==
+        R"([52428800,20971520,73400320,"app+0x1166","app+0x1178"])");
+}
+
 TEST_CASE("workers that end in _exit are each counted, with a peak of their own") {
   const TemporaryFolder folder;
   const ChildResult result = profiled(folder, {ENDINGS, "workers"});
@@ -144,6 +155,35 @@ TEST_CASE("the file has the peak, and a forked child has a file of its own") {
   if (files[0].ends_with(".samples")) std::swap(files[0], files[1]);
   CHECK(contains(read_file(files[0]), "\npeak: 1: 52428800 @"));
   CHECK(files[1].ends_with(".samples"));
+}
+
+TEST_CASE("a child of vfork leaves its parent's peak and file alone") {
+  const TemporaryFolder folder;
+  check_quiet_success(run_fresh(
+      [] {
+        std::free(std::malloc(50 << 20));
+        // As dash does.
+        if (vfork() == 0) _exit(std::malloc(20 << 20) == nullptr);
+        std::free(std::malloc(20 << 20));
+      },
+      {.environment = {"LFALLOC_PROFILE=" + folder / "p"}}));
+  REQUIRE(folder.files().size() == 1);
+  CHECK(contains(read_file(folder.files()[0]), "\npeak: 1: 52428800 @"));
+}
+
+TEST_CASE("another file in the place of the samples file is left alone") {
+  const TemporaryFolder folder;
+  check_quiet_success(run_fresh(
+      [] {
+        std::free(std::malloc(30 << 20));
+        const std::string file =
+            std::getenv("LFALLOC_PROFILE") + ('.' + std::to_string(getpid())) + ".samples";
+        EXPECT(unlink(file.c_str()) == 0);
+        std::ofstream(file) << "lfalloc samples 1\nof another process";
+      },
+      {.environment = {"LFALLOC_PROFILE=" + folder / "p"}}));
+  REQUIRE(folder.files().size() == 2);
+  CHECK(read_file(folder.files()[1]) == "lfalloc samples 1\nof another process");
 }
 
 TEST_CASE("a truncated samples file does not kill the program") {
