@@ -95,6 +95,14 @@ std::byte* remap(std::byte* start, std::size_t bytes, std::size_t new_bytes) {
   return to_mapping(result);
 }
 
+bool remap_at(std::byte* start, std::size_t bytes, std::byte* target, std::size_t new_bytes) {
+  show_order_of_mappings(__ATOMIC_RELEASE);
+  const long flags = target != start ? MREMAP_MAYMOVE | MREMAP_FIXED : 0;
+  const long result = call_kernel(SYS_mremap, start, bytes, new_bytes, flags, target);
+  show_order_of_mappings(__ATOMIC_ACQUIRE);
+  return result != -1;
+}
+
 // The kernel is asked to grow all but the last page in place. That page is in the way, which it
 // notices only after it has found the rest to be one mapping.
 bool is_one_mapping(std::byte* start, std::size_t bytes) {

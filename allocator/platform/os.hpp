@@ -18,6 +18,9 @@ std::byte* map(std::size_t bytes, Commit commit);
 bool unmap(std::byte* start, std::size_t bytes);
 // Resizes a mapping, moving it if it grows and must. After a failure (null) it is unchanged.
 std::byte* remap(std::byte* start, std::size_t bytes, std::size_t new_bytes);
+// Resizes it at `target`: its own start, or a mapping of `new_bytes`, which it replaces. After a
+// failure it is unchanged, but that other mapping may be gone.
+bool remap_at(std::byte* start, std::size_t bytes, std::byte* target, std::size_t new_bytes);
 
 // Whether all pages of the range but its last have the same protection, advice, lock, memory policy
 // and backing: the kernel splits a mapping wherever any of them differs. False if it will not say.

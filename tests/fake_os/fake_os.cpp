@@ -257,6 +257,22 @@ std::byte* remap(std::byte* start, std::size_t bytes, std::size_t new_bytes) {
   return moved;
 }
 
+// Like remap(), it never grows in place. A refusal unmaps the target, as the real kernel's may.
+bool remap_at(std::byte* start, std::size_t bytes, std::byte* target, std::size_t new_bytes) {
+  if (target == start) return false;
+  const fake::Entry entry;
+  const fake::Range from = entry->argument(start, bytes);
+  const fake::Range to = entry->argument(target, new_bytes);
+  if (!entry->admits(fake::kRemap) || !entry->is_one_piece(from) ||
+      mremap(start, bytes, new_bytes, MREMAP_MAYMOVE | MREMAP_FIXED, target) != target) {
+    EXPECT(munmap(target, new_bytes) == 0);
+    entry->forget(to);
+    return false;
+  }
+  entry->move(from, to);
+  return true;
+}
+
 bool is_one_mapping(std::byte* start, std::size_t bytes) {
   const fake::Entry entry;
   const fake::Range range = entry->argument(start, bytes - page_size());

@@ -291,6 +291,12 @@ std::byte* remap(std::byte* start, std::size_t bytes, std::size_t new_bytes) {
   return moved;
 }
 
+// The scenarios ask for no alignment above a page.
+bool remap_at(std::byte* /*start*/, std::size_t /*bytes*/, std::byte* /*target*/,
+              std::size_t /*new_bytes*/) {
+  return false;
+}
+
 bool is_one_mapping(std::byte* /*start*/, std::size_t /*bytes*/) { return true; }
 
 void remove_guard_markers(std::byte* /*start*/, std::size_t /*bytes*/) {}
