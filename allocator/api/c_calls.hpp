@@ -30,12 +30,32 @@ inline void* calloc(std::size_t count, std::size_t size) {
 }
 
 // An alignment that is not a power of two is rounded up to one, as glibc 2.36 does.
+inline constexpr std::size_t kMostAlignment = SIZE_MAX / 2 + 1;
+
+inline void* refuse_alignment() {
+  errno = EINVAL;
+  return nullptr;
+}
+
 inline void* memalign(std::size_t alignment, std::size_t size) {
-  if (alignment > SIZE_MAX / 2 + 1) {
-    errno = EINVAL;
-    return nullptr;
-  }
+  if (alignment > kMostAlignment) return refuse_alignment();
   return heap::allocate_aligned(size, std::bit_ceil(alignment));
+}
+
+inline void* aligned_calloc(std::size_t alignment, std::size_t count, std::size_t size) {
+  if (alignment <= slabs::kAlignment) return calloc(count, size);
+  if (alignment > kMostAlignment) return refuse_alignment();
+  std::size_t bytes = 0;
+  if (__builtin_mul_overflow(count, size, &bytes)) return heap::out_of_memory();
+  return heap::allocate_aligned_zeroed(bytes, std::bit_ceil(alignment));
+}
+
+inline void* aligned_realloc(void* block, std::size_t alignment, std::size_t size) {
+  if (alignment <= slabs::kAlignment) return realloc(block, size);
+  if (alignment > kMostAlignment) return refuse_alignment();
+  if (block == nullptr) return memalign(alignment, size);
+  if (size != 0) return heap::reallocate_aligned(block, size, std::bit_ceil(alignment));
+  return free_and_return_null(block);
 }
 
 }  // namespace lfalloc::api

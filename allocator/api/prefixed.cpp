@@ -29,6 +29,14 @@ void* lfalloc_aligned_alloc(std::size_t alignment, std::size_t size) noexcept {
   return lfalloc::api::memalign(alignment, size);
 }
 
+void* lfalloc_aligned_calloc(std::size_t alignment, std::size_t count, std::size_t size) noexcept {
+  return lfalloc::api::aligned_calloc(alignment, count, size);
+}
+
+void* lfalloc_aligned_realloc(void* block, std::size_t alignment, std::size_t size) noexcept {
+  return lfalloc::api::aligned_realloc(block, alignment, size);
+}
+
 void lfalloc_free(void* block) noexcept { lfalloc::heap::deallocate(block); }
 
 std::size_t lfalloc_usable_size(const void* block) noexcept {

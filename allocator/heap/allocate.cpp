@@ -196,4 +196,12 @@ void* allocate_zeroed(std::size_t size) {
   return allocate_any(size, 1, Fill::kZero);
 }
 
+void* allocate_aligned_zeroed(std::size_t size, std::size_t alignment) {
+  if (size != 0 && size <= cache::kMostInlineBytes) {
+    void* block = try_allocate(round_up(size, alignment), alignment);
+    if (block != nullptr) return std::memset(block, 0, size);
+  }
+  return allocate_any(size, alignment, Fill::kZero);
+}
+
 }  // namespace lfalloc::heap

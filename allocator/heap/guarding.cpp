@@ -27,14 +27,17 @@ namespace lfalloc::heap {
 
 // A short block always moves, so that a pointer to its old place is caught. Doing that to a long
 // one would make resizing in small steps take quadratic time.
-[[gnu::noinline]] void* reallocate_guarded(void* block, std::size_t size) {
+[[gnu::noinline]] void* reallocate_guarded(void* block, std::size_t size, std::size_t alignment) {
   const std::size_t old_size = guards()->size_of(block);
   const bool is_long = std::min(size, old_size) >= pages::kUnitBytes;
-  if (is_long && guards()->try_resize(block, size)) return block;
+  const bool may_stay = is_aligned(block, alignment);
+  if (is_long && may_stay && guards()->try_resize(block, size)) return block;
   const int saved = errno;
-  void* moved = is_long ? guards()->allocate(size, 1, Guards::Purpose::kResized) : nullptr;
-  if (moved == nullptr) moved = is_long ? allocate_unguarded(size, 1, false) : allocate(size);
-  if (moved == nullptr && size > old_size) return nullptr;
+  void* moved = is_long ? guards()->allocate(size, alignment, Guards::Purpose::kResized) : nullptr;
+  if (moved == nullptr) {
+    moved = is_long ? allocate_unguarded(size, alignment, false) : allocate(size, alignment);
+  }
+  if (moved == nullptr && (size > old_size || !may_stay)) return nullptr;
   errno = saved;
   if (moved == nullptr) return block;
   std::memcpy(moved, block, std::min(size, old_size));

@@ -45,6 +45,6 @@ void consider_guarding();
 // Counts an allocation while a countdown runs. Null if it is not to be guarded.
 void* count_towards_guard(std::size_t size, std::size_t alignment, bool zeroed);
 
-void* reallocate_guarded(void* block, std::size_t size);
+void* reallocate_guarded(void* block, std::size_t size, std::size_t alignment);
 
 }  // namespace lfalloc::heap

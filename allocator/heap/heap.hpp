@@ -9,6 +9,9 @@ namespace lfalloc::heap {
 // `alignment` is a power of two.
 void* allocate_aligned(std::size_t size, std::size_t alignment);
 void* allocate_zeroed(std::size_t size);
+void* allocate_aligned_zeroed(std::size_t size, std::size_t alignment);
+// Like reallocate(). The block need not have the alignment yet.
+void* reallocate_aligned(void* block, std::size_t size, std::size_t alignment);
 // Neither sampled nor guarded.
 void* allocate_unguarded(std::size_t size, std::size_t alignment, bool zeroed);
 std::size_t usable_size(const void* block);
@@ -64,6 +67,10 @@ void deallocate_doubtful(void* block);
   return allocate_slowly(size);
 }
 
+[[gnu::always_inline]] inline void* allocate(std::size_t size, std::size_t alignment) {
+  return alignment <= slabs::kAlignment ? allocate(size) : allocate_aligned(size, alignment);
+}
+
 // Null has key 0, whose bin is always empty, and so it is dealt with as that bin's top.
 [[gnu::always_inline]] inline void deallocate_in(cache::ThreadCache& cache, void* block,
                                                  std::size_t key, bool accepted) {
@@ -94,18 +101,27 @@ void deallocate_doubtful(void* block);
   deallocate_in(*t_thread.cache, block, key, false);
 }
 
-inline bool belongs_in(SizeClass size_class, std::size_t size) {
-  return size <= slabs::block_bytes(size_class) && size > slabs::kTooShort[size_class];
+inline bool is_aligned(const void* block, std::size_t alignment) {
+  return (address_of(block) & (alignment - 1)) == 0;
+}
+
+inline bool belongs_in(SizeClass size_class, std::size_t size, std::size_t alignment = 1) {
+  return size <= slabs::block_bytes(size_class) &&
+         round_up(size, alignment) > slabs::kTooShort[size_class];
+}
+
+// False if in doubt.
+[[gnu::always_inline]] inline bool stays_in_slab(void* block, std::size_t size,
+                                                 std::size_t alignment = 1) {
+  const std::size_t key = slabs::g_class_map.key_at(block);
+  return key - 1 < slabs::ClassMap::kKeyLimit - 1 &&
+         belongs_in(key / slabs::ClassMap::kKeyStep, size, alignment) &&
+         is_aligned(block, alignment) && checks::looks_live(block, key);
 }
 
 // Neither argument is zero. After a failure the block is unchanged.
 [[gnu::always_inline]] inline void* reallocate(void* block, std::size_t size) {
-  const std::size_t key = slabs::g_class_map.key_at(block);
-  if (key - 1 < slabs::ClassMap::kKeyLimit - 1 &&
-      belongs_in(key / slabs::ClassMap::kKeyStep, size) && checks::looks_live(block, key)) {
-    return block;
-  }
-  return reallocate_slowly(block, size);
+  return stays_in_slab(block, size) ? block : reallocate_slowly(block, size);
 }
 
 }  // namespace lfalloc::heap

@@ -2,6 +2,7 @@
 #include <cerrno>
 #include <cstdlib>
 #include <cstring>
+#include <type_traits>
 
 #include "checks/diagnosis.hpp"
 #include "heap/guarding.hpp"
@@ -14,6 +15,9 @@
 namespace lfalloc::heap {
 namespace {
 
+// An `Alignment` below is a size_t or this, with which plain realloc pays nothing for it.
+using AnyAlignment = std::integral_constant<std::size_t, 1>;
+
 pages::Descriptor& large_descriptor(const void* block) {
   pages::Descriptor* descriptor = large::find_large(block);
   if (descriptor == nullptr) checks::report_stray_pointer(block, checks::Call::kQuery);
@@ -21,29 +25,37 @@ pages::Descriptor& large_descriptor(const void* block) {
 }
 
 // A block that is growing will probably grow again, so it gets what a coarse class would give.
-std::size_t with_headroom(std::size_t size) {
-  if (size > slabs::kMostSlabBytes) return slabs::rounded_size(size);
+template <class Alignment>
+std::size_t with_headroom(std::size_t size, Alignment alignment) {
+  if (size > slabs::kMostSlabBytes || alignment > kCacheLine) return slabs::rounded_size(size);
+  size = round_up(size, alignment);
   return std::min(slabs::block_bytes(slabs::look_up_class(size)), slabs::kMostSlabBytes);
 }
 
-void* allocate_successor(std::size_t size, std::size_t old_size) {
+template <class Alignment>
+void* allocate_successor(std::size_t size, std::size_t old_size, Alignment alignment) {
   const bool growing = size > old_size;
   if (growing && size > PTRDIFF_MAX) return allocate_slowly(size);
   const int saved = errno;
-  void* block = allocate(growing ? with_headroom(size) : size);
-  if (block == nullptr && growing) block = allocate(size);
+  void* block = allocate(growing ? with_headroom(size, alignment) : size, alignment);
+  if (block == nullptr && growing) block = allocate(size, alignment);
   if (block != nullptr || !growing) errno = saved;
   return block;
 }
 
+// When there is no successor. Shrinking cannot fail, unless the alignment is new.
+void* stay_or_fail(void* block, std::size_t size, std::size_t old_size, std::size_t alignment) {
+  return size <= old_size && is_aligned(block, alignment) ? block : out_of_memory();
+}
+
 // To the observer a resize is a free and an allocation.
-std::byte* resize_observed(pages::Descriptor& descriptor, std::size_t size) {
-  if (observer() == nullptr) return large::resize_large(descriptor, size);
+std::byte* resize_observed(pages::Descriptor& descriptor, std::size_t size, std::size_t alignment) {
+  if (observer() == nullptr) return large::resize_large(descriptor, size, alignment);
   // The descriptor is no longer ours once the block has moved.
   void* record = descriptor.sample.exchange(nullptr, kRelaxed);
   std::byte* start = descriptor.start.load(kRelaxed);
   const std::size_t old_size = large::large_bytes(descriptor);
-  std::byte* resized = large::resize_large(descriptor, size);
+  std::byte* resized = large::resize_large(descriptor, size, alignment);
   if (resized == nullptr || (resized == start && large::large_bytes(descriptor) == old_size)) {
     descriptor.sample.store(record, kRelaxed);
     return resized;
@@ -56,9 +68,9 @@ std::byte* resize_observed(pages::Descriptor& descriptor, std::size_t size) {
 }
 
 // mremap also refuses a mapping that the program has split, and more room does not mend that.
-std::byte* grow_huge(pages::Descriptor& descriptor, std::size_t size) {
+std::byte* grow_huge(pages::Descriptor& descriptor, std::size_t size, std::size_t alignment) {
   for (Shortage shortage(size - large::large_bytes(descriptor));;) {
-    if (std::byte* resized = resize_observed(descriptor, size)) return resized;
+    if (std::byte* resized = resize_observed(descriptor, size, alignment)) return resized;
     const pages::Run run = large::run_of(descriptor);
     if (!os::is_one_mapping(run.start, run.bytes()) || !shortage.relieve()) return nullptr;
   }
@@ -66,15 +78,18 @@ std::byte* grow_huge(pages::Descriptor& descriptor, std::size_t size) {
 
 // What is left of a huge block would keep a mapping to itself, so a short rest moves to a region.
 // Pages that were never written stay so.
-void* shrink_huge(void* block, pages::Descriptor& descriptor, std::size_t size) {
+template <class Alignment>
+void* shrink_huge(void* block, pages::Descriptor& descriptor, std::size_t size,
+                  Alignment alignment) {
   constexpr std::size_t kPieceBytes = 4 * kKiB;
   // Asked first, because shrinking cuts off the witness units.
-  const bool may_move =
-      size <= large::kMostLargeBytes / 2 && large::is_plain_memory(large::run_of(descriptor));
-  resize_observed(descriptor, size);
+  const bool may_move = size <= large::kMostLargeBytes / 2 &&
+                        alignment <= large::kMostRegionAlignment &&
+                        large::is_plain_memory(large::run_of(descriptor));
+  resize_observed(descriptor, size, alignment);
   if (!may_move) return block;
   const int saved = errno;
-  auto* moved = static_cast<std::byte*>(allocate_zeroed(size));
+  auto* moved = static_cast<std::byte*>(allocate_aligned_zeroed(size, alignment));
   errno = saved;
   if (moved == nullptr) return block;
   for (std::size_t done = 0; done < size; done += kPieceBytes) {
@@ -86,32 +101,36 @@ void* shrink_huge(void* block, pages::Descriptor& descriptor, std::size_t size) 
   return moved;
 }
 
-[[gnu::noinline]] void* reallocate_large(void* block, std::size_t size) {
+template <class Alignment>
+[[gnu::noinline]] void* reallocate_large(void* block, std::size_t size, Alignment alignment) {
   pages::Descriptor& descriptor = large_descriptor(block);
   if (size > PTRDIFF_MAX) return out_of_memory();
   const std::size_t old_size = large::large_bytes(descriptor);
-  if (size > slabs::kMostSlabBytes) {
+  const bool fits_slab = size <= slabs::kMostSlabBytes && alignment <= pages::kUnitBytes;
+  if (!fits_slab && is_aligned(block, alignment)) {
     const bool huge = large::is_huge(descriptor);
-    if (huge && size <= old_size) return shrink_huge(block, descriptor, size);
-    std::byte* resized = huge ? grow_huge(descriptor, size) : resize_observed(descriptor, size);
+    if (huge && size <= old_size) return shrink_huge(block, descriptor, size, alignment);
+    std::byte* resized = huge ? grow_huge(descriptor, size, alignment)
+                              : resize_observed(descriptor, size, alignment);
     if (!huge && large::large_bytes(descriptor) < old_size) purge_if_due();
     if (resized != nullptr) return resized;
   }
-  void* moved = allocate_successor(size, old_size);
-  if (moved == nullptr) return size <= old_size ? block : nullptr;
+  void* moved = allocate_successor(size, old_size, alignment);
+  if (moved == nullptr) return stay_or_fail(block, size, old_size, alignment);
   large::move_out_of_large(descriptor, moved, std::min(size, old_size));
   // Not parked: its neighbours may want to grow into it.
   release_large(descriptor);
   return moved;
 }
 
-void* move_slab_block(void* block, std::size_t size, SizeClass size_class) {
+template <class Alignment>
+void* move_slab_block(void* block, std::size_t size, SizeClass size_class, Alignment alignment) {
   const std::size_t old_size = slabs::block_bytes(size_class);
   const bool grows_inline = size > old_size && size <= cache::kMostInlineBytes;
-  void* moved = try_allocate(grows_inline ? with_headroom(size) : size);
-  if (moved == nullptr) moved = allocate_successor(size, old_size);
-  // Shrinking cannot fail.
-  if (moved == nullptr) return size <= old_size ? block : nullptr;
+  const std::size_t wanted = grows_inline ? with_headroom(size, alignment) : size;
+  void* moved = alignment == 1 ? try_allocate(wanted) : nullptr;
+  if (moved == nullptr) moved = allocate_successor(size, old_size, alignment);
+  if (moved == nullptr) return stay_or_fail(block, size, old_size, alignment);
   std::memcpy(moved, block, std::min(size, old_size));
   deallocate(block);
   if (!slabs::is_small(size_class) && cache::try_close_gate()) {
@@ -121,16 +140,33 @@ void* move_slab_block(void* block, std::size_t size, SizeClass size_class) {
   return moved;
 }
 
+template <class Alignment>
+[[gnu::always_inline]] inline void* reallocate_any(void* block, std::size_t size,
+                                                   Alignment alignment) {
+  if (is_guarded(block)) [[unlikely]] {
+    return reallocate_guarded(block, size, alignment);
+  }
+  const SizeClass size_class = slabs::class_at(block);
+  if (size_class == 0) return reallocate_large(block, size, alignment);
+  checks::require_live(block, size_class);
+  if (belongs_in(size_class, size, alignment) && is_aligned(block, alignment)) return block;
+  return move_slab_block(block, size, size_class, alignment);
+}
+
+[[gnu::noinline]] void* reallocate_aligned_slowly(void* block, std::size_t size,
+                                                  std::size_t alignment) {
+  return reallocate_any(block, size, alignment);
+}
+
 }  // namespace
 
 [[gnu::noinline]] void* reallocate_slowly(void* block, std::size_t size) {
-  if (is_guarded(block)) [[unlikely]] {
-    return reallocate_guarded(block, size);
-  }
-  const SizeClass size_class = slabs::class_at(block);
-  if (size_class == 0) return reallocate_large(block, size);
-  checks::require_live(block, size_class);
-  return belongs_in(size_class, size) ? block : move_slab_block(block, size, size_class);
+  return reallocate_any(block, size, AnyAlignment());
+}
+
+void* reallocate_aligned(void* block, std::size_t size, std::size_t alignment) {
+  if (stays_in_slab(block, size, alignment)) return block;
+  return reallocate_aligned_slowly(block, size, alignment);
 }
 
 std::size_t usable_size(const void* block) {

@@ -94,7 +94,27 @@ void keep_ends_small(Run run, std::size_t usable_units) {
   }
 }
 
-std::byte* remap_huge(Run run, std::size_t units) {
+// A refused move may or may not have unmapped its target, where another thread may have mapped
+// something since. So the target is abandoned, and lest that be repeated, later blocks are copied.
+constinit Atomic<bool> g_has_abandoned_target{false};
+
+// Where the kernel chooses the new address, it keeps only the alignment of a page.
+std::byte* remap_aligned(Run run, std::size_t bytes, std::size_t alignment) {
+  if (bytes < run.bytes() || alignment <= kStaggerBytes || alignment <= os::page_size()) {
+    return os::remap(run.start, run.bytes(), bytes);
+  }
+  if (os::remap_at(run.start, run.bytes(), run.start, bytes)) return run.start;
+  if (g_has_abandoned_target.load(kRelaxed) || !os::is_one_mapping(run.start, run.bytes())) {
+    return nullptr;
+  }
+  std::byte* target =
+      pages::map_aligned(bytes, std::max(alignment, pages::kHugePageBytes), os::Commit::kWeighed);
+  if (target == nullptr || os::remap_at(run.start, run.bytes(), target, bytes)) return target;
+  g_has_abandoned_target.store(true, kRelaxed);
+  return nullptr;
+}
+
+std::byte* remap_huge(Run run, std::size_t units, std::size_t alignment) {
   pages::Descriptor& descriptor = pages::descriptor_at(run.start);
   const std::size_t stagger = stagger_of(descriptor);
   if (units == run.units) return run.start + stagger;
@@ -111,7 +131,7 @@ std::byte* remap_huge(Run run, std::size_t units) {
   if (pages::charge(charged, 0)) {
     // The moment the old address is unmapped, another thread may describe a block there.
     descriptor.use.store(pages::Use::kNone, kRelease);
-    start = os::remap(run.start, run.bytes(), units * pages::kUnitBytes);
+    start = remap_aligned(run, units * pages::kUnitBytes, alignment);
     if (start == nullptr) pages::refund(charged);
   }
   if (start == nullptr) {
@@ -174,14 +194,14 @@ void release_huge(Run run, bool keepable, Marks marks) {
   note_unmapped(run.units - kept);
 }
 
-std::byte* resize_huge(Run run, std::size_t units) {
+std::byte* resize_huge(Run run, std::size_t units, std::size_t alignment) {
   if (units > kMostHugeUnits) return nullptr;
   // A length in whole huge pages makes the kernel choose an address at which they stay whole.
   const std::size_t least = units + kWitnessUnits;
   const std::size_t padded = padded_units(units);
-  if (least <= run.units) return remap_huge(run, std::min(padded, run.units));
-  std::byte* start = remap_huge(run, padded);
-  return start != nullptr || padded == least ? start : remap_huge(run, least);
+  if (least <= run.units) return remap_huge(run, std::min(padded, run.units), alignment);
+  std::byte* start = remap_huge(run, padded, alignment);
+  return start != nullptr || padded == least ? start : remap_huge(run, least, alignment);
 }
 
 bool is_plain_memory(Run run) {

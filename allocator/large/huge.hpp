@@ -49,8 +49,8 @@ std::byte* allocate_huge(const pages::Request& request, std::size_t alignment = 
 // The block is no longer described. Its memory is unmapped, or joins the free units.
 void release_huge(pages::Run run, bool keepable, Marks marks);
 
-// To at least `units`. Null, with the block unchanged, on failure.
-std::byte* resize_huge(pages::Run run, std::size_t units);
+// To at least `units`, keeping `alignment`. Null, with the block unchanged, on failure.
+std::byte* resize_huge(pages::Run run, std::size_t units, std::size_t alignment);
 
 // Whether the program has left the block's pages as it got them. Guard markers are removed.
 bool is_plain_memory(pages::Run run);

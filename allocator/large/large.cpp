@@ -16,9 +16,6 @@ using pages::kUnitBytes;
 using pages::Run;
 using pages::Use;
 
-// A region is at most twice this long, so a larger alignment would waste most of it.
-constexpr std::size_t kMostRegionAlignment = 32 * kMiB;
-
 // A block that grows is being filled, so where it may have huge pages its new part gets them too.
 bool grow_in_place(pages::Descriptor& descriptor, std::size_t units) {
   const Run run = run_of(descriptor);
@@ -78,7 +75,7 @@ pages::Descriptor* find_large(const void* block) {
   }
 }
 
-std::byte* resize_large(pages::Descriptor& descriptor, std::size_t size) {
+std::byte* resize_large(pages::Descriptor& descriptor, std::size_t size, std::size_t alignment) {
   const Run run = run_of(descriptor);
   const std::size_t stagger = stagger_of(descriptor);
   std::byte* block = run.start + stagger;
@@ -90,8 +87,8 @@ std::byte* resize_large(pages::Descriptor& descriptor, std::size_t size) {
   const std::size_t roomy =
       size > old_size ? pages::units_for(slabs::rounded_size(size) + stagger) : units;
   if (is_huge(descriptor)) {
-    std::byte* start = resize_huge(run, roomy);
-    return start != nullptr || roomy == units ? start : resize_huge(run, units);
+    std::byte* start = resize_huge(run, roomy, alignment);
+    return start != nullptr || roomy == units ? start : resize_huge(run, units, alignment);
   }
   if (units < run.units) {
     descriptor.units.store(units, kRelaxed);

@@ -9,6 +9,9 @@ namespace lfalloc::large {
 // to its pages. Here those are huge blocks, unless they come from a reserve.
 inline constexpr std::size_t kMostLargeBytes = 32 * kMiB;
 
+// A region is at most twice this long, so a larger alignment would waste most of it.
+inline constexpr std::size_t kMostRegionAlignment = 32 * kMiB;
+
 constexpr std::size_t units_to_hold(std::size_t size, std::size_t alignment) {
   return pages::units_for(std::max<std::size_t>(size, 1) + stagger_room(alignment));
 }
@@ -55,8 +58,9 @@ inline void review_large(pages::Descriptor& descriptor) {
 
 void free_large(pages::Descriptor& descriptor);
 
-// Resizes without copying. Null, with the block unchanged, if that cannot be done.
-std::byte* resize_large(pages::Descriptor& descriptor, std::size_t size);
+// Resizes without copying, and keeps `alignment`, which the block has. Null, with the block
+// unchanged, if that cannot be done.
+std::byte* resize_large(pages::Descriptor& descriptor, std::size_t size, std::size_t alignment);
 
 // Copies from a block that is about to be freed, without ever having two huge copies resident.
 void move_out_of_large(pages::Descriptor& descriptor, void* destination, std::size_t bytes);
