@@ -10,6 +10,7 @@
 #include "guards/red_zones.hpp"
 #include "guards/report.hpp"
 #include "heap/guarding.hpp"
+#include "heap/nominal_size.hpp"
 #include "inspect/stack_walk.hpp"
 #include "inspect/writer.hpp"
 #include "platform/option_values.hpp"
@@ -145,6 +146,9 @@ void* allocate(std::size_t size, std::size_t alignment, heap::Guards::Purpose pu
   if (state == nullptr) return nullptr;
   const bool zeroed = purpose == Purpose::kZeroed;
   alignment = std::max(alignment, slabs::kAlignment);
+  if (heap::g_keeps_nominal_sizes.load(kRelaxed)) {
+    size = heap::nominal_size(std::max<std::size_t>(size, 1), alignment);
+  }
   // pvalloc and mprotect count on whole pages.
   if (alignment >= os::page_size())
     size = round_up(std::max<std::size_t>(size, 1), os::page_size());

@@ -153,7 +153,9 @@ using pages::Fill;
 
 void* allocate_at_sample(std::size_t size, std::size_t alignment, Fill fill) {
   if (!restart_countdown(size)) return allocate_near_guard(size, alignment, fill);
-  void* block = size <= PTRDIFF_MAX ? large::allocate_large(size, alignment, fill) : nullptr;
+  // No shorter than in a slab, so that it has the nominal size.
+  const std::size_t room = size <= slabs::kMostSlabBytes ? slabs::rounded_size(size) : size;
+  void* block = size <= PTRDIFF_MAX ? large::allocate_large(room, alignment, fill) : nullptr;
   // Better to lose a sample than to fail where a slab has room.
   if (block == nullptr) return allocate_unguarded(size, alignment, fill == Fill::kZero);
   large::find_large(block)->sample.store(observer()->allocated(size), kRelaxed);
@@ -189,6 +191,30 @@ void* allocate_aligned(std::size_t size, std::size_t alignment) {
     if (void* block = try_allocate(round_up(size, alignment), alignment)) return block;
   }
   return allocate_any(size, alignment, Fill::kAnything);
+}
+
+void* allocate_of_class(SizeClass size_class, std::size_t alignment, bool zeroed) {
+  const std::size_t size = slabs::block_bytes(size_class);
+  const Fill fill = zeroed ? Fill::kZero : Fill::kAnything;
+  if (count_down(size)) [[unlikely]] {
+    void* block = allocate_at_sample(size, alignment, fill);
+    if (block == nullptr || usable_size(block) == size || is_guarded(block)) return block;
+    if (pages::Descriptor* sampled = large::find_large(block)) {
+      sampled->nominal_bytes.store(size, kRelaxed);
+      return block;
+    }
+    deallocate_slowly(block);
+  }
+  if (cache::try_close_gate()) {
+    cache::Bin& bin = t_thread.cache->bin(size_class);
+    void* block = bin.top != nullptr ? bin.pop() : nullptr;
+    cache::open_gate();
+    if (block != nullptr) {
+      hand_out(block, size_class);
+      return zeroed ? clear_block(block, size) : block;
+    }
+  }
+  return allocate_in_class(size_class, size, alignment, fill);
 }
 
 void* allocate_zeroed(std::size_t size) {

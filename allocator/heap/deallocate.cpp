@@ -58,6 +58,7 @@ void deallocate_accepted(void* block, SizeClass size_class) {
 }
 
 void end_use(pages::Descriptor& descriptor) {
+  descriptor.nominal_bytes.store(0, kRelaxed);
   end_sample(descriptor);
   large::review_large(descriptor);
   if (!large::is_huge(descriptor)) checks::large_freed(large::run_of(descriptor).start);

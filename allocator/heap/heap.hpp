@@ -14,6 +14,10 @@ void* allocate_aligned_zeroed(std::size_t size, std::size_t alignment);
 void* reallocate_aligned(void* block, std::size_t size, std::size_t alignment);
 // Neither sampled nor guarded.
 void* allocate_unguarded(std::size_t size, std::size_t alignment, bool zeroed);
+// From this class, learned or not, unless the block is sampled or guarded.
+void* allocate_of_class(SizeClass size_class, std::size_t alignment, bool zeroed);
+// For a large or huge block. False, with the block unchanged, if it would have to move.
+bool resize_in_place(pages::Descriptor& descriptor, std::size_t size);
 std::size_t usable_size(const void* block);
 // Whether `address` is in one of our slabs, or starts a large or guarded block. Any address is
 // safe.

@@ -105,6 +105,7 @@ template <class Alignment>
 [[gnu::noinline]] void* reallocate_large(void* block, std::size_t size, Alignment alignment) {
   pages::Descriptor& descriptor = large_descriptor(block);
   if (size > PTRDIFF_MAX) return out_of_memory();
+  descriptor.nominal_bytes.store(0, kRelaxed);
   const std::size_t old_size = large::large_bytes(descriptor);
   const bool fits_slab = size <= slabs::kMostSlabBytes && alignment <= pages::kUnitBytes;
   if (!fits_slab && is_aligned(block, alignment)) {
@@ -169,11 +170,24 @@ void* reallocate_aligned(void* block, std::size_t size, std::size_t alignment) {
   return reallocate_aligned_slowly(block, size, alignment);
 }
 
+// mremap may move a huge block that grows.
+[[gnu::noinline]] bool resize_in_place(pages::Descriptor& descriptor, std::size_t size) {
+  const std::size_t old_size = large::large_bytes(descriptor);
+  if (size > old_size && large::is_huge(descriptor)) return false;
+  if (resize_observed(descriptor, size, 1) == nullptr) return false;
+  if (large::large_bytes(descriptor) < old_size) purge_if_due();
+  return true;
+}
+
 std::size_t usable_size(const void* block) {
   if (block == nullptr) return 0;
   if (is_guarded(block)) return guards()->size_of(block);
   const SizeClass size_class = slabs::class_at(block);
-  if (size_class == 0) return large::large_bytes(large_descriptor(block));
+  if (size_class == 0) {
+    const pages::Descriptor& descriptor = large_descriptor(block);
+    const std::size_t nominal = descriptor.nominal_bytes.load(kRelaxed);
+    return nominal != 0 ? nominal : large::large_bytes(descriptor);
+  }
   checks::require_live(block, size_class);
   return slabs::block_bytes(size_class);
 }

@@ -41,6 +41,8 @@ struct alignas(kCacheLine) Descriptor {
   Atomic<std::size_t> units{0};
   // The observer's record, if the block was sampled; or the slot of a guarded block.
   Atomic<void*> sample{nullptr};
+  // Unless 0, the usable size of a large or huge block: see heap/nominal_size.hpp.
+  Atomic<std::size_t> nominal_bytes{0};
 };
 
 }  // namespace lfalloc::pages
