@@ -1,0 +1,138 @@
+// The calls behind liblfalloc_jemalloc.so.
+#include "api/add_on_calls.hpp"
+
+#include <cstring>
+
+#include "heap/guarding.hpp"
+#include "heap/heap.hpp"
+#include "heap/nominal_size.hpp"
+#include "inspect/census_text.hpp"
+#include "large/large.hpp"
+#include "platform/zeroing.hpp"
+
+namespace lfalloc::api::add_on {
+namespace {
+
+pages::Descriptor* unguarded_large(const void* block) {
+  return heap::is_guarded(block) ? nullptr : large::find_large(block);
+}
+
+// A large block is longer than was asked for, by an amount that depends on its address.
+void* limit_to(void* block, std::size_t nominal) {
+  if (pages::Descriptor* descriptor = block != nullptr ? unguarded_large(block) : nullptr) {
+    descriptor->nominal_bytes.store(nominal, kRelaxed);
+  }
+  return block;
+}
+
+void clear_growth(void* block, std::size_t old_size, std::size_t size) {
+  if (size > old_size) clear_used_pages(static_cast<std::byte*>(block) + old_size, size - old_size);
+}
+
+bool takes_tightest_class(std::size_t size, std::size_t alignment) {
+  return heap::is_for_slab(size, alignment) && !heap::guards_every_block();
+}
+
+void* allocate(std::size_t size, std::size_t alignment, bool zeroed) {
+  if (takes_tightest_class(size, alignment)) [[likely]] {
+    return heap::allocate_of_class(heap::tightest_class(size, alignment), alignment, zeroed);
+  }
+  size = heap::nominal_size(size, alignment);
+  return limit_to(
+      zeroed ? heap::allocate_aligned_zeroed(size, alignment) : heap::allocate(size, alignment),
+      size);
+}
+
+void* move(void* block, std::size_t kept, std::size_t nominal, std::size_t alignment, bool zeroed) {
+  void* moved = allocate(nominal, alignment, zeroed);
+  if (moved == nullptr) return nullptr;
+  std::memcpy(moved, block, std::min(kept, nominal));
+  lfalloc_free(block);
+  return moved;
+}
+
+void* reallocate(void* block, std::size_t size, std::size_t alignment, bool zeroed) {
+  const std::size_t old_size = heap::usable_size(block);
+  const std::size_t nominal = heap::nominal_size(size, alignment);
+  if (nominal == old_size && heap::is_aligned(block, alignment)) return block;
+  if (takes_tightest_class(size, alignment)) {
+    return move(block, old_size, nominal, alignment, zeroed);
+  }
+  void* resized = heap::reallocate_aligned(block, nominal, alignment);
+  if (resized == nullptr) {
+    limit_to(block, old_size);
+    return nullptr;
+  }
+  limit_to(resized, nominal);
+  // The room that realloc leaves for growth cannot be hidden in a guarded block.
+  if (heap::is_guarded(resized) && heap::usable_size(resized) != nominal) {
+    if (void* moved = move(resized, old_size, nominal, alignment, zeroed)) return moved;
+  }
+  if (zeroed) clear_growth(resized, old_size, heap::usable_size(resized));
+  return resized;
+}
+
+// Only a large block can change its size, and it stays large.
+std::size_t resize(void* block, std::size_t least, std::size_t most, bool zeroed) {
+  const std::size_t old_size = heap::usable_size(block);
+  pages::Descriptor* descriptor = unguarded_large(block);
+  if (descriptor == nullptr || old_size <= slabs::kMostSlabBytes) return old_size;
+  const std::size_t at_hand = std::min(most, large::large_bytes(*descriptor));
+  for (const std::size_t wanted : {most, std::max(least, at_hand)}) {
+    const std::size_t size = heap::nominal_size(std::max(wanted, slabs::kMostSlabBytes + 1), 1);
+    if (size == old_size) break;
+    if (!heap::resize_in_place(*descriptor, size)) continue;
+    limit_to(block, size);
+    if (zeroed) clear_growth(block, old_size, size);
+    return size;
+  }
+  return old_size;
+}
+
+bool attach() {
+  if (!heap::is_process_malloc()) return false;
+  heap::g_keeps_nominal_sizes.store(true, kRelaxed);
+  return true;
+}
+
+ClassShape class_shape(std::size_t number) {
+  const slabs::Shape shape = slabs::kShapes[slabs::kClassesBySize[number]];
+  return {shape.block_bytes, shape.units * pages::kUnitBytes, shape.capacity};
+}
+
+lfalloc_stats take_census(HeapCalls::ClassSink sink) {
+  const inspect::Census census;
+  for (std::size_t number = 0; number < slabs::kClassesBySize.size(); ++number) {
+    sink(number, census.of_class(slabs::kClassesBySize[number]));
+  }
+  return census.totals();
+}
+
+void describe(int format, HeapCalls::TextSink sink, std::intptr_t context) {
+  std::array<char, 256> buffer;
+  inspect::Writer out(buffer, context, sink);
+  inspect::describe_statistics(format, out);
+  out.flush();
+}
+
+constexpr HeapCalls kCalls{
+    .blocks = {heap::nominal_size, allocate, reallocate, resize, heap::usable_size, lfalloc_free},
+    .attach = attach,
+    .class_count = slabs::kClassesBySize.size(),
+    .class_shape = class_shape,
+    .take_census = take_census,
+    .describe = describe,
+    .page_size = os::page_size,
+    .has_thread_caches = [] { return options().thread_cache.load(kRelaxed); },
+    .has_background_purger = [] { return options().background_purge.load(kRelaxed); },
+    .flush_own_cache = cache::flush_own_cache,
+    .purge_if_due = heap::purge_if_due,
+    .purge = heap::trim};
+static_assert(kCalls.class_count <= HeapCalls::kMostClasses);
+
+}  // namespace
+}  // namespace lfalloc::api::add_on
+
+const lfalloc::api::HeapCalls* lfalloc_detail_add_on_calls() noexcept {
+  return &lfalloc::api::add_on::kCalls;
+}

@@ -1,0 +1,59 @@
+// What liblfalloc_jemalloc.so needs from the library that is the process's malloc.
+//
+// The two may come from different releases, so a change to these types takes a new name for the
+// function at the end.
+#pragma once
+
+#include <lfalloc/lfalloc.h>
+
+#include <cstddef>
+#include <cstdint>
+#include <string_view>
+
+namespace lfalloc::api {
+
+// A size is from 1 to PTRDIFF_MAX, an alignment is a power of two, and no block is null.
+struct BlockCalls {
+  std::size_t (*nominal_size)(std::size_t size, std::size_t alignment);
+  // The usable size of the result is the nominal size.
+  void* (*allocate)(std::size_t size, std::size_t alignment, bool zeroed);
+  // The same. With `zeroed`, the bytes past the old usable size are zero.
+  void* (*reallocate)(void* block, std::size_t size, std::size_t alignment, bool zeroed);
+  // To `most` if that needs no move, else to at least `least`, else not. Gives the usable size.
+  std::size_t (*resize)(void* block, std::size_t least, std::size_t most, bool zeroed);
+  std::size_t (*usable_size)(const void* block);
+  void (*deallocate)(void* block);
+};
+
+struct ClassShape {
+  std::size_t block_bytes;
+  std::size_t slab_bytes;
+  std::size_t blocks_in_slab;
+};
+
+// Classes are numbered from 0 by rising size. All are listed, so a number keeps its meaning.
+struct HeapCalls {
+  static constexpr std::size_t kMostClasses = 256;
+  using ClassSink = void (*)(std::size_t number, const lfalloc_class_stats& row);
+  using TextSink = int (*)(std::intptr_t context, std::string_view text);
+
+  BlockCalls blocks;
+  // Whether this copy of lfalloc is the process's malloc, which it calls to find out. If it is,
+  // every block has at least its nominal size from then on.
+  bool (*attach)();
+  std::size_t class_count;
+  ClassShape (*class_shape)(std::size_t number);
+  lfalloc_stats (*take_census)(ClassSink sink);
+  // In an LFALLOC_STATS_* format.
+  void (*describe)(int format, TextSink sink, std::intptr_t context);
+  std::size_t (*page_size)();
+  bool (*has_thread_caches)();
+  bool (*has_background_purger)();
+  void (*flush_own_cache)();
+  void (*purge_if_due)();
+  std::size_t (*purge)();
+};
+
+}  // namespace lfalloc::api
+
+extern "C" LFALLOC_API const lfalloc::api::HeapCalls* lfalloc_detail_add_on_calls() noexcept;
