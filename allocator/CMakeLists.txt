@@ -11,6 +11,7 @@
 #   pool      pools that own their memory: the slabs' stacks on a buffer or an upstream resource
 #   api       the lfalloc_* calls; api/replace has malloc's names and operator new, and api/static
 #             what only the static libraries need
+#   jemalloc  a library of its own, with jemalloc's calls on top of api/add_on_calls.hpp
 set(LFALLOC_ALLOCATOR_DIR ${CMAKE_CURRENT_SOURCE_DIR} CACHE INTERNAL "")
 set(LFALLOC_VERSION ${PROJECT_VERSION} CACHE INTERNAL "")
 set(checks basic)
@@ -76,5 +77,6 @@ function(lfalloc_compile name checks)
 endfunction()
 
 include(libraries.cmake)
+include(jemalloc/library.cmake)
 include(../cmake/sanitizers.cmake)
 lfalloc_keep_sanitizers_out()

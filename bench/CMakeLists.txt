@@ -35,7 +35,7 @@ target_compile_definitions(lfalloc_bench PRIVATE
 target_compile_options(lfalloc_bench PRIVATE -O0)
 add_dependencies(lfalloc_bench lfalloc_workloads lfalloc_instruction_loop)
 if(TARGET lfalloc)
-  add_dependencies(lfalloc_bench lfalloc lfalloc_hardened)
+  add_dependencies(lfalloc_bench lfalloc lfalloc_hardened lfalloc_jemalloc)
 endif()
 
 set_target_properties(lfalloc_workloads lfalloc_bench PROPERTIES

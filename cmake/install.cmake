@@ -5,6 +5,7 @@ install(TARGETS lfalloc lfalloc_static lfalloc_hardened lfalloc_hardened_static
   lfalloc_cxx lfalloc_cxx_static lfalloc_cxx_plugin_static EXPORT lfalloc)
 install(TARGETS lfalloc_checked
   lfalloc_archive lfalloc_hardened_archive lfalloc_cxx_archive lfalloc_cxx_plugin_archive)
+install(TARGETS lfalloc_jemalloc EXPORT lfalloc)
 install(DIRECTORY include/lfalloc TYPE INCLUDE)
 install(DIRECTORY docs/ TYPE DOC)
 install(FILES README.md TYPE DOC OPTIONAL)
@@ -16,7 +17,7 @@ install(FILES cmake/lfalloc-config.cmake ${PROJECT_BINARY_DIR}/lfalloc-config-ve
   DESTINATION ${cmake_folder})
 
 file(RELATIVE_PATH lib_to_include ${CMAKE_INSTALL_FULL_LIBDIR} ${CMAKE_INSTALL_FULL_INCLUDEDIR})
-foreach(module lfalloc lfalloc-hardened lfalloc-cxx lfalloc-cxx-plugin)
+foreach(module lfalloc lfalloc-hardened lfalloc-cxx lfalloc-cxx-plugin lfalloc-jemalloc)
   configure_file(cmake/${module}.pc.in ${module}.pc @ONLY)
   install(FILES ${PROJECT_BINARY_DIR}/${module}.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
 endforeach()
