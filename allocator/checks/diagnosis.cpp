@@ -1,6 +1,10 @@
 #include "checks/diagnosis.hpp"
 
+#include "heap/nominal_size.hpp"
 #include "large/large.hpp"
+
+// A variable of jemalloc's that programs do not take as a sign of it, as they do its functions.
+[[gnu::weak, gnu::visibility("default")]] extern void* g_jemalloc_message asm("malloc_message");
 
 namespace lfalloc::checks {
 namespace {
@@ -30,6 +34,13 @@ Target target_outside_slabs(const void* address) {
   return freed ? Target::kFreedBlock : Target::kNeverAllocated;
 }
 
+void suggest_add_on() {
+  if (&g_jemalloc_message == nullptr || heap::g_keeps_nominal_sizes.load(kRelaxed)) return;
+  (Message() << "jemalloc is loaded too. If the program calls mallocx, also preload "
+                "liblfalloc_jemalloc.so.1, or use `lfalloc run --jemalloc-api=on`")
+      .print();
+}
+
 }  // namespace
 
 void report_target(Target target, const void* address, Call call) {
@@ -40,7 +51,9 @@ void report_target(Target target, const void* address, Call call) {
 }
 
 void report_stray_pointer(const void* address, Call call) {
-  report_target(target_outside_slabs(address), address, call);
+  const Target target = target_outside_slabs(address);
+  if (target == Target::kNeverAllocated) suggest_add_on();
+  report_target(target, address, call);
 }
 
 }  // namespace lfalloc::checks

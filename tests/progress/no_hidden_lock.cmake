@@ -35,6 +35,8 @@ set(allowed
   # Weak references for the pool, which are null unless the program has a sanitizer.
   __sanitizer_get_ownership __lsan_do_leak_check __tsan_acquire __tsan_release
   __asan_address_is_poisoned __asan_poison_memory_region __asan_unpoison_memory_region
+  # Data, whose weak reference shows that jemalloc is loaded.
+  malloc_message
   # Weak references in the toolchain's start files.
   _ITM_deregisterTMCloneTable _ITM_registerTMCloneTable __cxa_finalize __gmon_start__)
 
