@@ -11,6 +11,7 @@
 #include <stdexcept>
 
 #include "rows.hpp"
+#include "runner/installation.hpp"
 #include "runner/load_check.hpp"
 #include "runner/scratch_file.hpp"
 
@@ -30,7 +31,9 @@ std::string unused_port() {
   return std::to_string(ntohs(address.sin_port));
 }
 
-Figures run_redis(const runner::ScratchFile& commands, const runner::Contender& contender) {
+Figures run_redis(const runner::ScratchFile& commands, runner::Contender contender) {
+  // As under `lfalloc run`, since Redis asks jemalloc's mallctl for statistics.
+  if (contender.name.starts_with("lfalloc")) contender.add_on = runner::jemalloc_add_on();
   const std::string port = unused_port();
   const runner::ScratchFile log;
   auto server = std::async(

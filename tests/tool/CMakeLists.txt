@@ -40,6 +40,23 @@ target_link_options(stats_subject_static PRIVATE -static -s LINKER:--gc-sections
 target_sources(tool_tests PRIVATE stats_test.cpp)
 target_link_libraries(tool_tests PRIVATE lfalloc_remote util)
 
+# Programs that reach jemalloc's calls in each of the ways that decide whether they get the add-on.
+find_library(LFALLOC_JEMALLOC_LIBRARY jemalloc REQUIRED)
+add_library(jemalloc_user SHARED programs/jemalloc_user.c)
+target_link_libraries(jemalloc_user PRIVATE ${LFALLOC_JEMALLOC_LIBRARY})
+add_library(jemalloc_user_unlinked MODULE programs/jemalloc_user.c)
+add_executable(jemalloc_direct programs/jemalloc_host.c programs/jemalloc_user.c)
+target_link_libraries(jemalloc_direct PRIVATE ${LFALLOC_JEMALLOC_LIBRARY})
+add_executable(jemalloc_indirect programs/jemalloc_host.c)
+target_link_libraries(jemalloc_indirect PRIVATE -Wl,--no-as-needed jemalloc_user)
+set_target_properties(jemalloc_indirect PROPERTIES BUILD_RPATH_USE_ORIGIN ON)
+add_executable(jemalloc_weak programs/jemalloc_host.c)
+foreach(host jemalloc_direct jemalloc_indirect jemalloc_weak)
+  target_link_libraries(${host} PRIVATE ${CMAKE_DL_LIBS})
+  add_dependencies(tool_tests ${host} jemalloc_user_unlinked)
+endforeach()
+target_sources(tool_tests PRIVATE jemalloc_test.cpp)
+
 lfalloc_add_test(tool COMMAND tool_tests --filenames-as-tags "~[#symbolizer_test]" LABELS tool)
 # These compile programs and never load the allocator, so one run is enough.
 add_test(NAME tool.symbolizer COMMAND tool_tests --filenames-as-tags "[#symbolizer_test]")

@@ -24,7 +24,8 @@ lfalloc_strict_warnings(lfalloc_remote)
 
 add_executable(lfalloc_command
   main.cpp bug_report.cpp check.cpp compare.cpp comparison_json.cpp comparison_table.cpp
-  heap_profile.cpp launch.cpp preload_obstacle.cpp profile.cpp run.cpp top_sites.cpp)
+  heap_profile.cpp launch.cpp preload_obstacle.cpp profile.cpp run.cpp top_sites.cpp
+  jemalloc_calls.cpp loaded_files.cpp program_file.cpp)
 target_link_libraries(lfalloc_command PRIVATE
   lfalloc_runner lfalloc_symbols CLI11::CLI11 fmt::fmt nlohmann_json::nlohmann_json)
 target_sources(lfalloc_command PRIVATE live_view.cpp stats.cpp terminal.cpp)
@@ -37,7 +38,7 @@ set_target_properties(lfalloc_command PROPERTIES
 # Optimising the command buys nothing, and takes several times as long as compiling the allocator.
 target_compile_options(lfalloc_command PRIVATE -O0)
 set_source_files_properties(main.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
-add_dependencies(lfalloc_command lfalloc lfalloc_hardened lfalloc_checked)
+add_dependencies(lfalloc_command lfalloc lfalloc_hardened lfalloc_checked lfalloc_jemalloc)
 lfalloc_strict_warnings(lfalloc_command)
 
 configure_file(lfalloc.1.in ${PROJECT_BINARY_DIR}/lfalloc.1 @ONLY)

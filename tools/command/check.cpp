@@ -96,7 +96,7 @@ int check(const CheckOptions& options, const Words& command) {
   runner::Environment environment{{"LFALLOC_GUARD", "all"}};
   if (options.thorough) environment["LFALLOC_GUARD_INTERVAL"] = "1";
   if (options.underflow) environment["LFALLOC_GUARD_SIDE"] = "start";
-  runner::add_preload(environment, runner::checked_library());
+  prepare_preload(environment, runner::checked_library(), command, options.jemalloc_api);
 
   const std::optional<int> status = run_checked(command, environment);
   if (!status) return kBugFound;

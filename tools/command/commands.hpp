@@ -14,12 +14,16 @@ inline constexpr int kOwnFailure = 125;
 inline constexpr int kCannotExecute = 126;
 inline constexpr int kNotFound = 127;
 
+// Whether to preload liblfalloc_jemalloc.so too.
+enum class JemallocApi { kAuto, kOn, kOff };
+
 struct RunOptions {
   std::string library;  // empty for the one that came with the command
   std::string stats;    // empty, "text", "json" or "prometheus"
   bool verbose = false;
   bool hardened = false;
   bool guard = false;
+  JemallocApi jemalloc_api = JemallocApi::kAuto;
 };
 int run(const RunOptions& options, const Words& command);
 
@@ -35,6 +39,7 @@ int stats(const StatsOptions& options);
 struct CheckOptions {
   bool thorough = false;
   bool underflow = false;
+  JemallocApi jemalloc_api = JemallocApi::kAuto;
 };
 int check(const CheckOptions& options, const Words& command);
 
@@ -45,6 +50,7 @@ struct CompareOptions {
   Words only;
   Words with;
   std::string input = "/dev/null";
+  JemallocApi jemalloc_api = JemallocApi::kAuto;
   bool json = false;
 };
 int compare(const CompareOptions& options, const Words& command);
@@ -53,6 +59,7 @@ struct ProfileOptions {
   std::string output;
   std::string interval;
   std::string signal;
+  JemallocApi jemalloc_api = JemallocApi::kAuto;
   unsigned top = 10;
   int pid = 0;
   unsigned seconds = 0;  // 0 until a signal ends it

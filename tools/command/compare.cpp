@@ -1,10 +1,11 @@
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <unistd.h>
 
 #include <algorithm>
 #include <system_error>
 
 #include "command/comparison.hpp"
+#include "command/jemalloc_calls.hpp"
 #include "command/plain_text.hpp"
 
 namespace lfalloc::command {
@@ -24,6 +25,20 @@ std::vector<runner::Contender> choose_contenders(const CompareOptions& options) 
   for (const std::string& name : options.only) add(runner::find_contender(name));
   for (const std::string& name : options.with) add(runner::find_contender(name));
   return chosen;
+}
+
+// A peer that lacks the calls still runs, since a program may only read statistics with them.
+void serve_jemalloc_calls(runner::Contender& contender, const Names& calls) {
+  if (calls.empty()) return;
+  if (const auto add_on = add_on_for(contender.library)) {
+    contender.add_on = *add_on;
+    contender.notes.push_back(
+        fmt::format("serves jemalloc's calls through {}", add_on->filename().string()));
+  } else if (const Names missing = calls_missing_from(contender.library, calls); !missing.empty()) {
+    contender.notes.push_back(
+        fmt::format("cannot serve jemalloc's {}, which the command may call on another heap",
+                    fmt::join(missing, ", ")));
+  }
 }
 
 void check_input(const std::string& input) {
@@ -62,6 +77,9 @@ class ProgressLine {
 
 int compare(const CompareOptions& options, const Words& command) {
   check_input(options.input);
+  std::vector<runner::Contender> contenders = choose_contenders(options);
+  const Names calls = jemalloc_calls_of(command, options.jemalloc_api);
+  for (runner::Contender& contender : contenders) serve_jemalloc_calls(contender, calls);
   ProgressLine line;
   const Comparison comparison{
       command, options.rounds,
@@ -69,7 +87,7 @@ int compare(const CompareOptions& options, const Words& command) {
           {.arguments = command,
            .input = options.input,
            .timeout_seconds = options.timeout_seconds},
-          choose_contenders(options),
+          contenders,
           {.rounds = options.rounds,
            .warmups = options.warmups,
            .on_progress = [&](const runner::Progress& progress) { line.show(progress); }})};

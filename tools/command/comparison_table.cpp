@@ -83,7 +83,8 @@ std::string verdicts(const Comparison& comparison) {
 std::string remarks(const Comparison& comparison) {
   std::vector<std::pair<std::string, Words>> found;
   for (const Result& result : comparison.results) {
-    const Words own = result.failure.empty() ? result.notes : Words{"not timed: " + result.failure};
+    Words own = result.notes;
+    if (!result.failure.empty()) own.push_back("not timed: " + result.failure);
     for (const std::string& remark : own) {
       auto entry = std::find_if(found.begin(), found.end(),
                                 [&](const auto& known) { return known.first == remark; });

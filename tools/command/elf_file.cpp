@@ -24,6 +24,19 @@ std::vector<GElf_Phdr> segments_of(Elf* elf) {
   return found;
 }
 
+template <class Visit>
+void each_symbol(Elf* elf, std::uint32_t table_type, Visit visit) {
+  for (Elf_Scn* section = nullptr; (section = elf_nextscn(elf, section)) != nullptr;) {
+    GElf_Shdr table;
+    if (gelf_getshdr(section, &table) == nullptr || table.sh_type != table_type) continue;
+    Elf_Data* symbols = elf_getdata(section, nullptr);
+    GElf_Sym symbol;
+    for (int i = 0; gelf_getsym(symbols, i, &symbol) != nullptr; ++i) {
+      if (const char* name = elf_strptr(elf, table.sh_link, symbol.st_name)) visit(symbol, name);
+    }
+  }
+}
+
 }  // namespace
 
 ElfFile::ElfFile(const std::filesystem::path& path)
@@ -73,17 +86,19 @@ std::optional<std::uint64_t> ElfFile::address_of(std::uint64_t offset) const {
 
 std::vector<ElfFile::Function> ElfFile::functions(std::uint32_t table_type) const {
   std::vector<Function> found;
-  for (Elf_Scn* section = nullptr; (section = elf_nextscn(elf_, section)) != nullptr;) {
-    GElf_Shdr table;
-    if (gelf_getshdr(section, &table) == nullptr || table.sh_type != table_type) continue;
-    Elf_Data* symbols = elf_getdata(section, nullptr);
-    GElf_Sym symbol;
-    for (int i = 0; gelf_getsym(symbols, i, &symbol) != nullptr; ++i) {
-      if (GELF_ST_TYPE(symbol.st_info) != STT_FUNC || symbol.st_shndx == SHN_UNDEF) continue;
-      const char* name = elf_strptr(elf_, table.sh_link, symbol.st_name);
-      if (name != nullptr) found.push_back({symbol.st_value, symbol.st_size, name});
-    }
-  }
+  each_symbol(elf_, table_type, [&](const GElf_Sym& symbol, const char* name) {
+    if (GELF_ST_TYPE(symbol.st_info) != STT_FUNC || symbol.st_shndx == SHN_UNDEF) return;
+    found.push_back({symbol.st_value, symbol.st_size, name});
+  });
+  return found;
+}
+
+std::vector<ElfFile::Symbol> ElfFile::dynamic_symbols(bool (*wanted)(const char* name)) const {
+  std::vector<Symbol> found;
+  each_symbol(elf_, SHT_DYNSYM, [&](const GElf_Sym& symbol, const char* name) {
+    if (!wanted(name)) return;
+    found.push_back({name, symbol.st_shndx != SHN_UNDEF, GELF_ST_BIND(symbol.st_info) == STB_WEAK});
+  });
   return found;
 }
 

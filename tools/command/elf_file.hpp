@@ -20,6 +20,12 @@ class ElfFile {
     std::string name;
   };
 
+  struct Symbol {
+    std::string name;
+    bool is_defined;
+    bool is_weak;
+  };
+
   explicit ElfFile(const std::filesystem::path& path);
   ElfFile(const ElfFile&) = delete;
   ElfFile& operator=(const ElfFile&) = delete;
@@ -39,6 +45,9 @@ class ElfFile {
 
   // The functions defined in the table SHT_DYNSYM or SHT_SYMTAB.
   [[nodiscard]] std::vector<Function> functions(std::uint32_t table_type) const;
+
+  // The dynamic symbols, imported or defined, whose names are `wanted`.
+  [[nodiscard]] std::vector<Symbol> dynamic_symbols(bool (*wanted)(const char* name)) const;
 
   // The bytes of the build ID, or "".
   [[nodiscard]] std::string build_id() const;

@@ -10,15 +10,19 @@
 #include <cstring>
 #include <system_error>
 
+#include "command/jemalloc_calls.hpp"
 #include "command/plain_text.hpp"
 #include "command/preload_obstacle.hpp"
 
 namespace lfalloc::command {
 
 bool prepare_preload(runner::Environment& environment, const std::filesystem::path& library,
-                     const Words& command) {
+                     const Words& command, JemallocApi jemalloc_api) {
   const std::string obstacle = preload_obstacle(command.front());
   if (obstacle.empty()) {
+    if (!jemalloc_calls_of(command, jemalloc_api).empty()) {
+      if (const auto add_on = add_on_for(library)) runner::add_preload(environment, *add_on);
+    }
     runner::add_preload(environment, library);
     return true;
   }

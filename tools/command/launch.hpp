@@ -9,9 +9,10 @@
 
 namespace lfalloc::command {
 
-// Adds the preload to `environment`. If it cannot take effect, says so instead and returns false.
+// Adds the preload to `environment`, with the add-on for jemalloc's calls if that is wanted. If it
+// cannot take effect, says so instead and returns false.
 bool prepare_preload(runner::Environment& environment, const std::filesystem::path& library,
-                     const Words& command);
+                     const Words& command, JemallocApi jemalloc_api);
 
 // Replaces this process. If that fails, says why and exits as a shell would.
 [[noreturn]] void become(const Words& command, const runner::Environment& environment);

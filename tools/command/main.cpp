@@ -28,6 +28,17 @@ CLI::Validator between(unsigned low, unsigned high) {
   return CLI::Range(low, high).description("");
 }
 
+CLI::Option* add_jemalloc_api(CLI::App& sub, JemallocApi& choice) {
+  const auto choose = [&choice](const std::string& word) {
+    if (word != "auto") choice = word == "on" ? JemallocApi::kOn : JemallocApi::kOff;
+  };
+  return sub
+      .add_option_function<std::string>("--jemalloc-api", choose,
+                                        "Serve mallocx and mallctl; auto if the program uses them")
+      ->check(CLI::IsMember({"auto", "on", "off"}))
+      ->option_text("auto|on|off");
+}
+
 CLI::App* add_run(CLI::App& app, RunOptions& options) {
   CLI::App* sub = app.add_subcommand("run", "Run a program on lfalloc");
   sub->add_flag("--stats{text}", options.stats,
@@ -42,6 +53,7 @@ CLI::App* add_run(CLI::App& app, RunOptions& options) {
   sub->add_option("--library", options.library, "Preload this build of lfalloc, by path or by name")
       ->type_name("FILE")
       ->excludes(hardened);
+  add_jemalloc_api(*sub, options.jemalloc_api);
   return sub;
 }
 
@@ -71,6 +83,7 @@ CLI::App* add_check(CLI::App& app, CheckOptions& options) {
                 "Guard the blocks of busy call sites too; much slower");
   sub->add_flag("--underflow", options.underflow,
                 "Put the guard page before each block, not after");
+  add_jemalloc_api(*sub, options.jemalloc_api);
   return sub;
 }
 
@@ -99,6 +112,7 @@ CLI::App* add_compare(CLI::App& app, CompareOptions& options) {
       ->type_name("SECONDS")
       ->check(between(1, kMost));
   sub->add_flag("--json", options.json, "Print JSON instead of the table");
+  add_jemalloc_api(*sub, options.jemalloc_api);
   return sub;
 }
 
@@ -119,6 +133,7 @@ CLI::App* add_profile(CLI::App& app, ProfileOptions& options) {
   sub->add_option("--signal", options.signal, "Also write the profile on this signal, as in USR2")
       ->type_name("SIGNAL")
       ->excludes(pid);
+  add_jemalloc_api(*sub, options.jemalloc_api)->excludes(pid);
   sub->add_option("--top", options.top, "Sites to show")
       ->type_name("N")
       ->check(between(1, 10'000))

@@ -6,44 +6,14 @@
 #include <sys/xattr.h>
 #include <unistd.h>
 
-#include <array>
-#include <cstdlib>
-#include <fstream>
-#include <sstream>
-
 #include "command/elf_file.hpp"
 #include "command/plain_text.hpp"
+#include "command/program_file.hpp"
 
 namespace lfalloc::command {
 namespace {
 
 namespace fs = std::filesystem;
-
-bool is_runnable(const fs::path& path) {
-  std::error_code error;
-  return fs::is_regular_file(path, error) && access(path.c_str(), X_OK) == 0;
-}
-
-fs::path search_path(const std::string& program) {
-  if (program.find('/') != std::string::npos) return program;
-  const char* variable = std::getenv("PATH");
-  std::istringstream folders(variable != nullptr ? variable : "/bin:/usr/bin");
-  for (std::string folder; std::getline(folders, folder, ':');) {
-    if (is_runnable(fs::path(folder) / program)) return fs::path(folder) / program;
-  }
-  return {};
-}
-
-// The program after "#!", or after "#!/usr/bin/env"; empty if the file is not a script.
-fs::path script_interpreter(const fs::path& path) {
-  std::array<char, 256> line{};
-  std::ifstream(path).getline(line.data(), line.size());
-  if (line[0] != '#' || line[1] != '!') return {};
-  std::string first;
-  std::string second;
-  std::istringstream(line.data() + 2) >> first >> second;
-  return fs::path(first).filename() == "env" ? search_path(second) : fs::path(first);
-}
 
 // The loader ignores preloads if the program starts with privileges that its caller lacks.
 std::string privilege_obstacle(const fs::path& path) {
@@ -79,18 +49,11 @@ std::string linkage_obstacle(const fs::path& path) {
 }  // namespace
 
 std::string preload_obstacle(const std::string& program) {
-  constexpr int kMostInterpreters = 5;  // as in the kernel
-  fs::path path = search_path(program);
-  for (int depth = 0; depth <= kMostInterpreters && is_runnable(path); ++depth) {
-    if (const fs::path interpreter = script_interpreter(path); !interpreter.empty()) {
-      path = interpreter;
-      continue;
-    }
-    std::string reason = privilege_obstacle(path);
-    if (reason.empty()) reason = linkage_obstacle(path);
-    return reason.empty() ? "" : for_terminal(path.string()) + ' ' + reason;
-  }
-  return "";
+  const fs::path path = find_program(program).binary;
+  if (path.empty()) return "";
+  std::string reason = privilege_obstacle(path);
+  if (reason.empty()) reason = linkage_obstacle(path);
+  return reason.empty() ? "" : for_terminal(path.string()) + ' ' + reason;
 }
 
 }  // namespace lfalloc::command

@@ -160,7 +160,8 @@ int profile(const ProfileOptions& options, const Words& command) {
   runner::Environment environment{{"LFALLOC_PROFILE", prefix}};
   if (!options.interval.empty()) environment["LFALLOC_PROFILE_INTERVAL"] = options.interval;
   if (!options.signal.empty()) environment["LFALLOC_PROFILE_SIGNAL"] = options.signal;
-  const bool preloaded = prepare_preload(environment, runner::lfalloc_library(), command);
+  const bool preloaded =
+      prepare_preload(environment, runner::lfalloc_library(), command, options.jemalloc_api);
 
   const Listing before = list_files(prefix);
   Descendants descendants;

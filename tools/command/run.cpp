@@ -19,7 +19,7 @@ int run(const RunOptions& options, const Words& command) {
   if (!options.stats.empty()) environment["LFALLOC_STATS"] = options.stats;
   if (options.verbose) environment["LFALLOC_VERBOSE"] = "1";
   if (options.guard) environment["LFALLOC_GUARD"] = "on";
-  prepare_preload(environment, chosen_library(options), command);
+  prepare_preload(environment, chosen_library(options), command, options.jemalloc_api);
   become(command, environment);
 }
 

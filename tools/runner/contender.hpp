@@ -11,9 +11,11 @@ namespace lfalloc::runner {
 
 struct Contender {
   std::string name{};
-  std::filesystem::path library{};  // the file whose malloc must be the one in use
-  Environment environment{};        // overrides the command's
-  bool preload = true;              // false for glibc, which is there already
+  std::filesystem::path library{};   // the file whose malloc must be the one in use
+  Environment environment{};         // overrides the command's
+  bool preload = true;               // false for glibc, which is there already
+  std::filesystem::path add_on{};    // preloaded after the library, unless empty
+  std::vector<std::string> notes{};  // the first of its result's
 };
 
 // The library that came with this program.

@@ -29,6 +29,7 @@ fs::path find_own_file(const std::string& name, const fs::path& installed_folder
 fs::path lfalloc_library() { return find_own_file("liblfalloc.so", "."); }
 fs::path hardened_library() { return find_own_file("liblfalloc_hardened.so", "."); }
 fs::path checked_library() { return find_own_file("liblfalloc_checked.so", "."); }
+fs::path jemalloc_add_on() { return find_own_file("liblfalloc_jemalloc.so.1", "."); }
 fs::path measure_program() { return find_own_file("lfalloc-measure", "lfalloc"); }
 fs::path probe_library() { return find_own_file("lfalloc-probe.so", "lfalloc"); }
 

@@ -11,6 +11,7 @@ namespace lfalloc::runner {
 std::filesystem::path lfalloc_library();
 std::filesystem::path hardened_library();
 std::filesystem::path checked_library();
+std::filesystem::path jemalloc_add_on();
 std::filesystem::path measure_program();
 std::filesystem::path probe_library();
 

@@ -11,6 +11,7 @@ namespace lfalloc::runner {
 
 Command under(const Contender& contender, Command command) {
   for (const auto& [name, value] : contender.environment) command.environment[name] = value;
+  if (!contender.add_on.empty()) add_preload(command.environment, contender.add_on);
   if (contender.preload) add_preload(command.environment, contender.library);
   return command;
 }

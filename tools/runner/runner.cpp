@@ -44,7 +44,9 @@ std::vector<Result> run_interleaved(const Command& command,
                                     const std::vector<Contender>& contenders, const Plan& plan) {
   std::vector<Result> results;
   results.reserve(contenders.size());
-  for (const Contender& contender : contenders) results.push_back({.contender = contender});
+  for (const Contender& contender : contenders) {
+    results.push_back({.contender = contender, .notes = contender.notes});
+  }
 
   for (const bool warming_up : {true, false}) {
     const unsigned rounds = warming_up ? std::max(plan.warmups, 1U) : plan.rounds;
