@@ -46,16 +46,17 @@ constinit thread_local bool t_is_attaching = false;
 }  // namespace
 
 [[gnu::noinline]] const api::BlockCalls& find_block_calls() {
-  const api::HeapCalls* heap =
-      &lfalloc_detail_add_on_calls != nullptr ? lfalloc_detail_add_on_calls() : nullptr;
-  // The program's malloc has called mallocx, and so becomes lfalloc.
-  if (t_is_attaching) return heap->blocks;
-  t_is_attaching = heap != nullptr;
-  const api::BlockCalls& calls =
-      heap != nullptr && heap->attach() ? heap->blocks : other_malloc::kCalls;
-  t_is_attaching = false;
-  g_block_calls.store(&calls, kRelaxed);
-  return calls;
+  const api::BlockCalls* calls = &other_malloc::kCalls;
+  if (&lfalloc_detail_add_on_calls != nullptr) {
+    const api::HeapCalls& heap = *lfalloc_detail_add_on_calls();
+    // The program's malloc has called mallocx, and so becomes lfalloc.
+    if (t_is_attaching) return heap.blocks;
+    t_is_attaching = true;
+    if (heap.attach()) calls = &heap.blocks;
+    t_is_attaching = false;
+  }
+  g_block_calls.store(calls, kRelaxed);
+  return *calls;
 }
 
 const api::HeapCalls* heap_calls() {

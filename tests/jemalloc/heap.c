@@ -51,6 +51,7 @@ static void learn_a_class_then_purge(void) {
   mallopt(M_TRIM_THRESHOLD, -1);
   for (size_t i = 0; i < COUNT(blocks); ++i) free(blocks[i]);
   compare_statistics();
+  for (int round = 0; round < 1000; ++round) free(malloc(size));
   bool has_cache = false;
   size_t length = sizeof has_cache;
   EXPECT(mallctl("thread.tcache.enabled", &has_cache, &length, NULL, 0) == 0);

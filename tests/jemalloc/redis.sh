@@ -6,8 +6,8 @@ scratch=$(mktemp -d)
 cd "$scratch"
 
 cli() { redis-cli -e -s redis.sock "$@"; }
-figure() { sed -n "s/^$1:\([0-9]*\).*/\1/p" info; }
-expect() { (($1)) || { echo "expected $1" && cat info && exit 1; }; }
+figure() { sed -n "s/^$1:\([0-9]*\).*/\1/p" figures; }
+expect() { (($1)) || { echo "expected $1" && cat figures && exit 1; }; }
 
 # Redis reads the allocator's figures on the timer that also moves this clock.
 clock() { cli info server | sed -n 's/^lru_clock:\([0-9]*\).*/\1/p'; }
@@ -16,7 +16,7 @@ read_figures() {
   local before
   before=$(clock)
   while [[ $(clock) == "$before" ]]; do sleep 0.1; done
-  cli info memory >info
+  cli info memory >figures
   used=$(figure used_memory) rss=$(figure used_memory_rss) allocated=$(figure allocator_allocated)
   active=$(figure allocator_active) resident=$(figure allocator_resident)
   echo "used $used, allocated $allocated, active $active, resident $resident, RSS $rss"

@@ -63,7 +63,8 @@ TEST_CASE("--jemalloc-api overrules the search, and the abort without it says wh
 
 TEST_CASE("compare says which allocators cannot serve jemalloc's calls") {
   std::vector<std::string> words{"compare", "-r1", "--only=lfalloc,jemalloc,glibc", kIndirectUser};
-  CHECK(contains(tool(words).out, "glibc: cannot serve jemalloc's mallctl, mallocx,"));
+  CHECK(
+      contains(tool(words).out, "glibc: cannot serve jemalloc's mallctl, mallctlbymib, mallocx,"));
   words.insert(words.begin() + 1, "--json");
   const std::string json = tool(words).out;
   CHECK(jq(json, "[.allocators[0, 1].failure]") == "[null,null]");
