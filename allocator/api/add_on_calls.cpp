@@ -108,6 +108,11 @@ lfalloc_stats take_census(HeapCalls::ClassSink sink) {
   return census.totals();
 }
 
+Glance glance() {
+  const pages::Totals units = pages::g_usage.totals();
+  return {units.used * pages::kUnitBytes, units.dirty * pages::kUnitBytes, os::milliseconds()};
+}
+
 void describe(int format, HeapCalls::TextSink sink, std::intptr_t context) {
   std::array<char, 256> buffer;
   inspect::Writer out(buffer, context, sink);
@@ -121,6 +126,7 @@ constexpr HeapCalls kCalls{
     .class_count = slabs::kClassesBySize.size(),
     .class_shape = class_shape,
     .take_census = take_census,
+    .glance = glance,
     .describe = describe,
     .page_size = os::page_size,
     .has_thread_caches = [] { return options().thread_cache.load(kRelaxed); },

@@ -31,6 +31,13 @@ struct ClassShape {
   std::size_t blocks_in_slab;
 };
 
+// What is known of the heap without a census.
+struct Glance {
+  std::size_t used_bytes;
+  std::size_t dirty_bytes;
+  std::uint64_t milliseconds;
+};
+
 // Classes are numbered from 0 by rising size. All are listed, so a number keeps its meaning.
 struct HeapCalls {
   static constexpr std::size_t kMostClasses = 256;
@@ -44,6 +51,7 @@ struct HeapCalls {
   std::size_t class_count;
   ClassShape (*class_shape)(std::size_t number);
   lfalloc_stats (*take_census)(ClassSink sink);
+  Glance (*glance)();
   // In an LFALLOC_STATS_* format.
   void (*describe)(int format, TextSink sink, std::intptr_t context);
   std::size_t (*page_size)();

@@ -30,7 +30,7 @@ inline int version(const Request& request) { return request.give_read_only(+kVer
 inline int epoch(const Request& request) {
   std::uint64_t ignored = 0;
   if (const int error = request.take(ignored)) return error;
-  if (request.new_value != nullptr) refresh_snapshot();
+  if (request.new_value != nullptr) advance_epoch();
   return request.give(snapshot().epoch.load(kRelaxed));
 }
 
@@ -57,6 +57,7 @@ template <auto Call>
 int action(const Request& request) {
   if (request.reads() || request.writes()) return EPERM;
   (heap_calls()->*Call)();
+  outdate_snapshot();
   return 0;
 }
 

@@ -14,7 +14,7 @@ struct Snapshot {
     Figure slabs;
   };
 
-  // The number of refreshes. Its release publishes the first figures.
+  // The number of refreshes asked for. Its release publishes the first figures.
   Atomic<std::uint64_t> epoch;
   // In bytes.
   Figure allocated;
@@ -29,8 +29,12 @@ struct Snapshot {
   std::array<Bin, api::HeapCalls::kMostClasses> bins;
 };
 
-// Both need heap_calls().
+// These need heap_calls().
 void refresh_snapshot();
+// The same, unless the heap is large and has hardly changed since a recent census.
+void advance_epoch();
+// The next epoch takes a census.
+void outdate_snapshot();
 const Snapshot& snapshot();
 
 inline constexpr char kVersion[] = LFALLOC_VERSION "-lfalloc";

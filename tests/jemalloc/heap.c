@@ -62,6 +62,19 @@ static void learn_a_class_then_purge(void) {
   EXPECT(totals().retained_bytes == 0);
 }
 
+// A large heap is not counted again for every epoch, but it is after a real change or a purge.
+static void follow_a_large_heap(void) {
+  for (size_t i = 0; i < 64; ++i) blocks[i] = calloc(64, MIB);
+  compare_statistics();
+  free(blocks[0]);
+  compare_statistics();
+  blocks[0] = malloc(100);
+  EXPECT(mallctl("arena.0.purge", NULL, NULL, NULL, 0) == 0);
+  compare_statistics();
+  for (size_t i = 0; i < 64; ++i) free(blocks[i]);
+  compare_statistics();
+}
+
 static void resize_in_place(void) {
   char* block = memset(mallocx(2 * MIB, 0), 1, 2 * MIB);
   const size_t live = totals().live_bytes;
@@ -138,6 +151,7 @@ int main(int argc, char** argv) {
     return 0;
   }
   resize_in_place();
+  follow_a_large_heap();
   learn_a_class_then_purge();
   refuse_what_is_not_known();
   call_from_threads_and_handlers();

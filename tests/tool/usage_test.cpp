@@ -46,7 +46,10 @@ TEST_CASE("every option in --help is in the man page and the manual") {
   const ChildResult page =
       run_program({"man", "--warnings", "-l", BUILD "/lfalloc.1"}, {"LC_ALL=C", "MANWIDTH=200"});
   CHECK(page.err.empty());
-  const std::string manual = read_file(SOURCE "/docs/command.md");
+  std::string manual;
+  for (const auto& page : std::filesystem::directory_iterator(SOURCE "/docs/using")) {
+    manual += read_file(page.path());
+  }
   size_t options = 0;
   for (const char* subcommand : {"run", "stats", "check", "compare", "profile", "report"}) {
     CHECK(contains(tool({"--help"}).out, subcommand));
