@@ -7,6 +7,10 @@ function(lfalloc_add_shared name)
   lfalloc_add_objects(${name}_objects ${ARGN})
   add_library(${name} SHARED $<TARGET_OBJECTS:${name}_objects>)
   target_include_directories(${name} INTERFACE ${public_headers})
+  # Stacks are walked by this index, which musl-gcc does not ask for.
+  if(LFALLOC_MUSL)
+    target_link_options(${name} PUBLIC LINKER:--eh-frame-hdr)
+  endif()
   # Lazy binding takes a lock and a lot of stack. Threads run our exit hook after a dlclose.
   target_link_options(${name} PRIVATE
     -nodefaultlibs LINKER:-z,now LINKER:-z,nodelete LINKER:-z,defs LINKER:--gc-sections
@@ -25,6 +29,9 @@ lfalloc_add_shared(lfalloc REPLACE_MALLOC)
 lfalloc_add_shared(lfalloc_hardened REPLACE_MALLOC HARDENED)
 lfalloc_add_shared(lfalloc_checked REPLACE_MALLOC CHECKED)
 lfalloc_add_shared(lfalloc_cxx)
+# musl's dlopen refuses initial-exec variables. Its dynamic model needs neither a lock nor malloc,
+# and the linker turns it into the fastest one in a program.
+set_target_properties(lfalloc_cxx_objects PROPERTIES LFALLOC_DYNAMIC_TLS "${LFALLOC_MUSL}")
 
 # lfalloc_add_static(<name> <object library>...): lib<name>.a, with a member for each object
 # library, and the target <name>_static. That links the archive by its path, since CMake would

@@ -7,3 +7,5 @@ if(NOT CMAKE_SYSTEM_NAME STREQUAL "Linux"
     "compare-and-swap. This target is ${CMAKE_SYSTEM_NAME} on ${CMAKE_SYSTEM_PROCESSOR} with "
     "${CMAKE_SIZEOF_VOID_P}-byte pointers.")
 endif()
+
+include(${CMAKE_CURRENT_LIST_DIR}/libc.cmake)

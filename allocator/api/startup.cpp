@@ -7,9 +7,11 @@
 #include "guards/guards.hpp"
 #include "heap/background_purger.hpp"
 #include "heap/thread_state.hpp"
+#include "inspect/loaded_objects.hpp"
 #include "inspect/reports.hpp"
 #include "pages/reserve.hpp"
 #include "pages/unmap.hpp"
+#include "platform/libc.hpp"
 #include "platform/options.hpp"
 
 namespace lfalloc {
@@ -33,12 +35,13 @@ bool is_displaced() {
   return version_in_force() != api::kVersion && !heap::is_process_malloc();
 }
 
-// glibc passes a constructor the arguments of main.
 [[gnu::constructor(101)]] void start_up(int /*argc*/, char** /*argv*/, char** environment) {
   if (is_displaced()) return;
   const int saved = errno;
   load_options_from_environ();
-  load_options(environment);
+  // environ is null before libc has set it, and after clearenv.
+  char* no_variables = nullptr;
+  load_options(libc::kPassesArgumentsToConstructors ? environment : &no_variables);
   const Options& settings = options();
   if (settings.thread_cache.load(kRelaxed)) heap::prepare_thread_exit_key();
   if (const std::size_t bytes = settings.retain.load(kRelaxed); bytes != kAutomatic) {
@@ -47,6 +50,10 @@ bool is_displaced() {
   if (const std::size_t bytes = settings.reserve.load(kRelaxed)) set_up_reserve(bytes);
   if (settings.background_purge.load(kRelaxed) && !heap::start_background_purger()) {
     (Message() << "LFALLOC_BACKGROUND_PURGE: cannot start the thread; going on without").print();
+  }
+  if (settings.profile.load(kRelaxed) != nullptr ||
+      settings.guard.load(kRelaxed) != Guarding::kOff) {
+    inspect::note_loaded_objects();
   }
   inspect::prepare_reports();
   guards::prepare();

@@ -8,6 +8,7 @@
 #include "guards/report.hpp"
 #include "inspect/kernel.hpp"
 #include "inspect/stack_walk.hpp"
+#include "platform/libc.hpp"
 
 namespace lfalloc::guards {
 namespace {
@@ -127,7 +128,12 @@ bool is_ours(const Action& action) {
 // libc's.
 constexpr unsigned long kHasRestorer = 0x0400'0000;
 [[gnu::naked]] void return_from_signal() {
+#if LFALLOC_MUSL
+  // The kernel finds its frame by the stack pointer, which musl's syscall() moves.
+  asm("movl %0, %%eax\n\tsyscall" : : "i"(SYS_rt_sigreturn));
+#else
   asm("movl %0, %%edi\n\tjmp *syscall@GOTPCREL(%%rip)" : : "i"(SYS_rt_sigreturn));
+#endif
 }
 #endif
 

@@ -5,8 +5,8 @@
 #include <climits>
 #include <cstdlib>
 
+#include "inspect/loaded_objects.hpp"
 #include "inspect/stack_walk.hpp"
-#include "inspect/unwind_table.hpp"
 #include "inspect/writer.hpp"
 #include "pages/mapping.hpp"
 #include "platform/message.hpp"
@@ -50,7 +50,7 @@ void describe_path(Writer& out, std::string_view path) {
 // The file, and the address in it as linked, which is what addr2line takes.
 void describe_frame(Writer& out, std::uintptr_t instruction, std::span<char> spare) {
   const inspect::LoadedObject object = inspect::object_at(instruction);
-  if (object.table == nullptr) return static_cast<void>(out << Hexadecimal{instruction});
+  if (!object.found) return static_cast<void>(out << Hexadecimal{instruction});
   const std::string_view name = object.name;
   long length = 0;
   if (name.empty()) {

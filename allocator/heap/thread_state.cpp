@@ -5,16 +5,11 @@
 #include "cache/records.hpp"
 #include "heap/observer.hpp"
 #include "heap/upkeep.hpp"
+#include "platform/libc.hpp"
 #include "platform/options.hpp"
 
 namespace lfalloc::heap {
 namespace {
-
-// glibc keeps the values of later keys in blocks that pthread_setspecific gets from calloc. That
-// may be a malloc with locks, and even ours cannot tell whether it was called to make or to free
-// that very block. So such a key is not used, and caches are found again by their owners'
-// addresses.
-constexpr std::size_t kKeysWithoutAllocation = 32;
 
 // 0 before the first try, and then 1 + the key.
 constexpr std::size_t kNoKey = SIZE_MAX;
@@ -32,16 +27,28 @@ void detach_cache(void* /*unused*/) {
   purge_if_due();
 }
 
-// pthread_key_create takes no lock. Racers each make a key, and the losers delete theirs.
-std::size_t exit_key_number() {
+// Racers each make a key, and the losers delete theirs.
+//
+// A key that pthread_setspecific would allocate for is not used. That may call a malloc with locks,
+// and even ours cannot tell whether it was called to make or to free that very block. Caches are
+// then found again by their owners' addresses.
+std::size_t make_exit_key() {
   std::size_t number = g_exit_key.load(kAcquire);
   if (number != 0) return number;
   pthread_key_t key{};
   const bool made = pthread_key_create(&key, detach_cache) == 0;
-  const std::size_t own = made && key < kKeysWithoutAllocation ? std::size_t{key} + 1 : kNoKey;
+  const std::size_t own =
+      made && key < libc::kKeysWithoutAllocation ? std::size_t{key} + 1 : kNoKey;
   const bool won = g_exit_key.compare_exchange_strong(number, own, kSeqCst);
   if (made && (!won || own == kNoKey)) pthread_key_delete(key);
   return won ? own : number;
+}
+
+// Where making a key may wait, only start-up does it.
+std::size_t exit_key_number() {
+  if constexpr (libc::kCreatesKeysWithoutLock) return make_exit_key();
+  const std::size_t number = g_exit_key.load(kAcquire);
+  return number != 0 ? number : kNoKey;
 }
 
 // At the first call rather than with the cache, which may be earned only after the destructors ran.
@@ -54,6 +61,8 @@ void watch_for_exit() {
 void attach_cache() {
   // A handler that interrupted the count may have been here already.
   if (t_thread.asked_for_cache.exchange(true, kSeqCst)) return;
+  // The thread's first call may have come before start-up.
+  if constexpr (!libc::kCreatesKeysWithoutLock) watch_for_exit();
   cache::CacheRecord* record = cache::acquire_record(&t_thread, exit_key_number() != kNoKey);
   if (record == nullptr) return;
   record->cache.open();
@@ -71,7 +80,10 @@ void choose_allocation_path() {
   cache::open_gate();
 }
 
-void prepare_thread_exit_key() { exit_key_number(); }
+void prepare_thread_exit_key() {
+  make_exit_key();
+  if constexpr (!libc::kCreatesKeysWithoutLock) watch_for_exit();
+}
 
 [[gnu::noinline]] bool count_early_call() {
   const Options& settings = options();

@@ -6,6 +6,8 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "platform/libc.hpp"
+
 // The note's contents are 8 bytes: the distance from themselves to the anchor.
 #define LFALLOC_NOTE_NAME "lfalloc"
 #define LFALLOC_NOTE_TYPE 1
@@ -20,7 +22,7 @@ struct AnchorHead {
   std::uint64_t layout;
   std::array<char, 16> version;
   // The malloc that the linker has chosen, and this copy's, which is null if it has none.
-  void* (*process_malloc)(std::size_t) noexcept;
+  void* (*process_malloc)(std::size_t)LFALLOC_LIBC_NOEXCEPT;
   void* (*own_malloc)(std::size_t) noexcept;
 };
 

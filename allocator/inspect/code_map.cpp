@@ -5,7 +5,7 @@
 #include <climits>
 
 #include "inspect/kernel.hpp"
-#include "inspect/unwind_table.hpp"
+#include "inspect/loaded_objects.hpp"
 #include "pages/mapping.hpp"
 
 namespace lfalloc::inspect {
@@ -50,7 +50,7 @@ void CodeMap::add_line(std::string_view line, SamplesHeader& header) {
 [[gnu::noinline]] void CodeMap::cover(std::span<const std::uintptr_t> stack,
                                       SamplesHeader& header) {
   const auto is_missing = [this](std::uintptr_t address) {
-    return !has(address - 1) && object_at(address - 1).table != nullptr;
+    return !has(address - 1) && object_at(address - 1).found;
   };
   // The first line of all names the program.
   const std::size_t count = count_.load(kRelaxed);

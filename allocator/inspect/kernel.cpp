@@ -5,6 +5,7 @@
 #include <ctime>
 
 #include "platform/bits.hpp"
+#include "platform/libc.hpp"
 #include "platform/os.hpp"
 
 namespace lfalloc::inspect {
@@ -51,9 +52,11 @@ bool is_readable(std::uintptr_t address) {
                                      sizeof(Bits)) == -EINVAL;
 }
 
-// strerror may allocate and take locks to translate its answer.
+// glibc's strerror may allocate and take locks to translate its answer.
 const char* describe_error([[maybe_unused]] int error) {
-#if __GLIBC_PREREQ(2, 32)
+#if LFALLOC_MUSL
+  if (const char* description = std::strerror(error)) return description;
+#elif __GLIBC__ > 2 || __GLIBC_MINOR__ >= 32
   if (const char* description = strerrordesc_np(error)) return description;
 #endif
   return "system error";

@@ -14,6 +14,7 @@
 #include "inspect/samples_file.hpp"
 #include "inspect/sites.hpp"
 #include "pages/usage.hpp"
+#include "platform/libc.hpp"
 #include "platform/options.hpp"
 
 namespace lfalloc::inspect {
@@ -82,7 +83,10 @@ void finish_profile(void* /*unused*/) {
 void write_profile_at_exit() {
   g_weight_when_written = live_weight();
   if (write_profile(nullptr) != 0) return;
-  if (abi::__cxa_atexit(finish_profile, nullptr, nullptr) != 0) finish_profile(nullptr);
+  if (!libc::kDestructorMayAddExitHandler ||
+      abi::__cxa_atexit(finish_profile, nullptr, nullptr) != 0) {
+    finish_profile(nullptr);
+  }
 }
 
 // A destructor, because atexit takes a lock and may allocate. A copy of lfalloc that was never used

@@ -9,7 +9,7 @@
 #include "inspect/frame_rule.hpp"
 #include "inspect/kernel.hpp"
 #include "inspect/lazy_mapping.hpp"
-#include "inspect/unwind_table.hpp"
+#include "inspect/loaded_objects.hpp"
 
 namespace lfalloc::inspect {
 namespace {

@@ -1,8 +1,5 @@
 #include "inspect/unwind_table.hpp"
 
-#include <dlfcn.h>
-#include <link.h>
-
 #include <algorithm>
 
 #include "inspect/dwarf_reader.hpp"
@@ -66,41 +63,6 @@ std::optional<std::uint8_t> read_common_entry(DwarfReader reader, UnwindEntry& e
 }
 
 }  // namespace
-
-#ifdef DLFO_EH_SEGMENT_TYPE
-
-// Unlike every older way to ask the loader, this takes no lock and is async-signal-safe.
-LoadedObject object_at(std::uintptr_t address) {
-  dl_find_object object;
-  if (_dl_find_object(reinterpret_cast<void*>(address), &object) != 0) return {};
-  return {object.dlfo_eh_frame, object.dlfo_link_map->l_name, object.dlfo_link_map->l_addr};
-}
-
-#else  // Before glibc 2.35 there is only dl_iterate_phdr, which takes the loader's lock.
-
-LoadedObject object_at(std::uintptr_t address) {
-  struct Search {
-    std::uintptr_t address;
-    LoadedObject found;
-  } search{address, {}};
-  const auto visit = [](dl_phdr_info* object, std::size_t, void* data) -> int {
-    auto& [wanted, found] = *static_cast<Search*>(data);
-    const void* table = nullptr;
-    bool holds = false;
-    for (std::size_t i = 0; i < object->dlpi_phnum; ++i) {
-      const auto& segment = object->dlpi_phdr[i];
-      const std::uintptr_t start = object->dlpi_addr + segment.p_vaddr;
-      if (segment.p_type == PT_GNU_EH_FRAME) table = reinterpret_cast<const void*>(start);
-      holds |= segment.p_type == PT_LOAD && wanted - start < segment.p_memsz;
-    }
-    if (holds) found = {table, object->dlpi_name, object->dlpi_addr};
-    return holds;
-  };
-  dl_iterate_phdr(visit, &search);
-  return search.found;
-}
-
-#endif
 
 std::optional<UnwindEntry> find_unwind_entry(const void* table, std::uintptr_t address) {
   const IndexRow* row = last_row_at_or_before(table, address);

@@ -7,15 +7,6 @@
 
 namespace lfalloc::inspect {
 
-struct LoadedObject {
-  const void* table = nullptr;  // its .eh_frame_hdr, if it has one
-  const char* name = "";
-  std::uintptr_t bias = 0;  // how far it lies from its addresses as linked
-};
-
-// The program or library that holds `address`. Any address is safe.
-LoadedObject object_at(std::uintptr_t address);
-
 struct Instructions {
   const std::uint8_t* begin;
   const std::uint8_t* end;

@@ -5,6 +5,8 @@
 #include <initializer_list>
 #include <utility>
 
+#include "platform/libc.hpp"
+
 namespace lfalloc {
 namespace {
 
@@ -106,8 +108,7 @@ bool is_bare_number(std::string_view text) {
 }
 
 std::optional<int> parse_signal(std::string_view text) {
-  // glibc keeps the kernel's first two real-time signals for itself.
-  constexpr std::size_t kFirstRealTime = 34;
+  constexpr std::size_t kFirstRealTime = libc::kFirstRealTimeSignal;
   static constexpr std::pair<std::string_view, int> kSignals[] = {
       {"hup", SIGHUP},   {"int", SIGINT},   {"quit", SIGQUIT},   {"usr1", SIGUSR1},
       {"usr2", SIGUSR2}, {"alrm", SIGALRM}, {"term", SIGTERM},   {"cont", SIGCONT},

@@ -1,4 +1,4 @@
-// The names by which a program and glibc itself call malloc.
+// The names by which a program and libc itself call malloc.
 //
 // A program, another library or valgrind may replace malloc, realloc and free alone, so what is
 // derived from those calls them by name. The aligned calls do not, just as in glibc: a replacement
@@ -11,6 +11,7 @@
 
 #include "api/c_calls.hpp"
 #include "api/replace/own_functions.hpp"
+#include "platform/libc.hpp"
 #include "platform/os.hpp"
 
 namespace api = lfalloc::api;
@@ -19,25 +20,29 @@ namespace heap = lfalloc::heap;
 // NOLINTBEGIN(bugprone-reserved-identifier,readability-identifier-naming,readability-inconsistent-declaration-parameter-name)
 extern "C" {
 
-LFALLOC_API void* malloc(size_t size) noexcept { return heap::allocate(size); }
+LFALLOC_API void* malloc(size_t size) LFALLOC_LIBC_NOEXCEPT { return heap::allocate(size); }
 
-LFALLOC_API void free(void* block) noexcept { heap::deallocate(block); }
+LFALLOC_API void free(void* block) LFALLOC_LIBC_NOEXCEPT { heap::deallocate(block); }
 
-LFALLOC_API void* calloc(size_t count, size_t size) noexcept { return api::calloc(count, size); }
+LFALLOC_API void* calloc(size_t count, size_t size) LFALLOC_LIBC_NOEXCEPT {
+  return api::calloc(count, size);
+}
 
-LFALLOC_API void* realloc(void* block, size_t size) noexcept { return api::realloc(block, size); }
+LFALLOC_API void* realloc(void* block, size_t size) LFALLOC_LIBC_NOEXCEPT {
+  return api::realloc(block, size);
+}
 
-LFALLOC_API void* reallocarray(void* block, size_t count, size_t size) noexcept {
+LFALLOC_API void* reallocarray(void* block, size_t count, size_t size) LFALLOC_LIBC_NOEXCEPT {
   size_t bytes = 0;
   if (__builtin_mul_overflow(count, size, &bytes)) return heap::out_of_memory();
   return api::opaque(realloc)(block, bytes);
 }
 
-LFALLOC_API void* memalign(size_t alignment, size_t size) noexcept {
+LFALLOC_API void* memalign(size_t alignment, size_t size) LFALLOC_LIBC_NOEXCEPT {
   return api::memalign(alignment, size);
 }
 
-LFALLOC_API int posix_memalign(void** result, size_t alignment, size_t size) noexcept {
+LFALLOC_API int posix_memalign(void** result, size_t alignment, size_t size) LFALLOC_LIBC_NOEXCEPT {
   if (alignment < sizeof(void*) || (alignment & (alignment - 1)) != 0) return EINVAL;
   void* block = heap::allocate_aligned(size, alignment);
   if (block == nullptr) return ENOMEM;
@@ -46,12 +51,12 @@ LFALLOC_API int posix_memalign(void** result, size_t alignment, size_t size) noe
 }
 
 // A page-aligned block is a whole number of pages long, which is all that pvalloc adds.
-LFALLOC_API void* valloc(size_t size) noexcept {
+LFALLOC_API void* valloc(size_t size) LFALLOC_LIBC_NOEXCEPT {
   return heap::allocate_aligned(size, lfalloc::os::page_size());
 }
 
 // A malloc that has replaced ours may lack this call, and nothing is known about its blocks.
-LFALLOC_API size_t malloc_usable_size(void* block) noexcept {
+LFALLOC_API size_t malloc_usable_size(void* block) LFALLOC_LIBC_NOEXCEPT {
   if (api::opaque(malloc) != lfalloc_own_malloc && !heap::owns(block)) return 0;
   return heap::usable_size(block);
 }
@@ -69,7 +74,8 @@ LFALLOC_API int malloc_trim(size_t /*pad*/) noexcept { return heap::trim() != 0 
 
 // The other settings describe glibc's arenas. They are accepted, as glibc accepts unknown ones.
 LFALLOC_API int mallopt(int parameter, int value) noexcept {
-  if (parameter == M_TRIM_THRESHOLD) {
+  constexpr int kTrimThreshold = -1;  // M_TRIM_THRESHOLD, which musl lacks
+  if (parameter == kTrimThreshold) {
     heap::set_trim_threshold(value < 0 ? SIZE_MAX : static_cast<size_t>(value));
   }
   return 1;
@@ -83,6 +89,8 @@ LFALLOC_API int mallopt(int parameter, int value) noexcept {
 
 LFALLOC_ALIAS(aligned_alloc, memalign);
 LFALLOC_ALIAS(pvalloc, valloc);
+// musl has these names for a heap of its own, which serves its internal needs beside ours.
+#if !LFALLOC_MUSL
 LFALLOC_ALIAS(__libc_malloc, malloc);
 LFALLOC_ALIAS(__libc_free, free);
 LFALLOC_ALIAS(__libc_calloc, calloc);
@@ -92,6 +100,7 @@ LFALLOC_ALIAS(__libc_memalign, memalign);
 LFALLOC_ALIAS(__libc_valloc, valloc);
 LFALLOC_ALIAS(__libc_pvalloc, valloc);
 LFALLOC_ALIAS(__libc_mallopt, mallopt);
+#endif
 
 [[gnu::alias("malloc")]] void* lfalloc_own_malloc(size_t) noexcept;
 [[gnu::alias("free")]] void lfalloc_own_free(void*) noexcept;

@@ -1,7 +1,6 @@
 // Some lookups reach libc without passing lfalloc: those of a plugin opened with RTLD_DEEPBIND, and
-// dlsym on libc's handle. They would bring glibc's malloc into a process whose blocks are ours.
+// dlsym on libc's handle. They would bring libc's malloc into a process whose blocks are ours.
 // So the allocator's entries in libc's symbol table, in memory, are pointed at our functions.
-#include <gnu/lib-names.h>
 #include <sys/mman.h>
 
 #include <algorithm>
@@ -76,13 +75,19 @@ void redirect_symbols(const link_map& libc_map, const LoadedObject& own) {
   protect(start, end - start, protection);
 }
 
+// musl's libc is the loader too, and each distribution names it differently.
+bool is_libc(const link_map& map) {
+  if constexpr (libc::kIsMusl) return map.l_addr == libc::loader_state()->r_ldbase;
+  return LoadedObject(map).has_soname("libc.so.6");
+}
+
 // Only a copy of lfalloc that comes ahead of libc stands in for it. One that dlopen brings does
 // not.
 void redirect_libc() {
   const link_map* own = nullptr;
   for (const link_map* map = first_loaded(); map != nullptr; map = map->l_next) {
     if (holds_this_code(*map)) own = map;
-    if (!LoadedObject(*map).has_soname(LIBC_SO)) continue;
+    if (!is_libc(*map)) continue;
     if (own != nullptr && process_uses_loader()) redirect_symbols(*map, LoadedObject(*own));
     return;
   }

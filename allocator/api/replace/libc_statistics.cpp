@@ -9,6 +9,18 @@
 #include <cstdio>
 
 #include "inspect/census_text.hpp"
+#include "platform/libc.hpp"
+
+// musl has neither these calls nor their types.
+#if LFALLOC_MUSL
+struct mallinfo {
+  int arena, ordblks, smblks, hblks, hblkhd, usmblks, fsmblks, uordblks, fordblks, keepcost;
+};
+struct mallinfo2 {
+  size_t arena, ordblks, smblks, hblks, hblkhd, usmblks, fsmblks, uordblks, fordblks, keepcost;
+};
+#pragma GCC diagnostic ignored "-Wshadow"
+#endif
 
 namespace {
 
@@ -43,7 +55,7 @@ int send_to_stream(std::intptr_t stream, std::string_view text) {
 // NOLINTBEGIN(bugprone-reserved-identifier,readability-identifier-naming)
 extern "C" {
 
-#if __GLIBC_PREREQ(2, 33)
+#if LFALLOC_MUSL || __GLIBC__ > 2 || __GLIBC_MINOR__ >= 33
 LFALLOC_API struct mallinfo2 mallinfo2() noexcept {
   return describe_as_mallinfo<struct mallinfo2>(SIZE_MAX);
 }
@@ -53,9 +65,11 @@ LFALLOC_API struct mallinfo mallinfo() noexcept {
   return describe_as_mallinfo<struct mallinfo>(INT_MAX);
 }
 
+#if !LFALLOC_MUSL
 LFALLOC_API struct mallinfo __libc_mallinfo() noexcept {
   return describe_as_mallinfo<struct mallinfo>(INT_MAX);
 }
+#endif
 
 // glibc's makes no system call but write, and a program's seccomp filter may count on that.
 LFALLOC_API void malloc_stats() noexcept {

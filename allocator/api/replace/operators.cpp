@@ -19,11 +19,19 @@ using std::nothrow_t;
 using std::size_t;
 
 // Whether malloc, free and plain delete are all ours, so that an operator may go straight to the
-// heap. Written at relocation, before any thread can read it.
+// heap. Written once, at load time. False is always safe.
 constinit bool g_may_use_heap = false;
 // A replacement that lacks aligned_alloc could not free what ours hands out. The aligned forms then
 // stay with the heap.
-constinit bool g_aligned_forms_use_heap = false;
+enum class AlignedForms : unsigned char { kUnknown, kUseHeap, kUseReplacement };
+constinit AlignedForms g_aligned_forms = AlignedForms::kUnknown;
+
+AlignedForms find_aligned_forms();
+
+bool aligned_forms_use_heap() {
+  const bool is_early = lfalloc::libc::kIsMusl && g_aligned_forms == AlignedForms::kUnknown;
+  return (is_early ? find_aligned_forms() : g_aligned_forms) == AlignedForms::kUseHeap;
+}
 
 // A strong reference would bring the static library's malloc into a program that has its own.
 [[gnu::weakref("aligned_alloc")]] static void* linked_aligned_alloc(size_t, size_t) noexcept;
@@ -35,7 +43,7 @@ void* try_new(size_t size) {
 
 void* try_new(size_t size, align_val_t alignment) {
   const auto step = static_cast<size_t>(alignment);
-  if (g_aligned_forms_use_heap) return api::memalign(step, size);
+  if (aligned_forms_use_heap()) return api::memalign(step, size);
   // Other allocators may insist on an alignment of at least a pointer, and on a multiple of it.
   const size_t strict_step = std::max(step, sizeof(void*));
   const size_t bytes = lfalloc::round_up(std::max<size_t>(size, 1), strict_step);
@@ -43,7 +51,7 @@ void* try_new(size_t size, align_val_t alignment) {
 }
 
 [[gnu::noinline]] void free_aligned_block(void* block) {
-  if (g_aligned_forms_use_heap && heap::owns(block)) return heap::deallocate(block);
+  if (aligned_forms_use_heap() && heap::owns(block)) return heap::deallocate(block);
   api::opaque(std::free)(block);
 }
 
@@ -109,13 +117,21 @@ bool leads_to(const char* name, Function* in_force, Function* own) {
   return false;
 }
 
+bool may_use_heap() {
+  return leads_to<void*(size_t)>("malloc", std::malloc, lfalloc_own_malloc) &&
+         leads_to<void(void*)>("free", std::free, lfalloc_own_free) &&
+         leads_to<void(void*)>("_ZdlPv", operator delete, lfalloc_own_delete);
+}
+
+AlignedForms find_aligned_forms() {
+  const bool use_heap = may_use_heap() || api::opaque(lfalloc_own_aligned_alloc) == nullptr ||
+                        leads_to("aligned_alloc", linked_aligned_alloc, lfalloc_own_aligned_alloc);
+  return use_heap ? AlignedForms::kUseHeap : AlignedForms::kUseReplacement;
+}
+
 void find_replacements() {
-  g_may_use_heap = leads_to("malloc", std::malloc, lfalloc_own_malloc) &&
-                   leads_to("free", std::free, lfalloc_own_free) &&
-                   leads_to<void(void*) noexcept>("_ZdlPv", operator delete, lfalloc_own_delete);
-  g_aligned_forms_use_heap =
-      g_may_use_heap || api::opaque(lfalloc_own_aligned_alloc) == nullptr ||
-      leads_to("aligned_alloc", linked_aligned_alloc, lfalloc_own_aligned_alloc);
+  g_may_use_heap = may_use_heap();
+  g_aligned_forms = find_aligned_forms();
 }
 
 bool is_own(api::NewForm form, size_t /*size*/) {

@@ -7,6 +7,7 @@
 #include <cerrno>
 
 #include "platform/base.hpp"
+#include "platform/libc.hpp"
 
 // The linker's name for the header of the program or library that it is making.
 [[gnu::visibility("hidden")]] extern const ElfW(Ehdr) g_own_elf_header asm("__ehdr_start");
@@ -15,6 +16,7 @@ namespace lfalloc::api {
 namespace {
 
 [[gnu::constructor(101)]] void stay_loaded() {
+  if constexpr (!libc::kUnloadsLibraries) return;
   if (address_of(&g_own_elf_header) + g_own_elf_header.e_phoff == getauxval(AT_PHDR)) return;
   const int saved = errno;
   // Naming dlopen would earn every fully static program a warning from the linker.

@@ -77,7 +77,7 @@ void stopped_trial(std::minstd_rand& random) {
 // _Fork runs no atfork handler, so the child gets the heap as the other thread left it.
 void fork_trial(std::minstd_rand& random) {
   start_busy_thread(random);
-#if __GLIBC_PREREQ(2, 34)
+#if !defined(__GLIBC__) || __GLIBC__ > 2 || __GLIBC_MINOR__ >= 34
   const pid_t child = _Fork();
 #else
   const auto child = static_cast<pid_t>(syscall(SYS_clone, SIGCHLD, 0, 0, 0, 0));
