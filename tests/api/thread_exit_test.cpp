@@ -160,7 +160,8 @@ void exit_while_threads_allocate() {
   }
   // exit flushes streams last of all, after every library's destructors.
   cookie_io_functions_t functions{};
-  functions.write = [](void*, const char* text, size_t size) {
+  functions.write = [](void*, const char* text, size_t size) -> ssize_t {
+    if (size == 0) return 0;  // as musl asks after each flush
     for (const int seen = bursts; bursts < seen + 20;) std::this_thread::yield();
     EXPECT(has_pattern(survivor, 5000, 7));
     free(survivor);

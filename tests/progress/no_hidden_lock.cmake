@@ -1,4 +1,5 @@
-# cmake -DNM=... -DOBJDUMP=... -DLIBRARY=... -DHAS_DL_FIND_OBJECT=... -P no_hidden_lock.cmake
+# cmake -DNM=... -DOBJDUMP=... -DLIBRARY=... -DHAS_DL_FIND_OBJECT=... [-DMUSL=ON]
+#       -P no_hidden_lock.cmake
 #
 # A lock can only get into the library through an import or a system call of its own. Each name
 # below is here with the reason why it cannot make an allocation wait.
@@ -46,6 +47,13 @@ if(NOT HAS_DL_FIND_OBJECT OR NOT LIBRARY MATCHES "lfalloc_cxx[^/]*$")
   list(APPEND allowed dl_iterate_phdr)
 endif()
 
+# On musl, keys are made only at load, and dl_iterate_phdr is stopped before it locks. strerror
+# takes no lock there, and the last name is musl's _r_debug.
+if(MUSL)
+  list(REMOVE_ITEM allowed __cxa_atexit)
+  list(APPEND allowed __tls_get_addr _environ ___environ strerror _dl_debug_addr)
+endif()
+
 function(output_of variable)
   execute_process(COMMAND ${ARGN} ${LIBRARY} OUTPUT_VARIABLE text COMMAND_ERROR_IS_FATAL ANY)
   set(${variable} "${text}" PARENT_SCOPE)
@@ -71,6 +79,10 @@ if(NOT code MATCHES "lock[^\n]*\n?[^\n]*cmpxchg16b|\tstlxp|\tcaspal")
   message(SEND_ERROR "there is no inline 16-byte compare-and-swap")
 endif()
 expect_inline_atomics("${code}")
+# The return from a signal handler cannot go through musl's syscall().
+if(MUSL)
+  string(REGEX REPLACE "\\$0xf,%eax\n[^\n]*\tsyscall" "" code "${code}")
+endif()
 if(code MATCHES "\t(syscall|svc)[ \t\n]")
   message(SEND_ERROR "a system call bypasses platform/os.cpp")
 endif()

@@ -10,6 +10,11 @@
 
 #include "support/expect.hpp"
 
+// musl has the documented name, and glibc only its own.
+#ifndef sigev_notify_thread_id
+#define sigev_notify_thread_id _sigev_un._tid  // NOLINT(readability-identifier-naming)
+#endif
+
 namespace lfalloc::testing {
 
 // Acts on the constructing thread until it is destroyed.
@@ -20,7 +25,7 @@ class FrequentPreemption {
     sigevent event{};
     event.sigev_notify = SIGEV_THREAD_ID;
     event.sigev_signo = SIGUSR2;
-    event._sigev_un._tid = gettid();
+    event.sigev_notify_thread_id = gettid();
     EXPECT(timer_create(CLOCK_MONOTONIC, &event, &timer_) == 0);
     arm();
   }
