@@ -17,6 +17,15 @@ elseif(NOT LFALLOC_MUSL)
   return()
 endif()
 
+if(LFALLOC_BUILD_TESTS OR LFALLOC_BUILD_BENCH)
+  message(FATAL_ERROR
+    "The tests and benchmarks need glibc. Those for musl are in tests/musl and bench/musl.")
+endif()
+if(LFALLOC_BUILD_TOOL)
+  message(STATUS "Skipping the lfalloc command: it needs glibc")
+  set(LFALLOC_BUILD_TOOL OFF)
+endif()
+
 check_cxx_source_compiles("#include <cstddef>\nint main() {}" LFALLOC_HAS_CXX_HEADERS)
 if(LFALLOC_HAS_CXX_HEADERS)
   return()
@@ -33,14 +42,3 @@ if(NOT folders)
 endif()
 set(LFALLOC_BORROWED_CXX_HEADERS ${CMAKE_CURRENT_LIST_DIR}/musl-gcc ${folders} CACHE INTERNAL "")
 include_directories(SYSTEM ${LFALLOC_BORROWED_CXX_HEADERS})
-
-# The libraries need no C++ runtime, but everything else does.
-if(LFALLOC_BUILD_TESTS OR LFALLOC_BUILD_BENCH)
-  message(FATAL_ERROR
-    "${CMAKE_CXX_COMPILER} has no C++ runtime for the tests and benchmarks. Those for musl are "
-    "part of a build with the system's compiler: see tests/musl and bench/musl.")
-endif()
-if(LFALLOC_BUILD_TOOL)
-  message(STATUS "Skipping the lfalloc command: ${CMAKE_CXX_COMPILER} has no C++ runtime")
-  set(LFALLOC_BUILD_TOOL OFF)
-endif()

@@ -1,5 +1,5 @@
 # The build for musl. project/ is built with musl-gcc, as a test, so that no other waits for it.
-if(LFALLOC_SANITIZE OR CMAKE_CROSSCOMPILING OR LFALLOC_MUSL)
+if(LFALLOC_SANITIZE OR CMAKE_CROSSCOMPILING)
   return()
 endif()
 
