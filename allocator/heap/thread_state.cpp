@@ -32,7 +32,7 @@ void detach_cache(void* /*unused*/) {
 // A key that pthread_setspecific would allocate for is not used. That may call a malloc with locks,
 // and even ours cannot tell whether it was called to make or to free that very block. Caches are
 // then found again by their owners' addresses.
-std::size_t make_exit_key() {
+std::size_t exit_key_number() {
   std::size_t number = g_exit_key.load(kAcquire);
   if (number != 0) return number;
   pthread_key_t key{};
@@ -45,15 +45,15 @@ std::size_t make_exit_key() {
 }
 
 // Where making a key may wait, only start-up does it.
-std::size_t exit_key_number() {
-  if constexpr (libc::kCreatesKeysWithoutLock) return make_exit_key();
+std::size_t exit_key_without_waiting() {
+  if constexpr (libc::kCreatesKeysWithoutLock) return exit_key_number();
   const std::size_t number = g_exit_key.load(kAcquire);
   return number != 0 ? number : kNoKey;
 }
 
 // At the first call rather than with the cache, which may be earned only after the destructors ran.
 void watch_for_exit() {
-  const std::size_t number = exit_key_number();
+  const std::size_t number = exit_key_without_waiting();
   if (number != kNoKey) pthread_setspecific(static_cast<pthread_key_t>(number - 1), &g_exit_key);
 }
 
@@ -63,7 +63,8 @@ void attach_cache() {
   if (t_thread.asked_for_cache.exchange(true, kSeqCst)) return;
   // The thread's first call may have come before start-up.
   if constexpr (!libc::kCreatesKeysWithoutLock) watch_for_exit();
-  cache::CacheRecord* record = cache::acquire_record(&t_thread, exit_key_number() != kNoKey);
+  cache::CacheRecord* record =
+      cache::acquire_record(&t_thread, exit_key_without_waiting() != kNoKey);
   if (record == nullptr) return;
   record->cache.open();
   t_thread.cache = &record->cache;
@@ -81,7 +82,7 @@ void choose_allocation_path() {
 }
 
 void prepare_thread_exit_key() {
-  make_exit_key();
+  exit_key_number();
   if constexpr (!libc::kCreatesKeysWithoutLock) watch_for_exit();
 }
 
