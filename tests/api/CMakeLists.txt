@@ -4,8 +4,8 @@ if(NOT lfalloc_can_preload)
 endif()
 
 lfalloc_preloaded_suite(api
-  alignment deep_binding errno exports operator_new options other_malloc plugins resizing runtimes
-  sizes start thread_exit too_big)
+  aligned_resizing alignment deep_binding errno exports operator_new options other_malloc plugins
+  resizing runtimes sizes start thread_exit too_big)
 target_link_libraries(api_tests PRIVATE seccomp)
 
 # Programs and libraries that the tests start or load.
@@ -54,8 +54,9 @@ target_link_options(static_runtime PRIVATE -static-libgcc)
 target_link_libraries(static_runtime PRIVATE lfalloc)
 target_link_libraries(static_runtime_bare PRIVATE lfalloc)
 
-target_compile_definitions(api_tests PRIVATE LFALLOC_CHECKED_PATH="$<TARGET_FILE:lfalloc_checked>")
-add_dependencies(api_tests lfalloc_checked)
+target_compile_definitions(api_tests PRIVATE LFALLOC_CHECKED_PATH="$<TARGET_FILE:lfalloc_checked>"
+  LFALLOC_HARDENED_PATH="$<TARGET_FILE:lfalloc_hardened>")
+add_dependencies(api_tests lfalloc_checked lfalloc_hardened)
 
 foreach(fixture plain_c plain_c_linked own_new cxx_plugin mmap_wrapper own_malloc
     own_new_beside_jemalloc deep_plugin deep_host deep_host_static static_runtime_plugin

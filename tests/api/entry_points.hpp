@@ -7,6 +7,8 @@
 #include <cstdlib>
 #include <new>
 
+#include "support/weak_calls.hpp"
+
 // Weak, because the libc that the tests link to need not have them: the preload supplies them.
 extern "C" {
 [[gnu::weak]] void cfree(void*) noexcept;
@@ -36,6 +38,7 @@ constexpr std::align_val_t kWideTag{kWide};
 
 inline void plain_free(void* block, size_t /*size*/) { std::free(block); }
 inline void libc_free(void* block, size_t /*size*/) { __libc_free(block); }
+inline void own_free(void* block, size_t /*size*/) { lfalloc_free(block); }
 
 inline void* via_posix_memalign(size_t size) {
   void* block = nullptr;
@@ -65,6 +68,10 @@ constexpr EntryPoint kEntryPoints[] = {
     {"__libc_memalign", kWide, [](size_t n) { return __libc_memalign(kWide, n); }, libc_free},
     {"__libc_valloc", 4096, __libc_valloc, libc_free},
     {"__libc_pvalloc", 4096, __libc_pvalloc, libc_free},
+    {"lfalloc_aligned_calloc", kWide, [](size_t n) { return lfalloc_aligned_calloc(kWide, n, 1); },
+     own_free},
+    {"lfalloc_aligned_realloc", kWide,
+     [](size_t n) { return lfalloc_aligned_realloc(nullptr, kWide, n); }, own_free},
     {"new", 16, operator new, [](void* p, size_t) { operator delete(p); }, true},
     {"new, sized delete", 16, operator new, operator delete, true},
     {"nothrow new", 16, [](size_t n) { return operator new(n, std::nothrow); },

@@ -57,6 +57,11 @@ TEST_CASE("nothing else is exported but lfalloc_* and glibc's aliases") {
   }
 }
 
+TEST_CASE("the aligned calls that have no standard name are exported") {
+  const char* name = GENERATE("lfalloc_aligned_calloc", "lfalloc_aligned_realloc");
+  CHECK(dlsym(RTLD_DEFAULT, name) != nullptr);
+}
+
 TEST_CASE("the library needs libc alone") {
   const ChildResult listing = run_program({"readelf", "--dynamic", preloaded_library()});
   REQUIRE(listing.out.find("[libc.so") != std::string::npos);

@@ -53,6 +53,7 @@ TEST_CASE("a product or an alignment that overflows is refused") {
   CAPTURE(count);
   CHECK(is_refused([&] { return calloc(count, count); }));
   CHECK(is_refused([&] { return reallocarray(nullptr, count, count); }));
+  CHECK(is_refused([&] { return lfalloc_aligned_calloc(64, count, count); }));
   CHECK(is_refused([&] { return memalign(half, half); }));
   CHECK(is_refused([&] { return memalign(half, 1); }));
 }
@@ -67,6 +68,9 @@ TEST_CASE("a failed realloc leaves the block intact") {
       CAPTURE(size, impossible);
       REQUIRE(is_refused([&] { return realloc(block, impossible); }));
       REQUIRE(is_refused([&] { return reallocarray(block, impossible, 16); }));
+      for (const size_t alignment : {size_t{64}, kMiB}) {
+        REQUIRE(is_refused([&] { return lfalloc_aligned_realloc(block, alignment, impossible); }));
+      }
     }
     CHECK(malloc_usable_size(block) == usable);
     CHECK(has_pattern(block, filled, size));

@@ -9,6 +9,10 @@
 
 #include <lfalloc/lfalloc.h>
 
+#ifndef STRESS_PREFIXED_CALLS
+#include "support/weak_calls.hpp"
+#endif
+
 namespace lfalloc::testing::calls {
 
 #ifdef STRESS_PREFIXED_CALLS

@@ -17,7 +17,12 @@ class MarkedBlock {
     size_t alignment = 16;
     switch (dice.below(8)) {
       case 0:
-        start_ = static_cast<char*>(calls::kCalloc(1, size));
+        if (dice.one_in(3)) {
+          alignment = dice.alignment();
+          start_ = static_cast<char*>(lfalloc_aligned_calloc(alignment, 1, size));
+        } else {
+          start_ = static_cast<char*>(calls::kCalloc(1, size));
+        }
         EXPECT(start_ != nullptr);
         for_each_stripe(size, size, [&](size_t at, size_t n) { EXPECT(is_zero(start_ + at, n)); });
         break;
@@ -52,10 +57,13 @@ class MarkedBlock {
     verify();
     if (new_alignment_ != 0) return;
     size = std::max<size_t>(size, 1);
-    start_ = static_cast<char*>(calls::kRealloc(start_, size));
+    const bool is_plain = !dice.one_in(3);
+    const size_t alignment = is_plain ? 16 : dice.alignment();
+    start_ = static_cast<char*>(is_plain ? calls::kRealloc(start_, size)
+                                         : lfalloc_aligned_realloc(start_, alignment, size));
     EXPECT(start_ != nullptr);
     verify_first(std::min(size, usable_));
-    mark(dice, size, 16);
+    mark(dice, size, alignment);
   }
 
   void release() const {
