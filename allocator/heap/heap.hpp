@@ -25,6 +25,17 @@ bool owns(const void* address);
 // Whether this copy of the allocator serves the process's malloc, which it calls to find out.
 bool is_process_malloc();
 
+// The Rust crate's copy is never the process's malloc. api/rust defines these for its start-up.
+#ifdef LFALLOC_RUST_CRATE
+// Sends Rust's calls to the lfalloc that is, if there is one.
+bool try_hand_over_rust_calls();
+// False in a library, and beside such an lfalloc.
+bool is_rust_programs_only_heap();
+#else
+constexpr bool try_hand_over_rust_calls() { return false; }
+constexpr bool is_rust_programs_only_heap() { return false; }
+#endif
+
 // What the inline paths below leave undone.
 void* allocate_slowly(std::size_t size);
 void deallocate_slowly(void* block);
