@@ -31,6 +31,7 @@ void set_up_reserve(std::size_t bytes) {
 
 // True if the dynamic linker sends every call to another copy of lfalloc.
 bool is_displaced() {
+  if (heap::try_hand_over_rust_calls()) return true;
   const char* (*volatile version_in_force)() = lfalloc_version;
   return version_in_force() != api::kVersion && !heap::is_process_malloc();
 }
@@ -60,7 +61,9 @@ bool is_displaced() {
   if (settings.verbose.load(kRelaxed)) {
     (Message() << "version " LFALLOC_VERSION
                << (heap::is_process_malloc() ? " is active"
-                                             : " is loaded, but is not the process's malloc")
+                   : heap::is_rust_programs_only_heap()
+                       ? " is active as Rust's global allocator"
+                       : " is loaded, but is not the process's malloc")
                << checks::kLibraryName << ", thread cache "
                << (settings.thread_cache.load(kRelaxed) ? "on" : "off"))
         .print();

@@ -106,13 +106,14 @@ void prepare_reports() {
   const Options& settings = options();
   const bool stats = settings.stats.load(kRelaxed) != StatsFormat::kOff;
   const bool profile = settings.profile.load(kRelaxed) != nullptr;
-  const bool is_process_malloc = (stats || profile) && heap::is_process_malloc();
+  const bool is_main_heap =
+      (stats || profile) && (heap::is_process_malloc() || heap::is_rust_programs_only_heap());
   if (stats) g_spare_stderr.open();
   const int signal = settings.profile_signal.load(kRelaxed);
   if (profile) {
-    fix_profile_prefix(is_process_malloc ? "" : "-private");
+    fix_profile_prefix(is_main_heap ? "" : "-private");
     open_samples_file();
-    if (signal != 0) catch_profile_signal(signal, is_process_malloc);
+    if (signal != 0) catch_profile_signal(signal, is_main_heap);
   } else if (signal != 0) {
     (Message() << "LFALLOC_PROFILE_SIGNAL has no effect without LFALLOC_PROFILE").print();
   }
