@@ -11,6 +11,7 @@
 #include "command/debug_info.hpp"
 #include "command/elf_file.hpp"
 #include "command/range_map.hpp"
+#include "command/rust_names.hpp"
 
 namespace lfalloc::command {
 namespace {
@@ -19,9 +20,12 @@ namespace {
 std::string demangle(const std::string& symbol) {
   // Or a C function named `d` becomes `double`.
   if (!symbol.starts_with("_Z")) return symbol.substr(0, symbol.find('@'));
-  const std::string name = symbol.substr(0, symbol.find_first_of("@."));
+  const size_t rust_length = rust_symbol_length(symbol);
+  const std::string name =
+      symbol.substr(0, rust_length != 0 ? rust_length : symbol.find_first_of("@."));
   char* plain = abi::__cxa_demangle(name.c_str(), nullptr, nullptr, nullptr);
   std::string result = plain != nullptr ? plain : symbol;
+  if (plain != nullptr && rust_length != 0) result = unescape_rust_name(result);
   std::free(plain);
   return result;
 }

@@ -5,6 +5,7 @@
 #include <map>
 
 #include "command/plain_text.hpp"
+#include "command/rust_names.hpp"
 #include "command/units.hpp"
 
 namespace lfalloc::command {
@@ -20,6 +21,7 @@ bool is_runtime(const Frame& frame) {
       object_is("liblfalloc") || frame.source.find("/c++/") != std::string::npos) {
     return true;
   }
+  if (is_rust_runtime(frame.function, frame.source)) return true;
   // The qualified name is the last word before the parameters, outside any template arguments.
   std::string name;
   int depth = 0;
