@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Checks the code with clang-format, shellcheck, ESLint, Pyflakes and clang-tidy.
+# Checks the code with clang-format, shellcheck, ESLint, Pyflakes, rustfmt, Clippy and clang-tidy.
 #
 # Usage: tools/lint.sh [-p BUILD_DIR] [FILE...]
 #
@@ -24,7 +24,8 @@ clang_format=$(command -v clang-format-14 || echo clang-format)
 clang_tidy=$(command -v clang-tidy-14 || echo clang-tidy)
 
 all_files() {
-  find "$root" -path "$root/build*" -prune -o -name .git -prune -o -type f -print
+  find "$root" -path "$root/build*" -prune -o -name .git -prune -o -name target -prune -o \
+    -type f -print
 }
 
 members_of() {
@@ -75,6 +76,20 @@ tidy() {
   fi
 }
 
+# Debian's tools win where they are installed, as the oldest Rust that the crate supports. With
+# DOCS_RS set, the crate's build script leaves out the C++.
+lint_rust() (
+  if [[ -x /usr/bin/cargo-clippy ]]; then PATH=/usr/bin:$PATH; fi
+  export DOCS_RS=1 CARGO_TARGET_DIR=$build/clippy
+  local manifest result=0
+  rustfmt --check --edition 2021 "$@" || result=1
+  for manifest in "$root"/{.,tests/rust/consumer,bench/rust}/Cargo.toml; do
+    cargo-clippy clippy --quiet --manifest-path "$manifest" --all-targets --all-features \
+      --jobs "${JOBS:-$(nproc)}" -- --deny warnings || result=1
+  done
+  return "$result"
+)
+
 if (($# > 0)); then
   paths=$(realpath -e "$@")
   mapfile -t files <<<"$paths"
@@ -94,17 +109,19 @@ sources=()
 scripts=()
 javascript=()
 python=()
+rust=()
 for file in "${files[@]}"; do
   case $file in
     *.c | *.h | *.cpp | *.hpp) sources+=("$file") ;;
     *.sh | */.ci/run) scripts+=("$file") ;;
     *.js) javascript+=("$file") ;;
     *.py) python+=("$file") ;;
+    *.rs) rust+=("$file") ;;
   esac
 done
 
 status=0
-echo "lint: ${#sources[@]} sources, $((${#scripts[@]} + ${#javascript[@]} + ${#python[@]})) scripts, ${#units[@]} units"
+echo "lint: $((${#sources[@]} + ${#rust[@]})) sources, $((${#scripts[@]} + ${#javascript[@]} + ${#python[@]})) scripts, ${#units[@]} units"
 ((${#sources[@]} == 0)) || "$clang_format" --dry-run --Werror "${sources[@]}" || status=1
 ((${#scripts[@]} == 0)) ||
   shellcheck --external-sources --source-path="SCRIPTDIR:$root" "${scripts[@]}" || status=1
@@ -112,6 +129,7 @@ echo "lint: ${#sources[@]} sources, $((${#scripts[@]} + ${#javascript[@]} + ${#p
 ((${#javascript[@]} == 0)) ||
   NODE_PATH=/usr/share/nodejs eslint --format unix "${javascript[@]}" || status=1
 ((${#python[@]} == 0)) || pyflakes3 "${python[@]}" || status=1
+((${#rust[@]} == 0)) || lint_rust "${rust[@]}" || status=1
 if ((${#units[@]} > 0)); then
   export -f tidy
   export root build scratch clang_tidy

@@ -1,4 +1,9 @@
-/* The C interface of lfalloc. Every function is thread-safe, async-signal-safe and lock-free. */
+/* The C interface of lfalloc. Every function is thread-safe. They are also lock-free and
+ * async-signal-safe, except for:
+ * - lfalloc_is_active, where the process's malloc is another allocator;
+ * - an allocation that is profiled or guarded, in a library built against glibc before 2.35;
+ * - a thread's first call into lfalloc_cxx_plugin, and its first after a dlopen or dlclose.
+ * Those that write to a file wait for as long as write(2) does. */
 #ifndef LFALLOC_LFALLOC_H
 #define LFALLOC_LFALLOC_H
 

@@ -129,8 +129,7 @@ fn statistics_follow_blocks_that_cross_threads() {
         let mut classes = lfalloc::class_stats(&mut buffer).iter();
         classes
             .find(|class| class.block_bytes == 112)
-            .unwrap()
-            .live_blocks
+            .map_or(0, |class| class.live_blocks)
     };
     let (sender, receiver) = mpsc::channel();
     let producer = move || (0..50_000).for_each(|_| sender.send(Box::new([1u8; 112])).unwrap());
@@ -143,17 +142,20 @@ fn statistics_follow_blocks_that_cross_threads() {
 #[test]
 fn the_totals_add_up_and_a_purge_returns_memory() {
     let _turn = run_alone();
+    // The margins are for the test harness, which starts threads meanwhile.
     lfalloc::purge();
-    let mut block = Block::new(alloc, MIB, 1);
-    block.fill(MIB, 1);
+    let mut block = Block::new(alloc, 2 * MIB, 1);
+    block.fill(2 * MIB, 1);
+    let resident = resident_bytes();
     let held = lfalloc::stats();
-    assert!(held.large_blocks >= 1 && held.large_bytes >= MIB);
+    assert!(held.large_blocks >= 1 && held.large_bytes >= 2 * MIB);
     assert!(held.peak_bytes >= held.live_bytes && held.live_bytes >= held.large_bytes);
     let free = held.cached_bytes + held.slack_bytes + held.retained_bytes + held.returned_bytes;
     assert_eq!(held.mapped_bytes, held.live_bytes + free);
     drop(block);
-    assert!(lfalloc::purge() >= MIB);
-    assert!(lfalloc::stats().returned_bytes > held.returned_bytes);
+    let freed = lfalloc::stats();
+    assert!(lfalloc::purge() + MIB >= freed.retained_bytes + freed.cached_bytes);
+    assert!(resident_bytes() + MIB <= resident);
 }
 
 #[test]
@@ -170,5 +172,32 @@ fn text_comes_in_each_format_or_asks_for_room() {
             "{text}"
         );
     }
+}
+
+#[test]
+fn the_version_is_the_crates() {
+    let _turn = run_alone();
     assert_eq!(lfalloc::version(), env!("CARGO_PKG_VERSION"));
+}
+
+/// The test runs itself again, to make the mistake in a process of its own.
+#[cfg(feature = "hardened")]
+#[test]
+fn a_double_free_is_caught() {
+    let _turn = run_alone();
+    if std::env::var_os("FREE_TWICE").is_some() {
+        let blocks = [(); 2].map(|_| Block::new(alloc, 64, 1));
+        // Not twice in a row, which the default heap would notice too.
+        for block in [&blocks[0], &blocks[1], &blocks[0]] {
+            unsafe { dealloc(block.start, block.layout) };
+        }
+        std::process::exit(0);
+    }
+    let mut child = std::process::Command::new(std::env::current_exe().unwrap());
+    let output = child
+        .arg("double_free")
+        .env("FREE_TWICE", "1")
+        .output()
+        .unwrap();
+    assert!(String::from_utf8_lossy(&output.stderr).contains("lfalloc: double free"));
 }

@@ -72,7 +72,7 @@ fn build() -> Result<(), String> {
         .args(["-Iallocator", "-Iinclude", "-fmacro-prefix-map=allocator/="])
         .arg(format!(
             "-DLFALLOC_VERSION=\"{}\"",
-            env!("CARGO_PKG_VERSION")
+            from_cargo("CARGO_PKG_VERSION")
         ))
         .arg(format!("-ftls-model={}", tls_model(&target)))
         .arg(if target.is_x86() {

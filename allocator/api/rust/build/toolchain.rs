@@ -239,6 +239,7 @@ fn borrowed_headers(compiler: &[String]) -> Vec<String> {
     if !folders_of(compiler).is_empty() {
         return Vec::new();
     }
+    println!("cargo:rerun-if-changed={MUSL_GCC_HEADERS}");
     let report = run(command(compiler).arg("-v")).unwrap_or_default();
     let wrapped = report
         .lines()
