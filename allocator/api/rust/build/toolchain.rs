@@ -128,18 +128,19 @@ impl Toolchain {
             },
             |words| vec![words],
         );
-        let mut reasons = String::new();
+        let mut reasons = Vec::new();
         for words in candidates {
             match Self::with_compiler(words, target) {
                 Ok(toolchain) => return Ok(toolchain),
-                Err(reason) => reasons += &format!("\n- {}", reason.trim_end()),
+                Err(reason) => reasons.push(reason.trim_end().to_owned()),
             }
         }
         Err(format!(
             "no usable C++ compiler for {}. Install {WANTED}, and if need be name it in CXX or \
-             {}.{reasons}",
+             {}.\n- {}",
             target.triple,
-            target.variable("CXX")
+            target.variable("CXX"),
+            reasons.join("\n- ")
         ))
     }
 
