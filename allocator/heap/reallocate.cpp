@@ -44,7 +44,8 @@ void* allocate_successor(std::size_t size, std::size_t old_size, Alignment align
 }
 
 // When there is no successor. Shrinking cannot fail, unless the alignment is new.
-void* stay_or_fail(void* block, std::size_t size, std::size_t old_size, std::size_t alignment) {
+[[gnu::noinline]] void* stay_or_fail(void* block, std::size_t size, std::size_t old_size,
+                                     std::size_t alignment) {
   return size <= old_size && is_aligned(block, alignment) ? block : out_of_memory();
 }
 
@@ -128,8 +129,8 @@ template <class Alignment>
 void* move_slab_block(void* block, std::size_t size, SizeClass size_class, Alignment alignment) {
   const std::size_t old_size = slabs::block_bytes(size_class);
   const bool grows_inline = size > old_size && size <= cache::kMostInlineBytes;
-  const std::size_t wanted = grows_inline ? with_headroom(size, alignment) : size;
-  void* moved = alignment == 1 ? try_allocate(wanted) : nullptr;
+  void* moved = nullptr;
+  if (alignment == 1) moved = try_allocate(grows_inline ? with_headroom(size, alignment) : size);
   if (moved == nullptr) moved = allocate_successor(size, old_size, alignment);
   if (moved == nullptr) return stay_or_fail(block, size, old_size, alignment);
   std::memcpy(moved, block, std::min(size, old_size));
