@@ -66,7 +66,7 @@ def positive(text):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=positive, default=7)
+    parser.add_argument("--rounds", type=positive, default=5)
     parser.add_argument("--documents", type=positive, default=80_000)
     parser.add_argument("--build", type=Path, default=HERE.parent.parent / "build-bench" / "rust")
     options = parser.parse_args()

@@ -41,6 +41,7 @@ inline bool is_rust_runtime(std::string_view function, std::string_view source) 
   const auto has = [](std::string_view text, std::string_view part) {
     return text.find(part) != std::string_view::npos;
   };
+  if (!source.empty() && !has(source, ".rs:")) return false;
   if (has(function, "__rg_") || has(function, "__rust_") || has(function, "__rdl_") ||
       has(function, " as core::alloc::global::GlobalAlloc>") ||
       (has(source, "/rustc") && has(source, "/library/"))) {

@@ -21,8 +21,8 @@
 //!
 //! # Features
 //!
-//! - `hardened`: aborts on double frees, invalid frees and corrupted free lists. Such a program
-//!   always uses its own heap.
+//! - `hardened`: checks for double frees, invalid frees and corrupted free lists, and aborts on
+//!   what it finds. Such a program always uses its own heap.
 //! - `plugin`: for a `cdylib` that is opened with `dlopen`, and would otherwise take all its
 //!   thread-local data from the loader's small static reserve. Each call costs a little more, and a
 //!   thread's first may wait for the loader and is not safe in a signal handler.
