@@ -18,7 +18,10 @@ fs::path find_own_file(const std::string& name, const fs::path& installed_folder
   const fs::path build = fs::canonical(LFALLOC_BUILD_DIRECTORY, error);
   if (!error && here.string().starts_with(build.string() + '/')) folders.push_back(build);
   for (const fs::path& folder : folders) {
-    if (fs::exists(folder / name, error)) return folder / name;
+    // Without the development package, a library has only its versioned name.
+    for (const std::string& file : {name, name + ".1"}) {
+      if (fs::exists(folder / file, error)) return folder / file;
+    }
   }
   throw std::runtime_error("cannot find " + name + " in " + here.string() + " or " +
                            installed.string());
