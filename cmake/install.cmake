@@ -7,7 +7,8 @@ install(TARGETS lfalloc_checked
   lfalloc_archive lfalloc_hardened_archive lfalloc_cxx_archive lfalloc_cxx_plugin_archive)
 install(TARGETS lfalloc_jemalloc EXPORT lfalloc)
 install(DIRECTORY include/lfalloc TYPE INCLUDE)
-install(DIRECTORY docs/ TYPE DOC)
+# Laid out as in the checkout, so that the links between the pages hold.
+install(DIRECTORY docs TYPE DOC)
 install(FILES README.md TYPE DOC OPTIONAL)
 
 set(cmake_folder ${CMAKE_INSTALL_LIBDIR}/cmake/lfalloc)
@@ -21,3 +22,15 @@ foreach(module lfalloc lfalloc-hardened lfalloc-cxx lfalloc-cxx-plugin lfalloc-j
   configure_file(cmake/${module}.pc.in ${module}.pc @ONLY)
   install(FILES ${PROJECT_BINARY_DIR}/${module}.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
 endforeach()
+
+# The .pc files name no run path. One would follow programs into packages and out of a staging
+# folder, and it makes a -static-pie program crash at start.
+install(CODE "set(libdir [[${CMAKE_INSTALL_LIBDIR}]])")
+install(CODE [[
+  if(NOT CMAKE_INSTALL_PREFIX MATCHES "^(/usr(/local)?)?/?$" AND "$ENV{DESTDIR}" STREQUAL "")
+    get_filename_component(prefix "${CMAKE_INSTALL_PREFIX}" ABSOLUTE)
+    get_filename_component(libdir "${libdir}" ABSOLUTE BASE_DIR "${prefix}")
+    message(STATUS "The dynamic loader may not search ${libdir}. "
+                   "With pkg-config, also link with -Wl,-rpath,${libdir}")
+  endif()
+]])
