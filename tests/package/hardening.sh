@@ -1,21 +1,10 @@
 #!/usr/bin/env bash
 # A builder's hardening flags reach the library, however they are given.
 #
-# Usage: hardening.sh
-set -euo pipefail
-
-root=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd)
-: "${CXX:=c++}" "${CMAKE:=cmake}"
-unset CFLAGS CXXFLAGS LDFLAGS CMAKE_BUILD_TYPE
-
-scratch=$(mktemp -d)
-trap 'rm -rf "$scratch"' EXIT
-cd "$scratch"
-
-fail() {
-  echo "FAILED: $*" >&2
-  exit 1
-}
+# Usage: hardening.sh [long]
+#
+# Only the long form compiles the library.
+source "$(dirname "${BASH_SOURCE[0]}")/common.sh"
 
 if [[ $(uname -m) == x86_64 ]]; then
   branches=-fcf-protection=full macro='__CET__ 3' marks='IBT, SHSTK'
@@ -26,12 +15,9 @@ hardening="$branches -fstack-protector-strong"
 
 # The macros that the compiler defines under the library's command line: macros_in CMAKE_ARGUMENT...
 macros_in() {
-  local command
   rm -rf out
-  "$CMAKE" -B out -DCMAKE_EXPORT_COMPILE_COMMANDS=ON -DLFALLOC_BUILD_TOOL=OFF "$@" >/dev/null
-  command=$(jq -r 'map(select(.file | contains("/lfalloc_objects.dir/")))[0].command' \
-    out/compile_commands.json)
-  eval "${command% -o *} -dM -E -x c++ /dev/null"
+  "$CMAKE" -B out -G Ninja -DCMAKE_EXPORT_COMPILE_COMMANDS=ON -DLFALLOC_BUILD_TOOL=OFF "$@" >/dev/null
+  compile_as lfalloc_objects -dM -E -x c++ /dev/null
 }
 
 expect_hardened() {
@@ -56,6 +42,8 @@ printf '#!/bin/sh\nexec %s %s "$@"\n' "$CXX" "$hardening" >eager
 chmod +x eager
 macros=$(CXX=$scratch/eager macros_in -S "$root")
 [[ $macros != *'__CET__ 3'* && $macros != *__SSP* ]] || fail "the default build is not the usual one"
+
+[[ ${1:-} == long ]] || exit 0
 
 # With all of a distribution's flags, the library still works and needs libc alone.
 CXXFLAGS="$hardening -fstack-clash-protection -fexceptions -D_FORTIFY_SOURCE=2 -D_GLIBCXX_ASSERTIONS" \

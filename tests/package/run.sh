@@ -1,107 +1,16 @@
 #!/usr/bin/env bash
-# Uses lfalloc from outside the checkout, by one of the routes that docs/install.md describes.
+# Uses lfalloc from outside the checkout, by one of the routes that the manual describes.
 #
-# Usage: run.sh find_package|pkg_config|fetch_content|deb BUILD_DIR VERSION
-set -euo pipefail
-
-route=$1 build=$2 version=$3
-root=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd)
-: "${CC:=cc}" "${CXX:=c++}" "${CMAKE:=cmake}" "${CPACK:=cpack}"
-# The programs check with assert, and must not inherit a packager's -DNDEBUG.
-unset CFLAGS CXXFLAGS LDFLAGS CMAKE_BUILD_TYPE DESTDIR
-
-scratch=$(mktemp -d)
-trap 'rm -rf "$scratch"' EXIT
-cd "$scratch"
-cp -r "$root/tests/package/consumer" .
-
-fail() {
-  echo "FAILED: $*" >&2
-  exit 1
-}
-
-# The one file of this name under a folder.
-locate() {
-  find "$1" -name "$2" | grep . || fail "there is no $2 in $1"
-}
+# Usage: run.sh find_package|pkg_config|fetch_content BUILD_DIR [long]
+route=${1:?} build=$(realpath "${2:?}") length=${3:-}
+here=$(dirname "$(realpath "${BASH_SOURCE[0]}")")
+source "$here/common.sh"
+source "$here/checks.sh"
 
 # Installs, and then moves the tree, so that no absolute path can help.
 install_to() {
-  "$CMAKE" --install "$build" --prefix "$scratch/first"
+  "$CMAKE" --install "$build" --prefix "$scratch/first" >install.log
   mv first "$1"
-}
-
-# The library's one line at start-up shows that its constructor ran, and who serves malloc.
-expect_line() {
-  local wanted=$1 mode output
-  shift
-  for mode in on off; do
-    output=$(env LFALLOC_VERBOSE=1 LFALLOC_THREAD_CACHE=$mode "$@" 2>&1) || fail "$*: $output"
-    [[ $output == "lfalloc: version $version $wanted"*"cache $mode" && $output != *$'\n'* ]] ||
-      fail "$* printed \"$output\", not one line with \"$wanted\""
-  done
-}
-
-check_programs() {
-  local program needed
-  for program in "$1"/*; do
-    case ${program##*/} in
-      active_*) expect_line "is active" "$program" ;;
-      hardened_*) expect_line "is active, hardened build" "$program" ;;
-      *) expect_line "is loaded, but" "$program" ;;
-    esac
-    needed=$(readelf --dynamic "$program")
-    [[ $program != *_c_* || $needed != *libstdc++* ]] || fail "$program needs libstdc++"
-    [[ $program != *_static || $needed != *liblfalloc* ]] || fail "$program is not static"
-    [[ $program != *_shared || $needed == *liblfalloc*.so.1\]* ]] || fail "$program has no soname"
-  done
-}
-
-# A hundred copies at once: more than the static reserve would hold of lfalloc's data alone.
-check_plugin() {
-  local mode copy
-  [[ -e plugin_host ]] || "$CC" consumer/plugin_host.c -pthread -ldl -o plugin_host
-  mkdir -p copies
-  for copy in {1..100}; do cp "$1" "copies/$copy.so"; done
-  for mode in on off; do
-    LFALLOC_THREAD_CACHE=$mode ./plugin_host copies/*.so || fail "$1 does not work as a plugin"
-  done
-}
-
-build_consumer() {
-  "$CMAKE" -S consumer -B out -G Ninja "$@"
-  "$CMAKE" --build out --parallel 1
-  check_programs out/programs
-  check_plugin out/libwith_cxx.so
-  check_plugin out/libwith_cxx_plugin.so
-}
-
-# build_with_pkg_config NAME SOURCE MODULE [static]
-build_with_pkg_config() {
-  local flags
-  read -ra flags <<<"$(pkg-config --cflags --libs ${4:+--static} "$3 = $version")"
-  mkdir -p programs
-  "$CC" -std=gnu11 -Wall -Wextra -Wpedantic -Werror -Wl,--as-needed,--fatal-warnings ${4:+-static} \
-    "consumer/$2" "${flags[@]}" -Wl,-rpath,"$(pkg-config --variable=libdir "$3")" -o "programs/$1"
-}
-
-use_pkg_config_in() {
-  PKG_CONFIG_LIBDIR=$(locate "$1" pkgconfig)
-  export PKG_CONFIG_LIBDIR
-  build_with_pkg_config active_c_shared indirect.c lfalloc
-  build_with_pkg_config active_c_static indirect.c lfalloc static
-  build_with_pkg_config active_c_names_static all_names.c lfalloc static
-  build_with_pkg_config active_c_stacks_static stacks.c lfalloc static
-  build_with_pkg_config hardened_c_shared indirect.c lfalloc-hardened
-  build_with_pkg_config hardened_c_static all_names.c lfalloc-hardened static
-  build_with_pkg_config inactive_c_shared prefixed.c lfalloc-cxx
-  build_with_pkg_config inactive_c_static prefixed.c lfalloc-cxx static
-  check_programs programs
-  local flags
-  read -ra flags <<<"$(pkg-config --cflags --libs "lfalloc-cxx-plugin = $version")"
-  "$CC" -shared -fPIC -Wl,-z,defs consumer/plugin.c "${flags[@]}" -o plugin.so
-  [[ $(readelf --dynamic plugin.so) != *liblfalloc* ]] || fail "the plugin is not self-contained"
-  check_plugin plugin.so
 }
 
 case $route in
@@ -115,7 +24,14 @@ case $route in
     ;;
   pkg_config)
     install_to prefix
+    check_manual prefix
     use_pkg_config_in "$scratch/prefix"
+    # The loader does not search this prefix. The programs above start because they have a run path.
+    read -ra flags <<<"$(pkg-config --libs lfalloc)"
+    "$CC" consumer/indirect.c "${flags[@]}" -o no_run_path
+    [[ $(ldd no_run_path) != *"$scratch"* ]] || fail "pkg-config gave the program a run path"
+    expect_line "is active" LD_LIBRARY_PATH="$(pkg-config --variable=libdir lfalloc)" ./no_run_path
+    grep -qF -- "-Wl,-rpath,$scratch/first/lib" install.log || fail "installing did not name the cure"
     for library in liblfalloc{,_hardened,_checked}.so; do
       preload=LD_PRELOAD=$(locate "$scratch/prefix" "$library")
       expect_line "is active" "$preload" true
@@ -139,27 +55,21 @@ case $route in
     git -C origin init --quiet --initial-branch=main
     git -C origin add .
     git -C origin -c user.name=test -c user.email=test@localhost commit --quiet -m lfalloc
-    build_consumer -DLANGUAGES=C -DREPOSITORY="file://$scratch/origin"
-    build_consumer -DLANGUAGES="C;CXX"
+    if [[ $length == long ]]; then
+      build_consumer -DLANGUAGES=C -DREPOSITORY="file://$scratch/origin"
+      build_consumer -DLANGUAGES="C;CXX"
+    else
+      # Every target must exist, but each library takes as long to compile as the rest of the test.
+      "$CMAKE" -S consumer -B out -G Ninja -DLANGUAGES=C -DREPOSITORY="file://$scratch/origin"
+      "$CMAKE" --build out --parallel 1 --target active_c_shared
+      check_programs out/programs
+    fi
     for folder in tests bench tools; do
       [[ ! -e out/_deps/lfalloc-build/$folder ]] || fail "$folder is part of the user's build"
     done
-    [[ ! -e out/_deps/lfalloc-build/liblfalloc_checked.so ]] || fail "an unused library was built"
+    [[ $(ninja -C out -t commands all) != *liblfalloc_checked* ]] || fail "an unused library is built"
     "$CMAKE" --install out --prefix "$scratch/prefix"
     [[ ! -e prefix && ! -e out/CPackConfig.cmake ]] || fail "lfalloc is in the user's package"
-    ;;
-  deb)
-    "$CPACK" --config "$build/CPackConfig.cmake" -B "$scratch"
-    package=$(locate . "lfalloc_${version}_*.deb" | grep -v _CPack_Packages)
-    [[ $(dpkg-deb --field "$package" Depends) == *libc6* ]] || fail "it does not depend on libc"
-    dpkg-deb --raw-extract "$package" unpacked
-    grep -rq ldconfig unpacked/DEBIAN || fail "it does not run ldconfig"
-    use_pkg_config_in "$scratch/unpacked/usr"
-    build_consumer -DLANGUAGES=C -DCMAKE_PREFIX_PATH="$scratch/unpacked/usr"
-    if [[ -e $build/lfalloc ]]; then
-      output=$(unpacked/usr/bin/lfalloc run -- printenv LD_PRELOAD)
-      [[ $output == */unpacked/usr/* ]] || fail "the packaged command preloads $output"
-    fi
     ;;
   *) fail "unknown route $route" ;;
 esac

@@ -1,21 +1,10 @@
 #!/usr/bin/env bash
 # A parent project's -fsanitize= stays out of the libraries, however it is given, and they link.
 #
-# Usage: sanitizers.sh
-set -euo pipefail
-
-root=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd)
-: "${CMAKE:=cmake}"
-unset CFLAGS CXXFLAGS LDFLAGS CMAKE_BUILD_TYPE
-
-scratch=$(mktemp -d)
-trap 'rm -rf "$scratch"' EXIT
-cd "$scratch"
-
-fail() {
-  echo "FAILED: $*" >&2
-  exit 1
-}
+# Usage: sanitizers.sh [long]
+#
+# Only the long form compiles the library.
+source "$(dirname "${BASH_SOURCE[0]}")/common.sh"
 
 cat >CMakeLists.txt <<END
 cmake_minimum_required(VERSION 3.21)
@@ -35,9 +24,7 @@ echo 'int read(int* pointer) { return *pointer; }' >probe.cpp
 
 # Prints the sanitizers that instrument code under an object library's command line.
 sanitizers_of() {
-  local command
-  command=$(jq -r "map(select(.file | contains(\"/$1.dir/\")))[0].command" out/compile_commands.json)
-  eval "${command% -o *} -S -o - probe.cpp" | sed -n 's/.*__\([a-z]*san\)_.*/\1/p' | sort -u
+  compile_as "$1" -S -o - probe.cpp | sed -n 's/.*__\([a-z]*san\)_.*/\1/p' | sort -u
 }
 
 for kinds in thread address; do
@@ -49,6 +36,8 @@ for kinds in thread address; do
     [[ $found == "$wanted" ]] || fail "under $kinds, $objects has \"$found\", not \"$wanted\""
   done
 done
+
+[[ ${1:-} == long ]] || exit 0
 
 "$CMAKE" --build out --parallel 1
 out/program
