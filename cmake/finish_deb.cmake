@@ -8,10 +8,11 @@ set(tree ${CPACK_TEMPORARY_DIRECTORY})
 set(control ${CPACK_TOPLEVEL_DIRECTORY}/control-files)
 
 set(doc ${tree}${CPACK_PACKAGING_INSTALL_PREFIX}/share/doc/${CPACK_PACKAGE_NAME})
-file(COPY ${source}/debian/changelog DESTINATION ${doc}
-  FILE_PERMISSIONS OWNER_READ OWNER_WRITE GROUP_READ WORLD_READ)
+file(COPY ${source}/debian/changelog DESTINATION ${doc})
 file(GLOB_RECURSE man_pages ${tree}/lfalloc.1)
 execute_process(COMMAND gzip -9 --no-name ${doc}/changelog ${man_pages} COMMAND_ERROR_IS_FATAL ANY)
+# Whatever the builder's umask is.
+execute_process(COMMAND chmod -R u+w,go=rX ${tree} COMMAND_ERROR_IS_FATAL ANY)
 
 set(archives "")
 set(binaries "")

@@ -41,7 +41,8 @@ check_development_files() {
 
 case $maker in
   cpack)
-    "$CPACK" --config "$build/CPackConfig.cmake" -B "$scratch/packages"
+    (umask 077 && "$CPACK" --config "$build/CPackConfig.cmake" -B "$scratch/packages")
+    ! dpkg-deb --contents packages/*.deb | grep '^.......-' || fail "not every user can read it"
     dpkg-deb --extract packages/lfalloc_"$version"_*.deb unpacked
     check_runtime packages/*.deb
     check_manual unpacked
@@ -56,7 +57,7 @@ case $maker in
     [[ ! -e $build/lfalloc ]] || check_command "$usr"
     ;;
   debhelper)
-    "$root/tools/deb.sh" packages
+    (umask 077 && "$root/tools/deb.sh" packages)
     expect_lintian
     dpkg-deb --extract packages/liblfalloc1_*.deb unpacked
     [[ -e $usr/lib/$(dpkg-architecture --query DEB_HOST_MULTIARCH)/liblfalloc.so.1 ]] ||
