@@ -67,6 +67,9 @@ function(lfalloc_add_static_malloc name checks heap)
   lfalloc_compile(${name}_static_operators ${checks}
     api/replace/operators.cpp api/static/cxx_runtime.cpp)
   target_compile_options(${name}_static_operators PRIVATE -fexceptions)
+  # A static program runs these members' ifunc resolvers before it has a stack canary to read.
+  target_compile_options(${name}_static_c_names PRIVATE -fno-stack-protector)
+  target_compile_options(${name}_static_operators PRIVATE -fno-stack-protector)
   lfalloc_add_static(${name} ${heap} ${name}_static_c_names ${name}_static_operators)
 endfunction()
 
