@@ -3,7 +3,7 @@
 #
 # Usage: hardening.sh [long]
 #
-# Only the long form compiles the library.
+# The long form compiles the shared library as well as the static one.
 source "$(dirname "${BASH_SOURCE[0]}")/common.sh"
 
 if [[ $(uname -m) == x86_64 ]]; then
@@ -43,12 +43,23 @@ chmod +x eager
 macros=$(CXX=$scratch/eager macros_in -S "$root")
 [[ $macros != *'__CET__ 3'* && $macros != *__SSP* ]] || fail "the default build is not the usual one"
 
-[[ ${1:-} == long ]] || exit 0
-
 # With all of a distribution's flags, the library still works and needs libc alone.
 CXXFLAGS="$hardening -fstack-clash-protection -fexceptions -D_FORTIFY_SOURCE=2 -D_GLIBCXX_ASSERTIONS" \
   expect_hardened -S "$root"
-"$CMAKE" --build out --target lfalloc
+"$CMAKE" --build out --target lfalloc_archive --parallel 1
+# A static program runs some of lfalloc before it has the stack protector's canary.
+"$CXX" -c consumer/own_new.cpp
+for kind in -static -static-pie; do
+  "$CC" $kind consumer/all_names.c -I"$root/include" out/liblfalloc.a -o c_program
+  "$CXX" $kind own_new.o out/liblfalloc.a -o cxx_program
+  for program in c_program cxx_program; do
+    ./$program || fail "$program does not run with $kind"
+  done
+done
+
+[[ ${1:-} == long ]] || exit 0
+
+"$CMAKE" --build out --target lfalloc --parallel 1
 notes=$(find out -path '*/lfalloc_objects.dir/*.o' -exec readelf --notes {} +)
 [[ $notes == *"$marks"* ]] || fail "the code is not marked $marks"
 [[ $(readelf --dynamic out/liblfalloc.so) != *libstdc++* ]] || fail "it needs libstdc++"
