@@ -62,19 +62,19 @@ def main():
     if not rows:
         parser.error("no row matches; the rows are " + ", ".join(run("musl")))
 
-    print("| Workload | musl, ms | lfalloc, ms | Speed-up, preloaded | Speed-up, static "
-          "| musl, peak MiB | lfalloc, peak MiB |\n|---|--:|--:|--:|--:|--:|--:|")
+    print("| Workload | lfalloc, ms | Speed-up, preloaded | Speed-up, static "
+          "| musl, peak MiB | lfalloc, peak MiB |\n|---|--:|--:|--:|--:|--:|")
     logarithms = [0, 0]
     for row in rows:
         times, peaks = measure(row, options.rounds)
         gains = [median(theirs / ours for theirs, ours in zip(times[rival], times[own]))
                  for rival, own in (("musl", "preloaded"), ("musl static", "static"))]
         logarithms = [total + math.log(gain) for total, gain in zip(logarithms, gains)]
-        figures = [median(times["musl"]), median(times["preloaded"]), *gains,
+        figures = [median(times["preloaded"]), *gains,
                    median(peaks["musl"]), median(peaks["preloaded"])]
         print(f"| {row} |", *(f"{figure:.1f} |" for figure in figures), flush=True)
     means = (f"{math.exp(total / len(rows)):.1f} |" for total in logarithms)
-    print("| geometric mean | | |", *means, "| |")
+    print("| geometric mean | |", *means, "| |")
 
 
 if __name__ == "__main__":

@@ -15,7 +15,8 @@ from pathlib import Path
 from statistics import median
 
 HERE = Path(__file__).resolve().parent
-FEATURES = {"system": "", "lfalloc": "lfalloc", "hardened": "hardened"}
+FEATURES = {"lfalloc": "lfalloc", "hardened": "hardened", "system": ""}
+TITLES = ["seconds", "CPU seconds", "peak MiB"]
 
 
 def build(folder, name):
@@ -53,9 +54,9 @@ def measure(programs, arguments, rounds):
     return {name: list(zip(*samples[1:])) for name, samples in figures.items()}
 
 
-def cell(values, baseline):
-    ratios = [value / base for value, base in zip(values, baseline)]
-    return f"{median(values):.2f} | {median(ratios):.2f} ({min(ratios):.2f}-{max(ratios):.2f})"
+def multiple(values, ours):
+    ratio = median(value / own for value, own in zip(values, ours))
+    return f"**{ratio:.2f}**" if ratio < 0.995 else f"{ratio:.2f}"
 
 
 def positive(text):
@@ -75,15 +76,13 @@ def main():
     programs = {name: build(options.build.resolve(), name) for name in FEATURES}
 
     subprocess.run(["rustc", "--version"], check=True)
-    print(f"Medians of {options.rounds} rounds. A ratio is to the system allocator in the same "
-          "round: its median, and its range.\n")
-    print("| Threads | Allocator | Wall s | Ratio | CPU s | Ratio | Peak MiB | Ratio |")
-    print("|---|---|---|---|---|---|---|---|")
+    print(f"Medians of {options.rounds} rounds: lfalloc's figure, and the others' multiples of it.\n")
+    print("| Threads | Figure | lfalloc | hardened | system |\n|--:|---|--:|--:|--:|")
     for workers in (0, 3):
         figures = measure(programs, [str(workers), str(options.documents)], options.rounds)
-        for name, columns in figures.items():
-            cells = " | ".join(map(cell, columns, figures["system"]))
-            print(f"| {workers + 1} | {name} | {cells} |", flush=True)
+        for title, ours, *others in zip(TITLES, *figures.values()):
+            cells = " | ".join(multiple(values, ours) for values in others)
+            print(f"| {workers + 1} | {title} | {median(ours):.3g} | {cells} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -32,6 +32,10 @@
 use core::alloc::{GlobalAlloc, Layout};
 use core::{ptr, slice, str};
 
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/languages/rust.md")]
+struct Manual;
+
 /// In the order of `RustCalls` in calls.cpp.
 #[repr(C)]
 struct Calls {
