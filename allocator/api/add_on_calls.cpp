@@ -59,13 +59,10 @@ void* reallocate(void* block, std::size_t size, std::size_t alignment, bool zero
     return move(block, old_size, nominal, alignment, zeroed);
   }
   void* resized = heap::reallocate_aligned(block, nominal, alignment);
-  if (resized == nullptr) {
-    limit_to(block, old_size);
-    return nullptr;
-  }
+  if (resized == nullptr) return nullptr;
   limit_to(resized, nominal);
-  // The room that realloc leaves for growth cannot be hidden in a guarded block.
-  if (heap::is_guarded(resized) && heap::usable_size(resized) != nominal) {
+  // The room that realloc leaves for growth cannot be hidden in a guarded block or a slab.
+  if (heap::usable_size(resized) != nominal) {
     if (void* moved = move(resized, old_size, nominal, alignment, zeroed)) return moved;
   }
   if (zeroed) clear_growth(resized, old_size, heap::usable_size(resized));

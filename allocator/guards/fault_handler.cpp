@@ -30,7 +30,7 @@ bool exchange_action(const Action* wanted, Action* previous) {
 
 // Each time that we get in front of an action uses up an entry point, which passes signals on to
 // that action for good. The program may save it, restore it or call it at any time.
-constexpr std::size_t kEntryPointCount = 48;
+constexpr std::size_t kEntryPointCount = 40;
 constinit std::array<Action, kEntryPointCount> g_displaced{};
 constinit Atomic<std::size_t> g_entry_points_used{0};
 constinit Atomic<const SlotTable*> g_watched_slots{nullptr};
@@ -67,15 +67,23 @@ void die_by_default(bool is_fault) {
                        inspect::system_call(SYS_gettid), SIGSEGV);
 }
 
+// What a signal carries, in a field of its context that the kernel zeroes and then ignores.
+struct Trail {
+  Bits entry_points : kEntryPointCount;
+  // Whose entry points those are, since it may pass another copy of lfalloc too.
+  Bits copy : 16;
+  Bits steps : 8;
+};
+
 // A runtime that finds its handler displaced may install it again, and take our entry point for
-// its predecessor. That would go round in a circle, so the signal carries the entry points that it
-// has passed, in a field that the kernel zeroes and then ignores. It goes on to an earlier one.
-// The bits above say whose entry points they are, since it may pass another copy of lfalloc too.
+// its predecessor. That would go round in a circle, so the signal goes on to an entry point that it
+// has not passed. A circle through several copies ends when the steps run out.
 Handler next_handler(std::size_t entry_point, ucontext_t* context) {
   if (context == nullptr) return g_displaced[entry_point].handler;
-  const Bits copy = address_of(&g_displaced) / (4 * kKiB) << kEntryPointCount;
-  const Bits carried = address_of(context->uc_link) ^ copy;
-  const Bits passed = carried >> kEntryPointCount == 0 ? carried : 0;
+  Trail trail = std::bit_cast<Trail>(context->uc_link);
+  const auto copy = static_cast<std::uint16_t>(address_of(&g_displaced) / (4 * kKiB));
+  const Bits passed = trail.copy == copy ? trail.entry_points : 0;
+  if (++trail.steps == 0) return nullptr;
   const auto has_run = [passed](std::size_t index) {
     for (Bits rest = passed; rest != 0; rest &= rest - 1) {
       if (g_displaced[lowest_bit(rest)].handler == g_displaced[index].handler) return true;
@@ -85,7 +93,9 @@ Handler next_handler(std::size_t entry_point, ucontext_t* context) {
   while (has_run(entry_point)) {
     if (entry_point-- == 0) return nullptr;
   }
-  context->uc_link = std::bit_cast<ucontext_t*>(copy | passed | bit(entry_point));
+  trail.entry_points = (passed | bit(entry_point)) & bit_run(0, kEntryPointCount);
+  trail.copy = copy;
+  context->uc_link = std::bit_cast<ucontext_t*>(trail);
   return g_displaced[entry_point].handler;
 }
 

@@ -3,6 +3,7 @@
 
 #include "heap/guarding.hpp"
 #include "heap/heap.hpp"
+#include "heap/nominal_size.hpp"
 #include "heap/observer.hpp"
 #include "heap/upkeep.hpp"
 #include "large/large.hpp"
@@ -217,12 +218,30 @@ void* allocate_of_class(SizeClass size_class, std::size_t alignment, bool zeroed
   return allocate_in_class(size_class, size, alignment, fill);
 }
 
+// jemalloc's programs count on zeroes up to the usable size, as when they grow a block with
+// rallocx.
+[[gnu::noinline]] static void* allocate_wholly_zeroed(std::size_t size, std::size_t alignment) {
+  void* block = alignment == 1 ? try_allocate(size) : nullptr;
+  if (block != nullptr) return std::memset(block, 0, usable_size(block));
+  block = allocate_any(size, alignment, Fill::kZero);
+  if (block != nullptr) {
+    clear_used_pages(static_cast<std::byte*>(block) + size, usable_size(block) - size);
+  }
+  return block;
+}
+
 void* allocate_zeroed(std::size_t size) {
+  if (g_keeps_nominal_sizes.load(kRelaxed)) [[unlikely]] {
+    return allocate_wholly_zeroed(size, 1);
+  }
   if (void* block = try_allocate(size)) return std::memset(block, 0, size);
   return allocate_any(size, 1, Fill::kZero);
 }
 
 void* allocate_aligned_zeroed(std::size_t size, std::size_t alignment) {
+  if (g_keeps_nominal_sizes.load(kRelaxed)) [[unlikely]] {
+    return allocate_wholly_zeroed(size, alignment);
+  }
   if (size != 0 && size <= cache::kMostInlineBytes) {
     void* block = try_allocate(round_up(size, alignment), alignment);
     if (block != nullptr) return std::memset(block, 0, size);

@@ -10,7 +10,8 @@
 
 namespace lfalloc::heap {
 
-// Set as the library for jemalloc's calls is loaded. Guarded blocks then get the nominal size.
+// Set as the library for jemalloc's calls is loaded. Guarded blocks then get the nominal size, and
+// calloc clears all that is usable.
 inline constinit Atomic<bool> g_keeps_nominal_sizes{false};
 
 inline bool is_for_slab(std::size_t size, std::size_t alignment) {

@@ -106,6 +106,7 @@ template <class Alignment>
 [[gnu::noinline]] void* reallocate_large(void* block, std::size_t size, Alignment alignment) {
   pages::Descriptor& descriptor = large_descriptor(block);
   if (size > PTRDIFF_MAX) return out_of_memory();
+  const std::size_t nominal = descriptor.nominal_bytes.load(kRelaxed);
   descriptor.nominal_bytes.store(0, kRelaxed);
   const std::size_t old_size = large::large_bytes(descriptor);
   const bool fits_slab = size <= slabs::kMostSlabBytes && alignment <= pages::kUnitBytes;
@@ -118,7 +119,11 @@ template <class Alignment>
     if (resized != nullptr) return resized;
   }
   void* moved = allocate_successor(size, old_size, alignment);
-  if (moved == nullptr) return stay_or_fail(block, size, old_size, alignment);
+  if (moved == nullptr) {
+    void* kept = stay_or_fail(block, size, old_size, alignment);
+    if (kept == nullptr) descriptor.nominal_bytes.store(nominal, kRelaxed);
+    return kept;
+  }
   large::move_out_of_large(descriptor, moved, std::min(size, old_size));
   // Not parked: its neighbours may want to grow into it.
   release_large(descriptor);

@@ -113,6 +113,28 @@ TEST_CASE("the program's handler gets its faults through two copies of lfalloc")
       kEveryBlock));
 }
 
+TEST_CASE("a fault that goes round two copies and a chaining handler ends the program") {
+  const ChildResult result = run_fresh(
+      [] {
+        static struct sigaction replaced;
+        static int calls = 0;
+        struct sigaction action {};
+        action.sa_flags = SA_SIGINFO;
+        action.sa_sigaction = [](int signal, siginfo_t* info, void* context) {
+          if (++calls > 1000) _exit(1);
+          replaced.sa_sigaction(signal, info, context);
+        };
+        const auto second_malloc = reinterpret_cast<decltype(&lfalloc_malloc)>(
+            dlsym(dlopen(SECOND_COPY, RTLD_NOW | RTLD_DEEPBIND), "lfalloc_malloc"));
+        sigaction(SIGSEGV, &action, &replaced);
+        EXPECT(std::malloc(48) != nullptr && second_malloc(48) != nullptr);
+        sigaction(SIGSEGV, &action, &replaced);
+        *reinterpret_cast<volatile char*>(16) = 1;
+      },
+      kEveryBlock);
+  CHECK(result.signal == SIGSEGV);
+}
+
 TEST_CASE("a thread that keeps changing its handler gets its faults while others allocate") {
   for (int run = 0; run < 20; ++run) {
     check_quiet_success(run_fresh(

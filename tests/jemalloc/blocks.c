@@ -88,6 +88,15 @@ static void use_nominal_size_of_malloc(void) {
   }
 }
 
+static void grow_blocks_of_calloc(void) {
+  for (int call = 0; call < 500; ++call) {
+    const size_t size = any_size();
+    char* block = rallocx(calloc(1, size), 2 * size + 20, MALLOCX_ZERO);
+    EXPECT(is_filled(block, sallocx(block, 0), 0));
+    free(memset(block, 0xa5, sallocx(block, 0)));
+  }
+}
+
 static void resize_huge_block(void) {
   const int flags = MALLOCX_ZERO | MALLOCX_ALIGN(MIB);
   const size_t sizes[] = {33 * MIB, 37 * MIB + 1, 34 * MIB, 35 * MIB, MIB, 10};
@@ -113,6 +122,11 @@ static void print_refusals(void) {
            rallocx(block, size, flag));
     printf(" %d\n", xallocx(block, size, 0, 0) == usable && is_filled(block, usable, 0xa5));
   }
+  EXPECT(realloc(block, sizes[4]) == NULL && sallocx(block, 0) == usable);
+  block = rallocx(block, 1000, 0);
+  const size_t kept = check_and_fill(block, 1000, 0, 1000);
+  block = rallocx(block, MIB / 4 + 1, 0);
+  check_and_fill(block, MIB / 4 + 1, 0, kept);
   free(block);
 }
 
@@ -121,6 +135,7 @@ int main(int argc, char** argv) {
   is_exact = argc == 1;
   make_random_calls();
   use_nominal_size_of_malloc();
+  if (is_exact) grow_blocks_of_calloc();
   resize_huge_block();
   print_refusals();
   return 0;

@@ -8,7 +8,7 @@ lfalloc=$BUILD/lfalloc
 active="lfalloc: version $VERSION is active"
 
 mkdir "$scratch/lfalloc"
-cp -r "$root"/{Cargo.toml,README.md,allocator,cmake,include,tests} "$scratch/lfalloc"
+cp -r "$root"/{Cargo.toml,README.md,allocator,cmake,docs,include,tests} "$scratch/lfalloc"
 cp -r "$root/tests/rust/consumer" "$scratch"
 cd "$scratch/consumer"
 

@@ -7,6 +7,7 @@
 
 #include <lfalloc/lfalloc.h>
 
+#include "heap/guarding.hpp"
 #include "heap/heap.hpp"
 #include "pages/usage.hpp"
 
@@ -77,7 +78,8 @@ bool lfalloc::heap::try_hand_over_rust_calls() {
 #ifndef LFALLOC_HARDENED
   api::RustCalls calls;
   // An earlier constructor may hold blocks of this copy.
-  if (pages::g_usage.peak_units.load(kRelaxed) == 0 && api::find_process_calls(calls)) {
+  const bool is_unused = pages::g_usage.peak_units.load(kRelaxed) == 0 && guards() == nullptr;
+  if (is_unused && api::find_process_calls(calls)) {
     api::g_rust_calls = calls;
     return true;
   }
