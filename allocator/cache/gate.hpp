@@ -7,7 +7,9 @@
 namespace lfalloc::cache {
 
 // The gate is 0 or this. The fast paths compare a size or a class key with it, so the range check
-// that they need anyway is also the check for having a cache, and for re-entry.
+// that they need anyway is also the check for having a cache, and for re-entry. Swapping the
+// thread's cache pointer would take an instruction more, and make each call depend on the last
+// one's store.
 inline constexpr std::size_t kOpenGate = kMostInlineBytes + 1;
 static_assert(slabs::ClassMap::kKeyLimit <= kOpenGate);
 
