@@ -32,12 +32,14 @@ build_everything() {
   cmake --preset test && cmake --build --preset test --parallel "$JOBS"
 }
 
+# The other libraries are made of the same sources as these.
 build_with_clang() {
   local suffix=
   if command -v clang++-14 >/dev/null; then suffix=-14; fi
   CC=clang$suffix CXX=clang++$suffix cmake -S . -B build-test/clang -G Ninja \
     -DLFALLOC_WERROR=ON -DLFALLOC_BUILD_TOOL=OFF &&
-    cmake --build build-test/clang --parallel "$JOBS"
+    cmake --build build-test/clang --parallel "$JOBS" --target lfalloc lfalloc_hardened \
+      lfalloc_checked lfalloc_jemalloc lfalloc_static_c_names lfalloc_static_operators
 }
 
 shopt -s nullglob

@@ -22,11 +22,12 @@ target_link_libraries(interleavings_machine PRIVATE lfalloc_model)
 
 include_directories(shadow ${CMAKE_CURRENT_BINARY_DIR})
 link_libraries(interleavings_machine)
+add_compile_options(-fno-strict-aliasing)
 target_compile_options(interleavings_machine PRIVATE -O1)
 
-foreach(program slab_head page_layer slab_layer parking_ring cache_layer heap_layer)
+foreach(program slab_head page_layer slab_layer parking_ring cache_layer)
   lfalloc_model_test(model_${program} ${program}.cpp)
-  target_compile_options(model_${program} PRIVATE -fno-strict-aliasing)
 endforeach()
+lfalloc_model_test(model_heap_layer LONG heap_layer.cpp)
 # Its scenarios grant a cache room directly, so that they do not depend on how the policy is tuned.
 target_compile_options(model_cache_layer PRIVATE -fno-access-control)

@@ -9,3 +9,5 @@ foreach(topic examples references)
   set_tests_properties(manual.${topic} PROPERTIES
     ENVIRONMENT BUILD=${PROJECT_BINARY_DIR} LABELS manual TIMEOUT 300)
 endforeach()
+# Installing writes a manifest into the build folder.
+set_tests_properties(manual.examples PROPERTIES RESOURCE_LOCK install_manifest)

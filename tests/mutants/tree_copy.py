@@ -71,7 +71,8 @@ class TreeCopy:
         """Builds and runs the tests. Returns whether they pass, and what they printed."""
         _require(_run(["cmake", "--build", self.binaries, "-j1", "--target", *check.targets]),
                  "does not compile")
-        result = _run(["ctest", "--test-dir", self.binaries, "--tests-regex", check.tests,
+        result = _run(["ctest", "--test-dir", self.binaries, "--build-config", "long",
+                       "--tests-regex", check.tests,
                        "--no-tests=error", "--stop-on-failure", "--output-on-failure"],
                       check.environment)
         failed = result.returncode == TESTS_FAILED and FAILURE_HEADING in result.stdout

@@ -21,13 +21,12 @@ foreach(route find_package pkg_config fetch_content)
   package_test(${route} run.sh ${route} ${PROJECT_BINARY_DIR})
 endforeach()
 package_test(deb deb.sh cpack ${PROJECT_BINARY_DIR})
-package_test(hardening hardening.sh)
 package_test(sanitizers sanitizers.sh)
 
 package_test(fetch_content.long run.sh fetch_content ${PROJECT_BINARY_DIR} long)
 package_test(deb.long deb.sh cpack ${PROJECT_BINARY_DIR} long)
 package_test(debhelper.long deb.sh debhelper)
-package_test(hardening.long hardening.sh long)
+package_test(hardening.long hardening.sh)
 package_test(sanitizers.long sanitizers.sh long)
 
 # Installing writes a manifest into the build folder.

@@ -1,9 +1,5 @@
 #!/usr/bin/env bash
 # A builder's hardening flags reach the library, however they are given.
-#
-# Usage: hardening.sh [long]
-#
-# The long form compiles the shared library as well as the static one.
 source "$(dirname "${BASH_SOURCE[0]}")/common.sh"
 
 if [[ $(uname -m) == x86_64 ]]; then
@@ -57,7 +53,6 @@ for kind in -static -static-pie; do
   done
 done
 
-[[ ${1:-} == long ]] || exit 0
 
 "$CMAKE" --build out --target lfalloc --parallel 1
 notes=$(find out -path '*/lfalloc_objects.dir/*.o' -exec readelf --notes {} +)

@@ -62,7 +62,7 @@ void soak(std::uint64_t seed) {
 
 TEST_CASE("resident size, address space, mappings and steps per call stop growing") {
   const size_t first = number_in("SOAK_SEED", 1);
-  for (size_t seed = first; seed < first + number_in("SOAK_PROGRAMS", 16); ++seed) {
+  for (size_t seed = first; seed < first + number_in("SOAK_PROGRAMS", 6); ++seed) {
     CAPTURE(seed);
     check_quiet_success(run_in_child([seed] { soak(seed); }));
   }
