@@ -53,7 +53,6 @@ for kind in -static -static-pie; do
   done
 done
 
-
 "$CMAKE" --build out --target lfalloc --parallel 1
 notes=$(find out -path '*/lfalloc_objects.dir/*.o' -exec readelf --notes {} +)
 [[ $notes == *"$marks"* ]] || fail "the code is not marked $marks"

@@ -22,10 +22,19 @@ foreach(program compiler git php python redis sort sqlite stress_ng)
   if(NOT program MATCHES "git|php|sort|sqlite")
     set(mode CONFIGURATIONS long)
   endif()
-  add_test(NAME programs.${program}.check ${mode} COMMAND ${run} ${program} ${expected}
-    $<TARGET_FILE:lfalloc_checked> $<TARGET_FILE:lfalloc_command> check --)
+  set(guard --guard)
+  set(tests programs.${program}.hardened)
+  # stress-ng 0.15 has a bug for guards to find: it writes a pointer into calloc(n, size / n), which
+  # for a few of its random sizes is too short.
+  if(program STREQUAL stress_ng)
+    set(guard "")
+  else()
+    add_test(NAME programs.${program}.check ${mode} COMMAND ${run} ${program} ${expected}
+      $<TARGET_FILE:lfalloc_checked> $<TARGET_FILE:lfalloc_command> check --)
+    list(APPEND tests programs.${program}.check)
+  endif()
   add_test(NAME programs.${program}.hardened ${mode} COMMAND ${run} ${program} ${expected}
-    $<TARGET_FILE:lfalloc_hardened> $<TARGET_FILE:lfalloc_command> run --hardened --guard --)
-  set_tests_properties(programs.${program}.check programs.${program}.hardened PROPERTIES
+    $<TARGET_FILE:lfalloc_hardened> $<TARGET_FILE:lfalloc_command> run --hardened ${guard} --)
+  set_tests_properties(${tests} PROPERTIES
     FIXTURES_REQUIRED ${program}_expected LABELS "programs;long" TIMEOUT 1200)
 endforeach()
