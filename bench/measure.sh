@@ -27,6 +27,9 @@ part() {
 # The driver's JSON, with its tables on stderr.
 suite() { bench/run.sh --json /dev/fd/3 "$@" 3>&1 >&2; }
 
+# Status 1 says that some allocator failed a try, which is a result.
+trials() { tests/progress/trials.sh || (($? == 1)); }
+
 contention() {
   local build=${BUILD_DIR:-build-bench}
   cmake --build "$build" --target lfalloc_contention >&2
@@ -42,4 +45,4 @@ part rust.md bench/rust/run.py
 part pmr.md bench/pmr/run.sh
 part containers.md bench/containers/run.sh --benchmark_filter=-pauses
 part scaling.md contention
-part trials.md tests/progress/trials.sh
+part trials.md trials

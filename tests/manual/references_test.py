@@ -38,6 +38,9 @@ class ReferencesTest(unittest.TestCase):
                     reached.add(target)
         self.assertEqual(set(PAGES) - reached, set())
 
+    def test_measured_tables_are_filled(self):
+        self.assertNotRegex(MANUAL, r"<!-- bench:\w+ -->\s*<!-- /bench -->")
+
     def test_paths(self):
         paths = re.findall(r"`((?:allocator|bench|cmake|tests|tools)/[\w./-]*)", MANUAL)
         self.assertGreater(len(paths), 10)
