@@ -106,15 +106,45 @@ TEST_CASE("a daemon is counted as it is, and named as still running") {
   CHECK(ranked(result.err, "Still live", "work_in_child") == 70);
 }
 
-TEST_CASE("a process that does not run on lfalloc is named") {
+// With an interval of 1 every program leaves samples before it calls exec, and with 1024G none
+// does.
+ChildResult profiled_script(const std::string& interval, const std::string& script) {
   const TemporaryFolder folder;
-  const ChildResult result = profiled(
-      folder,
-      {"sh", "-c",
-       "env -u LD_PRELOAD sleep 60 & until grep -q sleep /proc/$!/comm; do :; done; echo $!"});
+  return run_program(
+      {TOOL, "profile", "-o", folder / "p", "--interval", interval, "--", "sh", "-c", script},
+      {"LD_PRELOAD"});
+}
+
+TEST_CASE("a process that does not run on lfalloc is named, whatever it ran before") {
+  const ChildResult result = profiled_script(
+      GENERATE("1", "1024G"),
+      "env -u LD_PRELOAD sleep 60 & until grep -q sleep /proc/$!/comm; do :; done; echo $!");
   INFO(result);
   REQUIRE(kill(std::stoi(result.out), SIGKILL) == 0);
   CHECK(result.err_contains("(sleep): it does not seem to run on lfalloc"));
+  CHECK_FALSE(result.err_contains("up to date"));
+}
+
+TEST_CASE("a program that ran without lfalloc is named after it has ended") {
+  // The command sleeps once between two looks at its descendants.
+  const ChildResult result = profiled_script(GENERATE("1", "1024G"), R"(
+    exec env -u LD_PRELOAD bash -c '
+      sleeps() { sed -n "s/^voluntary_ctxt_switches://p" /proc/$PPID/status; }
+      last=$(($(sleeps) + 4))
+      while (($(sleeps) < last)); do sleep 0.05; done')");
+  INFO(result);
+  CHECK(result.err_contains("(bash): it does not seem to run on lfalloc"));
+}
+
+TEST_CASE("a running program is not said to keep the samples file of the one before it") {
+  const ChildResult result = profiled_script("1", R"(
+    env LFALLOC_PROFILE_INTERVAL=1024G sleep 60 &
+    until grep -qs 'sleep) S' /proc/$!/stat && grep -q liblfalloc /proc/$!/maps; do :; done
+    echo $!)");
+  INFO(result);
+  REQUIRE(kill(std::stoi(result.out), SIGKILL) == 0);
+  CHECK(result.err_contains("(sleep): it is still running, and has no samples yet"));
+  CHECK_FALSE(result.err_contains("up to date"));
 }
 
 TEST_CASE("what a library frees in its destructor is not live") {

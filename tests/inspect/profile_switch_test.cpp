@@ -40,7 +40,8 @@ TEST_CASE("a start begins an empty profile, and after a stop it only follows fre
 TEST_CASE("the free of an earlier start's sample takes nothing from its site") {
   check_quiet_success(run_fresh([] {
     void* earlier = nullptr;
-    for (volatile int round = 0; round < 2; round = round + 1) {
+    const volatile int rounds = 2;  // or the loop is unrolled into two sites
+    for (int round = 0; round < rounds; ++round) {
       EXPECT(lfalloc_profile_start(0) == 0);
       std::free(std::exchange(earlier, std::malloc(kAlwaysSampled)));
       EXPECT(lfalloc_profile_stop() == 0);

@@ -5,7 +5,9 @@
 
 #include <filesystem>
 #include <fstream>
+#include <optional>
 #include <sstream>
+#include <utility>
 #include <vector>
 
 namespace lfalloc::command {
@@ -31,7 +33,21 @@ Status status_of(const std::string& pid) {
   return status;
 }
 
+// Nothing if the map cannot be read.
+std::optional<bool> map_mentions(pid_t pid, const std::string& text) {
+  std::optional<bool> found;
+  std::ifstream map("/proc/" + std::to_string(pid) + "/maps");
+  for (std::string line; found != true && std::getline(map, line);) {
+    found = line.find(text) != std::string::npos;
+  }
+  return found;
+}
+
 }  // namespace
+
+bool may_have_mapped(pid_t pid, const std::string& part_of_name) {
+  return map_mentions(pid, part_of_name).value_or(true);
+}
 
 Descendants::Descendants() { prctl(PR_SET_CHILD_SUBREAPER, 1); }
 
@@ -39,17 +55,17 @@ void Descendants::visit(pid_t pid) {
   const Status status = status_of(std::to_string(pid));
   if (status.state == 'Z' || status.state == 'X') return;
   // Between fork and exec it is still this program.
+  const std::string link = "/proc/" + std::to_string(pid) + "/exe";
   std::error_code error;
-  if (std::filesystem::equivalent("/proc/" + std::to_string(pid) + "/exe", "/proc/self/exe", error))
-    return;
+  if (std::filesystem::equivalent(link, "/proc/self/exe", error)) return;
+  const std::string program = std::filesystem::read_symlink(link, error);
   Process& process = seen_[pid];
   process.is_running = true;
-  if (std::exchange(process.name, status.name) == status.name && process.has_lfalloc) return;
-  process.has_lfalloc = false;
-  std::ifstream map("/proc/" + std::to_string(pid) + "/maps");
-  for (std::string line; !process.has_lfalloc && std::getline(map, line);) {
-    process.has_lfalloc = line.find("/liblfalloc") != std::string::npos;
-  }
+  const bool is_renamed = std::exchange(process.name, status.name) != status.name;
+  // A process that is ending has lost its program and its map.
+  if (program.empty() && !is_renamed) return;
+  if (std::exchange(process.program, program) == program && process.has_lfalloc) return;
+  process.has_lfalloc = map_mentions(pid, "/liblfalloc").value_or(false);
 }
 
 void Descendants::look() {

@@ -11,7 +11,8 @@ namespace lfalloc::command {
 class Descendants {
  public:
   struct Process {
-    std::string name;  // as the kernel has it, not yet safe to print
+    std::string name;     // as the kernel has it, not yet safe to print
+    std::string program;  // its path, or empty if this process may not look
     bool has_lfalloc = false;
     bool is_running = false;
   };
@@ -28,5 +29,8 @@ class Descendants {
 
   std::map<pid_t, Process> seen_;
 };
+
+// False only if the process's memory map can be read, and has no file with this in its name.
+bool may_have_mapped(pid_t pid, const std::string& part_of_name);
 
 }  // namespace lfalloc::command

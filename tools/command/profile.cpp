@@ -5,6 +5,7 @@
 #include <csignal>
 #include <map>
 #include <set>
+#include <span>
 
 #include "command/commands.hpp"
 #include "command/descendants.hpp"
@@ -89,7 +90,7 @@ class Harvest {
 
   // A samples file is left by a program that is still running, was killed, or called _exit or exec.
   // That of the process's last program takes the place of its profile, which is at most a dump.
-  void read_process(pid_t process, Files& files, std::vector<HeapProfile>& profiles) const {
+  void read_process(pid_t process, Files& files, std::vector<HeapProfile>& profiles) {
     const auto try_to = [](const auto& step) {
       try {
         step();
@@ -116,14 +117,37 @@ class Harvest {
       samples.pop_back();
       fs::remove(converted);
     });
+    const size_t first = profiles.size();
     for (const std::vector<fs::path>* paths : {&samples, &profile}) {
       for (const fs::path& path : *paths)
         try_to([&] { profiles.push_back(read_heap_profile(path)); });
     }
-    if (is_running(process) && !samples.empty()) {
+    const bool keeps_samples = is_running(process) && !samples.empty() &&
+                               may_have_mapped(process, after_prefix(samples.back()));
+    if (keeps_samples) {
       fmt::print(stderr, "lfalloc: process {} is still running, and keeps {} up to date\n", process,
                  for_terminal(samples.back().string()));
     }
+    const bool is_outdated =
+        is_running(process) ? !keeps_samples && profile.empty()
+                            : ended_without_lfalloc(process, std::span(profiles).subspan(first));
+    if (!is_outdated) profiled_.insert(process);
+  }
+
+  // A memory map escapes some characters, which the prefix may have.
+  [[nodiscard]] std::string after_prefix(const fs::path& file) const {
+    return file.filename().string().substr(prefix_.filename().string().size());
+  }
+
+  // The last look may have come before the program had loaded lfalloc, and then it has a profile.
+  [[nodiscard]] bool ended_without_lfalloc(pid_t pid, std::span<const HeapProfile> profiles) const {
+    const auto found = descendants_.seen().find(pid);
+    if (found == descendants_.seen().end()) return false;
+    const Descendants::Process& process = found->second;
+    return !process.has_lfalloc && !process.program.empty() &&
+           std::ranges::none_of(profiles, [&](const HeapProfile& profile) {
+             return profile.inodes.contains(process.program);
+           });
   }
 
   static void suggest_comparison(const std::vector<fs::path>& dumps) {
@@ -136,7 +160,7 @@ class Harvest {
     constexpr size_t kMostNamed = 20;
     size_t missing = 0;
     for (const auto& [pid, process] : descendants_.seen()) {
-      if (files_.contains(pid) || ++missing > kMostNamed) continue;
+      if (profiled_.contains(pid) || ++missing > kMostNamed) continue;
       const char* reason = !process.has_lfalloc ? "it does not seem to run on lfalloc"
                            : process.is_running
                                ? "it is still running, and has no samples yet"
@@ -150,6 +174,7 @@ class Harvest {
   fs::path prefix_;
   const Descendants& descendants_;
   std::map<pid_t, Files> files_;
+  std::set<pid_t> profiled_;  // not those whose files are all from before their last exec
 };
 
 }  // namespace
