@@ -36,6 +36,8 @@ int write_all(std::intptr_t descriptor, std::string_view text) {
 // madvise is in every seccomp filter that allows lfalloc, which matters when profiling is switched
 // on from outside. MADV_POPULATE_READ came with Linux 5.14, and an emulator may only pretend.
 bool is_readable(std::uintptr_t address) {
+  // A stack walk asks this at the outermost frame, and must not pay a system call for it.
+  if (address == 0) return false;
   const auto populates = [](std::uintptr_t inside) {
     constexpr long kPopulateRead = 22;
     return system_call(SYS_madvise, inside & ~(os::page_size() - 1), 1L, kPopulateRead) == 0;
@@ -48,8 +50,8 @@ bool is_readable(std::uintptr_t address) {
   if (can_populate.load(kRelaxed) == kYes) return populates(address);
   // The kernel copies the signal set in before it rejects the operation, so this changes nothing.
   constexpr int kNoSuchOperation = -1;
-  return address != 0 && system_call(SYS_rt_sigprocmask, kNoSuchOperation, address, nullptr,
-                                     sizeof(Bits)) == -EINVAL;
+  return system_call(SYS_rt_sigprocmask, kNoSuchOperation, address, nullptr, sizeof(Bits)) ==
+         -EINVAL;
 }
 
 // glibc's strerror may allocate and take locks to translate its answer.

@@ -8,6 +8,7 @@
 #include <fstream>
 #include <thread>
 
+#include "limits/system_calls.hpp"
 #include "support/files.hpp"
 #include "support/fresh.hpp"
 #include "support/process.hpp"
@@ -132,6 +133,18 @@ TEST_CASE("sampling that is switched on at run time needs no further system call
       use_every_path();
       _exit(0);
     }).join();
+  }));
+}
+
+TEST_CASE("a sample on the main thread makes no system call to walk the stack") {
+  check_quiet_success(run_fresh([] {
+    const SystemCallCounter counter;
+    EXPECT(PRELOADED(lfalloc_profile_start)(1) == 0);
+    const auto churn = [] {
+      for (int count = 0; count < 1000; ++count) free(malloc(1000));
+    };
+    churn();
+    EXPECT_AT_MOST(counter.during(churn), 100);
   }));
 }
 
