@@ -48,11 +48,16 @@ class SiteRations {
     for (const std::uintptr_t address : stack.first(std::min(stack.size(), kSiteFrames))) {
       hash = scramble(hash + address);
     }
-    Atomic<std::uint8_t>& count = counts_[hash % counts_.size()];
-    if (const std::uint8_t seen = count.load(kRelaxed); seen < kUnrationedBlocks) {
-      count.store(seen + 1, kRelaxed);
-      return true;
+    // Two counters, so that a quiet site is not taken for a busy one that it shares one with.
+    bool is_quiet = false;
+    for (const std::uint64_t index : {hash, hash >> 32}) {
+      Atomic<std::uint8_t>& count = counts_[index % counts_.size()];
+      if (const std::uint8_t seen = count.load(kRelaxed); seen < kUnrationedBlocks) {
+        count.store(seen + 1, kRelaxed);
+        is_quiet = true;
+      }
     }
+    if (is_quiet) return true;
     if (live_blocks >= slots - slots / 8) return false;
     // Pages are earned with time, and up to a tableful can be saved.
     const std::uint64_t earned = now * kPagesPerMs + slots;

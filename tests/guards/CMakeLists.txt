@@ -9,6 +9,10 @@ target_link_libraries(bugs PRIVATE buggy_library)
 foreach(target bugs buggy_library)
   target_compile_options(${target} PRIVATE -g -O0 -fno-builtin -w)
 endforeach()
+add_executable(racing_sigaction programs/racing_sigaction.c)
+target_compile_options(racing_sigaction PRIVATE -fno-builtin)
+target_link_libraries(racing_sigaction PRIVATE ${CMAKE_DL_LIBS})
+set_target_properties(racing_sigaction PROPERTIES ENABLE_EXPORTS ON)
 
 if(TARGET lfalloc_command)
   lfalloc_preloaded_suite(guards samples check)
@@ -20,8 +24,9 @@ endif()
 target_compile_definitions(guards_tests PRIVATE
   BUGS="$<TARGET_FILE:bugs>" SOURCES="${CMAKE_CURRENT_SOURCE_DIR}/programs"
   HARDENED="$<TARGET_FILE:lfalloc_hardened>" CHECKED="$<TARGET_FILE:lfalloc_checked>"
-  SECOND_COPY="$<TARGET_FILE:lfalloc_cxx>")
-add_dependencies(guards_tests bugs lfalloc_cxx lfalloc_hardened lfalloc_checked)
+  SECOND_COPY="$<TARGET_FILE:lfalloc_cxx>" RACING_SIGACTION="$<TARGET_FILE:racing_sigaction>")
+target_include_directories(guards_tests PRIVATE ${PROJECT_SOURCE_DIR}/allocator)
+add_dependencies(guards_tests bugs racing_sigaction lfalloc_cxx lfalloc_hardened lfalloc_checked)
 
 # Correct programs, with nearly every block guarded or between red zones.
 add_test(NAME guards.stress.samples COMMAND stress_tests)

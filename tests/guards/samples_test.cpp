@@ -9,6 +9,7 @@
 
 #include <lfalloc/lfalloc.h>
 
+#include "guards/pace.hpp"
 #include "support/files.hpp"
 #include "support/fresh.hpp"
 #include "support/workloads.hpp"
@@ -217,15 +218,34 @@ TEST_CASE("the interval sets the share of blocks, on any thread") {
 }
 
 TEST_CASE("without an interval even a loop on one block is sampled, at a bounded rate") {
+  using Clock = std::chrono::steady_clock;
+  // The first pause begins as the library loads, so the parent reads the start.
   check_quiet_success(run_fresh(
-      [] {
-        const auto start = std::chrono::steady_clock::now();
+      [](size_t ticks) {
+        const Clock::time_point start{Clock::duration(ticks)};
         size_t samples = 0;
         while (samples < 10) samples += count_samples(1000);
         // The coarse clock may be a tick behind.
-        EXPECT(std::chrono::steady_clock::now() - start > std::chrono::milliseconds(250));
+        EXPECT(Clock::now() - start > std::chrono::milliseconds(250));
       },
-      {{"LFALLOC_GUARD=on"}}));
+      static_cast<size_t>(Clock::now().time_since_epoch().count()), {{"LFALLOC_GUARD=on"}}));
+}
+
+TEST_CASE("a quiet site among a thousand busy ones is hardly ever rationed") {
+  const auto rations = std::make_unique<guards::SiteRations>();
+  // With every slot in use, only a quiet site is allowed one.
+  const auto allows = [&](std::uintptr_t site) { return rations->allows({&site, 1}, 16, 0, 8, 8); };
+  for (std::uintptr_t site = 0; site < 1000; ++site) {
+    for (int count = 0; count < 32; ++count) allows(site);
+    REQUIRE_FALSE(allows(site));
+  }
+  size_t rationed = 0;
+  for (std::uintptr_t site = 1000; site < 11'000; ++site) rationed += !allows(site);
+  CHECK(rationed < 20);
+}
+
+TEST_CASE("a handler that is set just as lfalloc sets its own keeps its flags and its mask") {
+  check_quiet_success(run_program({RACING_SIGACTION}, kEveryBlock.environment));
 }
 
 TEST_CASE("without the option nothing is sampled and no handler is installed") {

@@ -7,7 +7,9 @@
 #include <sys/mman.h>
 
 #include <csignal>
+#include <cstdio>
 #include <cstdlib>
+#include <string>
 #include <thread>
 
 #include "inspect/profile_lines.hpp"
@@ -156,5 +158,7 @@ int main() {
   std::thread(every_shape).join();
   std::thread(survive_false_tables, static_cast<char*>(guard)).join();
   keep_high_return_address();
-  _exit(0);  // leaves no profile behind
+  // Leaves neither a profile nor a samples file behind.
+  std::remove(("lfalloc." + std::to_string(getpid()) + ".samples").c_str());
+  _exit(0);
 }
