@@ -118,12 +118,21 @@ using pages::Fill;
   return allocate_from_pages(size, alignment, fill, is_parked_kind ? cache::units_of(kind) : 0);
 }
 
+// Called with the gate closed, and opens it. Null if the bin is empty.
+[[gnu::always_inline]] inline void* pop_from_bin(SizeClass size_class, std::size_t size,
+                                                 Fill fill) {
+  cache::Bin& bin = t_thread.cache->bin(size_class);
+  void* block = bin.top != nullptr ? bin.pop() : nullptr;
+  cache::open_gate();
+  if (block == nullptr) return nullptr;
+  hand_out(block, size_class);
+  return fill == Fill::kZero ? clear_block(block, size) : block;
+}
+
 // A slab is aligned to the unit, and a size that is a multiple of the alignment has such a class.
 [[gnu::always_inline]] inline void* allocate_unsampled(std::size_t size, std::size_t alignment,
                                                        Fill fill) {
-  if (size > slabs::kMostSlabBytes || alignment > pages::kUnitBytes) {
-    return allocate_whole_units(size, alignment, fill);
-  }
+  if (!is_for_slab(size, alignment)) return allocate_whole_units(size, alignment, fill);
   const std::size_t rounded = round_up(std::max<std::size_t>(size, 1), alignment);
   SizeClass size_class = slabs::g_learned_classes.class_for(rounded);
   if (alignment > slabs::kAlignment && !slabs::has_alignment(size_class, alignment)) {
@@ -131,16 +140,11 @@ using pages::Fill;
         alignment > kCacheLine ? slabs::round_class_for(rounded) : slabs::class_for(rounded);
   }
   if (cache::try_close_gate()) {
-    cache::Bin& bin = t_thread.cache->bin(size_class);
+    const cache::Bin& bin = t_thread.cache->bin(size_class);
     if (bin.top == nullptr && fill != Fill::kZero && alignment <= slabs::kAlignment) {
       return allocate_past_bin(*t_thread.cache, size_class, size);
     }
-    void* block = bin.top != nullptr ? bin.pop() : nullptr;
-    cache::open_gate();
-    if (block != nullptr) {
-      hand_out(block, size_class);
-      return fill == Fill::kZero ? clear_block(block, size) : block;
-    }
+    if (void* block = pop_from_bin(size_class, size, fill)) return block;
   }
   return allocate_in_class(size_class, fill == Fill::kZero ? size : rounded, alignment, fill);
 }
@@ -171,6 +175,11 @@ void* allocate_at_sample(std::size_t size, std::size_t alignment, Fill fill) {
   return allocate_unsampled(size, alignment, fill);
 }
 
+[[gnu::always_inline]] inline void* try_allocate_aligned(std::size_t size, std::size_t alignment) {
+  if (size == 0 || size > cache::kMostInlineBytes) return nullptr;
+  return try_allocate(round_up(size, alignment), alignment);
+}
+
 }  // namespace
 
 [[gnu::noinline]] void* allocate_unguarded(std::size_t size, std::size_t alignment, bool zeroed) {
@@ -188,9 +197,7 @@ void* allocate_at_sample(std::size_t size, std::size_t alignment, Fill fill) {
 }
 
 void* allocate_aligned(std::size_t size, std::size_t alignment) {
-  if (size != 0 && size <= cache::kMostInlineBytes) {
-    if (void* block = try_allocate(round_up(size, alignment), alignment)) return block;
-  }
+  if (void* block = try_allocate_aligned(size, alignment)) return block;
   return allocate_any(size, alignment, Fill::kAnything);
 }
 
@@ -207,13 +214,7 @@ void* allocate_of_class(SizeClass size_class, std::size_t alignment, bool zeroed
     deallocate_slowly(block);
   }
   if (cache::try_close_gate()) {
-    cache::Bin& bin = t_thread.cache->bin(size_class);
-    void* block = bin.top != nullptr ? bin.pop() : nullptr;
-    cache::open_gate();
-    if (block != nullptr) {
-      hand_out(block, size_class);
-      return zeroed ? clear_block(block, size) : block;
-    }
+    if (void* block = pop_from_bin(size_class, size, fill)) return block;
   }
   return allocate_in_class(size_class, size, alignment, fill);
 }
@@ -221,7 +222,7 @@ void* allocate_of_class(SizeClass size_class, std::size_t alignment, bool zeroed
 // jemalloc's programs count on zeroes up to the usable size, as when they grow a block with
 // rallocx.
 [[gnu::noinline]] static void* allocate_wholly_zeroed(std::size_t size, std::size_t alignment) {
-  void* block = alignment == 1 ? try_allocate(size) : nullptr;
+  void* block = try_allocate_aligned(size, alignment);
   if (block != nullptr) return std::memset(block, 0, usable_size(block));
   block = allocate_any(size, alignment, Fill::kZero);
   if (block != nullptr) {
@@ -242,10 +243,7 @@ void* allocate_aligned_zeroed(std::size_t size, std::size_t alignment) {
   if (g_keeps_nominal_sizes.load(kRelaxed)) [[unlikely]] {
     return allocate_wholly_zeroed(size, alignment);
   }
-  if (size != 0 && size <= cache::kMostInlineBytes) {
-    void* block = try_allocate(round_up(size, alignment), alignment);
-    if (block != nullptr) return std::memset(block, 0, size);
-  }
+  if (void* block = try_allocate_aligned(size, alignment)) return std::memset(block, 0, size);
   return allocate_any(size, alignment, Fill::kZero);
 }
 

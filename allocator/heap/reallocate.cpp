@@ -7,6 +7,7 @@
 #include "checks/diagnosis.hpp"
 #include "heap/guarding.hpp"
 #include "heap/heap.hpp"
+#include "heap/nominal_size.hpp"
 #include "heap/observer.hpp"
 #include "heap/upkeep.hpp"
 #include "large/large.hpp"
@@ -109,8 +110,7 @@ template <class Alignment>
   const std::size_t nominal = descriptor.nominal_bytes.load(kRelaxed);
   descriptor.nominal_bytes.store(0, kRelaxed);
   const std::size_t old_size = large::large_bytes(descriptor);
-  const bool fits_slab = size <= slabs::kMostSlabBytes && alignment <= pages::kUnitBytes;
-  if (!fits_slab && is_aligned(block, alignment)) {
+  if (!is_for_slab(size, alignment) && is_aligned(block, alignment)) {
     const bool huge = large::is_huge(descriptor);
     if (huge && size <= old_size) return shrink_huge(block, descriptor, size, alignment);
     std::byte* resized = huge ? grow_huge(descriptor, size, alignment)
