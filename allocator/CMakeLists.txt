@@ -53,12 +53,13 @@ function(lfalloc_compile name checks)
   target_compile_definitions(${name} PRIVATE LFALLOC_VERSION="${LFALLOC_VERSION}" PUBLIC
     $<$<STREQUAL:${checks},checked>:LFALLOC_CHECKED> $<$<STREQUAL:${checks},hardened>:LFALLOC_HARDENED>)
   # The library must need nothing but libc, whatever a distribution's flags are: exceptions and
-  # libstdc++'s assertions would call the C++ runtime. Unwind tables let bad_alloc through.
+  # libstdc++'s assertions would call the C++ runtime. -Wp,-U undoes both -D and -Wp,-D.
+  # Unwind tables let bad_alloc through.
   # Memory changes type as it is reused, hence no strict aliasing.
   # Folding identical functions would make free a jump to lfalloc_free.
   target_compile_options(${name} PRIVATE
     -fno-exceptions -fno-rtti -fasynchronous-unwind-tables -fno-strict-aliasing -fno-plt
-    -fno-lto -fsized-deallocation -U_GLIBCXX_ASSERTIONS
+    -fno-lto -fsized-deallocation -Wp,-U_GLIBCXX_ASSERTIONS
     -fno-builtin-malloc -fno-builtin-calloc -fno-builtin-free -ffunction-sections -O2
     $<$<CXX_COMPILER_ID:GNU>:-fno-ipa-icf> -fmacro-prefix-map=${LFALLOC_ALLOCATOR_DIR}/=)
   if(CMAKE_SYSTEM_PROCESSOR MATCHES "aarch64|arm64")

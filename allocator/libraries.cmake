@@ -2,6 +2,11 @@
 set(public_headers
   $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 
+# Ubuntu's packages are linked with -Bsymbolic-functions, with which the library would not see a
+# program's own operator new, or another malloc. Linkers before binutils 2.37 cannot undo that.
+include(CheckLinkerFlag)
+check_linker_flag(C LINKER:-Bno-symbolic LFALLOC_HAS_NO_SYMBOLIC)
+
 # lfalloc_add_shared(<name> [CHECKED|HARDENED] [REPLACE_MALLOC]): lib<name>.so in the top of the build tree.
 function(lfalloc_add_shared name)
   lfalloc_add_objects(${name}_objects ${ARGN})
@@ -14,7 +19,8 @@ function(lfalloc_add_shared name)
   # Lazy binding takes a lock and a lot of stack. Threads run our exit hook after a dlclose.
   target_link_options(${name} PRIVATE
     -nodefaultlibs LINKER:-z,now LINKER:-z,nodelete LINKER:-z,defs LINKER:--gc-sections
-    LINKER:--version-script=${LFALLOC_ALLOCATOR_DIR}/api/exports.map)
+    LINKER:--version-script=${LFALLOC_ALLOCATOR_DIR}/api/exports.map
+    $<$<BOOL:${LFALLOC_HAS_NO_SYMBOLIC}>:LINKER:-Bno-symbolic>)
   target_link_libraries(${name} PRIVATE c ${CMAKE_DL_LIBS} pthread gcc)
   set_target_properties(${name} PROPERTIES
     VERSION ${PROJECT_VERSION} SOVERSION 1 LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}

@@ -40,8 +40,9 @@ macros=$(CXX=$scratch/eager macros_in -S "$root")
 [[ $macros != *'__CET__ 3'* && $macros != *__SSP* ]] || fail "the default build is not the usual one"
 
 # With all of a distribution's flags, the library still works and needs libc alone.
-CXXFLAGS="$hardening -fstack-clash-protection -fexceptions -D_FORTIFY_SOURCE=2 -D_GLIBCXX_ASSERTIONS" \
-  expect_hardened -S "$root"
+assertions='-D_GLIBCXX_ASSERTIONS -Wp,-D_GLIBCXX_ASSERTIONS'
+CXXFLAGS="$hardening $assertions -fstack-clash-protection -fexceptions -D_FORTIFY_SOURCE=2 \
+  -fno-semantic-interposition" LDFLAGS=-Wl,-Bsymbolic-functions expect_hardened -S "$root"
 "$CMAKE" --build out --target lfalloc_archive --parallel 1
 # A static program runs some of lfalloc before it has the stack protector's canary.
 "$CXX" -c consumer/own_new.cpp
@@ -59,3 +60,7 @@ notes=$(find out -path '*/lfalloc_objects.dir/*.o' -exec readelf --notes {} +)
 [[ $(readelf --dynamic out/liblfalloc.so) != *libstdc++* ]] || fail "it needs libstdc++"
 output=$(LFALLOC_VERBOSE=1 LD_PRELOAD=$scratch/out/liblfalloc.so ls / 2>&1)
 [[ $output == *"is active"* ]] || fail "ls printed $output"
+"$CXX" own_new.o -o cxx_program
+LD_PRELOAD=$scratch/out/liblfalloc.so ./cxx_program || fail "it passes over a program's operator new"
+output=$(LFALLOC_VERBOSE=1 LD_PRELOAD=libc.so.6:$scratch/out/liblfalloc.so ls / 2>&1)
+[[ $output == *"is not the process's malloc"* ]] || fail "behind libc, ls printed $output"

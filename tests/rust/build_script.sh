@@ -37,7 +37,7 @@ expect failure '' grep -e -fno-stack-protector "$scratch/flags"
 
 # Warnings are left out, since a newer compiler's are of no use to the crate's users.
 expect failure '' grep -vxF -f "$scratch/flags" \
-  <(grep -vE '^(-W|-fmacro-prefix-map|$)' "$lists/COMPILE_OPTIONS.txt")
+  <(grep -vE '^(-W[^,]*$|-fmacro-prefix-map|$)' "$lists/COMPILE_OPTIONS.txt")
 expect 0 '' diff <(sed 's/.*"\(.*\)"/\1/' "$scratch/lfalloc.cpp" | grep -v ^api/rust/ | sort) \
   <(sed 's|^.*/allocator/||' "$lists/SOURCES.txt" | grep -v /Unity/ | sort)
 expect 0 "version = \"$VERSION\"" grep ^version "$root/Cargo.toml"

@@ -16,7 +16,7 @@ const FOLDERS: &[&str] = &[
 /// allocator/CMakeLists.txt gives the reasons. They follow CXXFLAGS, and so override those.
 const FLAGS: &str = "-std=c++20 -O2 -fPIC -fvisibility=hidden -fvisibility-inlines-hidden \
     -fno-exceptions -fno-rtti -fasynchronous-unwind-tables -fno-strict-aliasing -fno-plt -fno-lto \
-    -fsized-deallocation -U_GLIBCXX_ASSERTIONS -fno-builtin-malloc -fno-builtin-calloc \
+    -fsized-deallocation -Wp,-U_GLIBCXX_ASSERTIONS -fno-builtin-malloc -fno-builtin-calloc \
     -fno-builtin-free -ffunction-sections -fno-sanitize=all -DNDEBUG -DLFALLOC_RUST_CRATE";
 
 fn has_feature(name: &str) -> bool {
