@@ -9,8 +9,9 @@ const std::string kDirectUser = PROGRAMS "/jemalloc_direct";
 const std::string kIndirectUser = PROGRAMS "/jemalloc_indirect";
 const std::string kWeakUser = PROGRAMS "/jemalloc_weak";
 
-void check_served(const std::vector<std::string>& words) {
-  const ChildResult result = tool(words);
+void check_served(const std::vector<std::string>& words,
+                  const std::vector<std::string>& environment = {}) {
+  const ChildResult result = tool(words, environment);
   CAPTURE(words);
   INFO(result);
   CHECK(result.succeeded());
@@ -39,6 +40,32 @@ TEST_CASE("the calls are found in a library, behind a wrapper and in a shell scr
   check_served({"run", "sh", "-c", "true;" + kIndirectUser});
   check_served({"run", folder / "script"});
   check_served({"run", "sh", folder / "script"});
+}
+
+TEST_CASE("the calls are found in a program whose path a launch script puts together") {
+  const TemporaryFolder folder;
+  std::filesystem::create_directory(folder / "bin");
+  std::filesystem::create_symlink(kDirectUser, folder / "bin/server");
+  std::ofstream(folder / "inner.sh") << kDirectUser;
+  const std::string text = GENERATE(
+      as<std::string>(), R"sh(exec "$(dirname "$0")/bin/server")sh",
+      R"sh(cd "$(dirname "$0")"; ./bin/server)sh", R"sh(. "$(dirname "$0")/inner.sh")sh",
+      "BIN=" PROGRAMS "\nexec $BIN/jemalloc_direct", "cd " PROGRAMS " && ./jemalloc_direct",
+      "exec \"${FROM_OUTSIDE}/jemalloc_direct\"", R"sh(sh "${0%start}"/inner.sh)sh");
+  std::ofstream(folder / "start") << "#!/usr/bin/env -S bash -e\n" << text;
+  std::filesystem::permissions(folder / "start", std::filesystem::perms::owner_all);
+  CAPTURE(text);
+  const std::vector<std::string> environment{"FROM_OUTSIDE=" PROGRAMS};
+  check_served({"run", folder / "start"}, environment);
+  check_served({"run", "bash", "-e", "-o", "pipefail", folder / "start"}, environment);
+}
+
+TEST_CASE("the calls are found in a library that only the command's own LD_LIBRARY_PATH finds") {
+  const TemporaryFolder folder;
+  std::filesystem::copy_file(kIndirectUser, folder / "server");
+  check_served({"run", "env", "LD_LIBRARY_PATH=" PROGRAMS, folder / "server"});
+  check_served(
+      {"run", "sh", "-c", "export LD_LIBRARY_PATH=/none:" PROGRAMS "; " + folder / "server"});
 }
 
 TEST_CASE("a program that only asks whether jemalloc is there gets the answer it always did") {

@@ -34,7 +34,9 @@ fs::path script_interpreter(const fs::path& path) {
   if (line[0] != '#' || line[1] != '!') return {};
   std::string first;
   std::string second;
-  std::istringstream(line.data() + 2) >> first >> second;
+  std::istringstream words(line.data() + 2);
+  words >> first >> second;
+  if (second == "-S") words >> second;
   return fs::path(first).filename() == "env" ? search_path(second) : fs::path(first);
 }
 
