@@ -61,6 +61,9 @@ check_preloaded() {
   expect 0 '*live  * 3[23].? MiB*' watch env LD_PRELOAD="$BUILD/liblfalloc.so" "$program"
   expect 0 '*%  program::hold_records*' "$lfalloc" profile -o "$scratch/preloaded" -- "$program"
   expect failure '*double free*' "$lfalloc" run --hardened -- "$program" free-twice
+  # Unless a constructor already has a block of the crate's own heap, guarded or not.
+  ALLOCATE_EARLY=1 "$lfalloc" run -- "$program" free-early
+  ALLOCATE_EARLY=1 LFALLOC_GUARD_INTERVAL=1 "$lfalloc" run --guard -- "$program" free-early
 }
 
 check_all() {

@@ -3,6 +3,7 @@
 use std::alloc::{alloc, dealloc, Layout};
 use std::ffi::{c_void, CString};
 use std::os::raw::{c_char, c_int};
+use std::sync::atomic::{AtomicPtr, Ordering};
 use std::{env, io, mem, ptr, thread};
 
 #[global_allocator]
@@ -11,6 +12,7 @@ static ALLOCATOR: lfalloc::LfAlloc = lfalloc::LfAlloc;
 extern "C" {
     fn dlopen(path: *const c_char, flags: c_int) -> *mut c_void;
     fn dlsym(library: *mut c_void, name: *const c_char) -> *mut c_void;
+    fn getenv(name: *const c_char) -> *const c_char;
     fn dlclose(library: *mut c_void) -> c_int;
 }
 
@@ -20,6 +22,20 @@ const SMALL: Layout = Layout::new::<[u64; 8]>();
 fn small_block() -> *mut u8 {
     unsafe { ptr::read_volatile(&alloc(SMALL)) }
 }
+
+static EARLY_BLOCK: AtomicPtr<u8> = AtomicPtr::new(ptr::null_mut());
+
+/// Runs before lfalloc's own constructor.
+#[used]
+#[link_section = ".init_array.00100"]
+static ALLOCATE_EARLY: extern "C" fn() = {
+    extern "C" fn allocate_early() {
+        if !unsafe { getenv(b"ALLOCATE_EARLY\0".as_ptr().cast()) }.is_null() {
+            EARLY_BLOCK.store(small_block(), Ordering::Relaxed);
+        }
+    }
+    allocate_early
+};
 
 #[inline(never)]
 fn hold_records() {
@@ -59,6 +75,11 @@ fn main() {
         [] => {}
         ["wait"] => drop(io::stdin().read_line(&mut String::new())),
         ["plugins", ref paths @ ..] => paths.iter().for_each(|path| use_plugin(path)),
+        ["free-early"] => {
+            let block = EARLY_BLOCK.load(Ordering::Relaxed);
+            assert!(!block.is_null());
+            unsafe { dealloc(block, SMALL) }
+        }
         ["free-twice"] => free_twice(),
         ["pairs", count] => {
             (0..count.parse().unwrap()).for_each(|_: u32| unsafe { dealloc(small_block(), SMALL) })
