@@ -106,7 +106,8 @@ TEST_CASE("the program's handler gets its faults through two copies of lfalloc")
         std::signal(SIGSEGV, [](int) { siglongjmp(recovery, 1); });
         const auto second_malloc = reinterpret_cast<decltype(&lfalloc_malloc)>(
             dlsym(dlopen(SECOND_COPY, RTLD_NOW | RTLD_DEEPBIND), "lfalloc_malloc"));
-        for (volatile int round = 0; round < 100; round = round + 1) {
+        for (volatile int round = 0; round < 100;) {
+          round = round + 1;
           EXPECT(std::malloc(48) != nullptr && second_malloc(48) != nullptr);
           if (sigsetjmp(recovery, 1) == 0) *reinterpret_cast<volatile char*>(16) = 1;
         }
@@ -146,7 +147,8 @@ TEST_CASE("a thread that keeps changing its handler gets its faults while others
           }).detach();
           struct sigaction action {};
           action.sa_handler = [](int) { siglongjmp(recovery, 1); };
-          for (volatile int probe = 0; probe < 3000; probe = probe + 1) {
+          for (volatile int probe = 0; probe < 3000;) {
+            probe = probe + 1;
             struct sigaction saved {};
             sigaction(SIGSEGV, &action, &saved);
             if (sigsetjmp(recovery, 1) == 0) *reinterpret_cast<volatile char*>(16) = 1;
