@@ -26,7 +26,10 @@ void* volatile g_last;
 [[gnu::noinline]] void work_in_child() { g_last = std::malloc(70 * kMiB); }
 
 [[gnu::noinline]] void reuse_one_block() {
-  for (size_t total = 0; total < 1000 * kMiB; total += 1024) std::free(g_last = std::malloc(1024));
+  for (size_t total = 0; total < 1000 * kMiB; total += 1024) {
+    g_last = std::malloc(1024);
+    std::free(g_last);
+  }
 }
 
 [[gnu::noinline]] void exhaust_memory() {
