@@ -42,29 +42,14 @@ build_with_clang() {
       lfalloc_checked lfalloc_jemalloc lfalloc_static_c_names lfalloc_static_operators
 }
 
-# Some tests mostly sleep, and the linters use the cores that those leave idle. A background job
-# would ignore Ctrl-C.
-start_lint() {
-  env --default-signal=INT nice -n 19 tools/lint.sh >build-test/lint.log 2>&1 &
-  lint=$!
-}
-
-finish_lint() {
-  local result=0
-  wait "$lint" || result=1
-  cat build-test/lint.log
-  return "$result"
-}
-
 shopt -s nullglob
 install_listed_packages ./*/packages.txt tests/*/packages.txt
 
 # After a good build, one failing step does not hide the others.
 if step build build_everything; then
-  start_lint
   step tests ctest --preset test --parallel "$JOBS" || true
   step clang build_with_clang || true
-  step lint finish_lint || true
+  step lint tools/lint.sh || true
 fi
 printf '%s\n' "== summary" "${summary[@]}"
 ((status == 0))
