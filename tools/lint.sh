@@ -64,7 +64,11 @@ tidy() {
   if [[ $unit == "$build"/allocator/*/Unity/* ]]; then
     # The analyzer enters included sources only if the unit has this word in its name. It takes its
     # compile command from the unit beside it.
-    cp "$unit" "${unit%/*}/UnifiedSource.cxx"
+    local wanted=.
+    # The shared sources take a minute each time, and are analysed as the default and checked
+    # libraries have them.
+    if [[ ${unit#"$build"} == *hardened* ]]; then wanted='/checks/hardened/|/api/static/'; fi
+    grep -E "$wanted" "$unit" >"${unit%/*}/UnifiedSource.cxx"
     unit=${unit%/*}/UnifiedSource.cxx
     options=('--checks=clang-analyzer-core.*'
       --extra-arg={-Xclang,-analyzer-config,-Xclang,max-nodes=20000})
