@@ -1,5 +1,7 @@
 // The headers that a retired slab or a large block leaves in free units. Whoever claims a unit
 // next, to use it or to purge it, checks and wipes them.
+#include <utility>
+
 #include "slabs/gaps.hpp"
 
 namespace lfalloc::checks {
