@@ -13,6 +13,7 @@
 
 #include "containers/kinds.hpp"
 #include "containers/node_memory.hpp"
+#include "containers/steppable_clock.hpp"
 #include "support/catch.hpp"
 #include "support/child.hpp"
 #include "support/expect.hpp"
@@ -152,6 +153,11 @@ TEMPLATE_TEST_CASE("a push and a pop may stop at every instruction", "", Bounded
     action.sa_flags = SA_SIGINFO;
     action.sa_sigaction = on_step;
     sigaction(SIGTRAP, &action, nullptr);
+
+    // A call that purges what earlier tests freed would take minutes to step through. So that is
+    // done first, and no more falls due.
+    stop_clock();
+    Audited<TestType, 1500>().pop_and_push(5000);
 
     Audited<TestType, 1500> container;
     interruption = [&] { container.pop_and_push(150); };
