@@ -100,8 +100,10 @@ void units_claimed(pages::Run run) {
 }
 
 bool was_freed_at(const void* address) {
+  // NOLINTBEGIN(clang-analyzer-core.NonNullParamChecker): the caller has found it in a region.
   const auto watch =
       std::bit_cast<Watch>(watch_entry(*pages::chunk_at(address).zone, address).load(kRelaxed));
+  // NOLINTEND(clang-analyzer-core.NonNullParamChecker)
   const std::size_t offset = address_of(address) % pages::kUnitBytes - watch.first;
   return offset < std::size_t{watch.count} * watch.step && offset % watch.step == 0;
 }
