@@ -28,7 +28,7 @@ part() {
 suite() { bench/run.sh --json /dev/fd/3 "$@" 3>&1 >&2; }
 
 # Status 1 says that some allocator failed a try, which is a result.
-trials() { tests/progress/trials.sh || (($? == 1)); }
+trials() { tests/concurrency/trials.sh || (($? == 1)); }
 
 contention() {
   local build=${BUILD_DIR:-build-bench}

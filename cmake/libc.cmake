@@ -19,7 +19,7 @@ endif()
 
 if(LFALLOC_BUILD_TESTS OR LFALLOC_BUILD_BENCH)
   message(FATAL_ERROR
-    "The tests and benchmarks need glibc. Those for musl are in tests/musl and bench/musl.")
+    "The tests and benchmarks need glibc. Those for musl are in tests/platforms/musl and bench/musl.")
 endif()
 if(LFALLOC_BUILD_TOOL)
   message(STATUS "Skipping the lfalloc command: it needs glibc")

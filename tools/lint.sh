@@ -87,7 +87,7 @@ lint_rust() (
   export DOCS_RS=1 CARGO_TARGET_DIR=$build/clippy
   local manifest result=0
   rustfmt --check --edition 2021 "$@" || result=1
-  for manifest in "$root"/{.,tests/rust/consumer,bench/rust}/Cargo.toml; do
+  for manifest in "$root"/{.,tests/api/rust/consumer,bench/rust}/Cargo.toml; do
     cargo-clippy clippy --quiet --manifest-path "$manifest" --all-targets --all-features \
       --jobs "${JOBS:-$(nproc)}" -- --deny warnings || result=1
   done

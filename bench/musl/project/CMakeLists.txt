@@ -5,7 +5,7 @@ set(CMAKE_CXX_STANDARD 20)
 
 cmake_path(SET root NORMALIZE ${PROJECT_SOURCE_DIR}/../../..)
 add_subdirectory(${root} lfalloc)
-include(${root}/tests/musl/runtime/runtime.cmake)
+include(${root}/tests/platforms/musl/runtime/runtime.cmake)
 
 set(sources small mixed objects threads handoff large support)
 list(TRANSFORM sources REPLACE "(.+)" "${root}/bench/workloads/\\1.cpp")

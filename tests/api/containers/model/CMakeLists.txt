@@ -1,0 +1,1 @@
+lfalloc_model_test(containers_model scenarios.cpp)

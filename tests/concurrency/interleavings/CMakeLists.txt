@@ -1,0 +1,32 @@
+# The allocator's own sources under Relacy. docs/internals/testing.md says what this shows.
+if(CMAKE_CROSSCOMPILING OR LFALLOC_SANITIZE)
+  return()
+endif()
+
+# <layer>_sources.hpp includes every source of a layer, but for those that no scenario can use.
+foreach(layer pages slabs cache large heap checks)
+  file(GLOB sources CONFIGURE_DEPENDS RELATIVE ${LFALLOC_ALLOCATOR_DIR}
+    ${LFALLOC_ALLOCATOR_DIR}/${layer}/*.cpp ${LFALLOC_ALLOCATOR_DIR}/${layer}/basic/*.cpp)
+  list(FILTER sources EXCLUDE REGEX "^heap/background_purger\\.cpp$")
+  list(TRANSFORM sources REPLACE "(.+)" "#include \"\\1\"")
+  list(JOIN sources "\n" includes)
+  file(CONFIGURE OUTPUT ${layer}_sources.hpp CONTENT "${includes}\n")
+endforeach()
+
+file(GLOB platform CONFIGURE_DEPENDS ${LFALLOC_ALLOCATOR_DIR}/platform/*.cpp)
+list(FILTER platform EXCLUDE REGEX "/os\\.cpp$")
+add_library(interleavings_machine STATIC machine.cpp ${platform})
+set_target_properties(interleavings_machine PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+target_link_libraries(interleavings_machine PRIVATE lfalloc_model)
+
+include_directories(shadow ${CMAKE_CURRENT_BINARY_DIR})
+link_libraries(interleavings_machine)
+add_compile_options(-fno-strict-aliasing)
+target_compile_options(interleavings_machine PRIVATE -O1)
+
+foreach(program slab_head page_layer slab_layer parking_ring cache_layer)
+  lfalloc_model_test(model_${program} ${program}.cpp)
+endforeach()
+lfalloc_model_test(model_heap_layer LONG heap_layer.cpp)
+# Its scenarios grant a cache room directly, so that they do not depend on how the policy is tuned.
+target_compile_options(model_cache_layer PRIVATE -fno-access-control)

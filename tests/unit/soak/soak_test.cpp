@@ -1,0 +1,97 @@
+// While a program's live data is bounded, nothing that the allocator holds or does keeps growing.
+// SOAK_SEED is the first program's seed, and SOAK_PROGRAMS how many are run.
+#include "cache/budget.hpp"
+#include "support/fake_os/fake_os.hpp"
+#include "unit/soak/meters.hpp"
+#include "unit/soak/program.hpp"
+#include "support/expect.hpp"
+#include "support/fresh.hpp"
+#include "support/pattern.hpp"
+
+namespace lfalloc::testing {
+namespace {
+
+size_t number_in(const char* variable, size_t usual) {
+  const char* text = std::getenv(variable);
+  return text == nullptr ? usual : std::stoull(text);
+}
+
+// The highest of each figure over some rounds, and their mean steps.
+struct Readings {
+  size_t resident = 0;
+  size_t mapped = 0;
+  size_t mappings = 0;
+  size_t steps_per_call = 0;
+};
+
+Readings watch(Program& program, size_t rounds) {
+  Readings most;
+  const size_t steps_before = allocator_steps();
+  size_t calls = 0;
+  for (size_t round = 0; round < rounds; ++round) {
+    calls += program.run_round();
+    most.resident = std::max(most.resident, fake::resident_bytes());
+    most.mapped = std::max(most.mapped, fake::mapped_bytes());
+    most.mappings = std::max(most.mappings, fake::mapping_count());
+  }
+  most.steps_per_call = (allocator_steps() - steps_before) / calls;
+  return most;
+}
+
+// Holes in the address space open a few at a time, and can take longer than the first spell to
+// level off. Steady growth would still quadruple their number over a third spell.
+void expect_mappings_level_off(Program& program, size_t early, size_t late) {
+  const auto allowed_after = [](size_t mappings) { return mappings * 2 + 32; };
+  if (late <= allowed_after(early)) return;
+  EXPECT_AT_MOST(watch(program, 96).mappings, allowed_after(late));
+}
+
+// The second spell is three times as long as the first, so steady growth would quadruple a figure.
+void soak(std::uint64_t seed) {
+  Program program(seed);
+  std::puts(program.description().c_str());
+  std::fflush(stdout);
+  const Readings early = watch(program, 8);
+  const Readings late = watch(program, 24);
+  const size_t live = program.most_live_bytes();
+  EXPECT_AT_MOST(late.resident, early.resident * 3 / 2 + live + 16 * kMiB);
+  EXPECT_AT_MOST(late.mapped, early.mapped * 3 / 2 + live + 64 * kMiB);
+  EXPECT_AT_MOST(late.steps_per_call, early.steps_per_call * 2 + 500);
+  expect_mappings_level_off(program, early.mappings, late.mappings);
+}
+
+TEST_CASE("resident size, address space, mappings and steps per call stop growing") {
+  const size_t first = number_in("SOAK_SEED", 1);
+  for (size_t seed = first; seed < first + number_in("SOAK_PROGRAMS", 6); ++seed) {
+    CAPTURE(seed);
+    check_quiet_success(run_in_child([seed] { soak(seed); }));
+  }
+}
+
+TEST_CASE("a few huge blocks that keep changing size leave no trail of mappings") {
+  const auto seed = GENERATE(as<std::uint64_t>(), 9261247, 9261294);
+  CAPTURE(seed);
+  check_quiet_success(run_in_child([seed] {
+    Program program(seed);
+    EXPECT_AT_MOST(watch(program, 128).mappings, 40);
+  }));
+}
+
+TEST_CASE("a program that outruns its writing parks its peak, and a fixed margin") {
+  const auto seed = GENERATE(as<std::uint64_t>(), 4, 12, 87389292, 87389295);
+  CAPTURE(seed);
+  check_quiet_success(run_in_child([seed] {
+    Program program(seed);
+    program.hurry();
+    size_t most_parked = 0;
+    for (size_t round = 0; round < 96; ++round) {
+      program.run_round();
+      most_parked = std::max(most_parked, cache::g_parking_budget.parked());
+    }
+    // A parked block is rounded up, and the last one to get room may be of the longest kind.
+    EXPECT_AT_MOST(most_parked, program.most_live_bytes() * 5 / 4 + (12 + 128 + 32) * kMiB);
+  }));
+}
+
+}  // namespace
+}  // namespace lfalloc::testing
