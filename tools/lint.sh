@@ -67,7 +67,7 @@ tidy() {
     local wanted=.
     # The shared sources take a minute each time, and are analysed as the default and checked
     # libraries have them.
-    if [[ ${unit#"$build"} == *hardened* ]]; then wanted='/checks/hardened/|/api/static/'; fi
+    if grep -q /checks/hardened/ "$unit"; then wanted='/checks/hardened/|/api/static/'; fi
     grep -E "$wanted" "$unit" >"${unit%/*}/UnifiedSource.cxx"
     unit=${unit%/*}/UnifiedSource.cxx
     options=('--checks=clang-analyzer-core.*'

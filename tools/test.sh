@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Installs what is missing, builds everything in build-test/, runs every test, builds the library
-# with Clang as well, and lints.
+# Installs what is missing, builds everything in build-test/, runs every test, builds with the
+# newest compilers as well if micromamba is there, and lints.
 #
 # Usage: tools/test.sh
 #
@@ -23,7 +23,10 @@ step() {
   local name=$1 start=$SECONDS outcome=passed
   shift
   echo "== $name"
-  "$@" || outcome=FAILED status=1
+  "$@" || case $? in
+    77) outcome=skipped ;;
+    *) outcome=FAILED status=1 ;;
+  esac
   summary+=("$(printf '%-8s %-7s %4d s' "$name" "$outcome" $((SECONDS - start)))")
   [[ $outcome == passed ]]
 }
@@ -32,23 +35,13 @@ build_everything() {
   cmake --preset test && cmake --build --preset test --parallel "$JOBS"
 }
 
-# The other libraries are made of the same sources as these.
-build_with_clang() {
-  local suffix=
-  if command -v clang++-14 >/dev/null; then suffix=-14; fi
-  CC=clang$suffix CXX=clang++$suffix cmake -S . -B build-test/clang -G Ninja \
-    -DLFALLOC_WERROR=ON -DLFALLOC_BUILD_TOOL=OFF &&
-    cmake --build build-test/clang --parallel "$JOBS" --target lfalloc lfalloc_hardened \
-      lfalloc_checked lfalloc_jemalloc lfalloc_static_c_names lfalloc_static_operators
-}
-
 shopt -s nullglob
 install_listed_packages ./*/packages.txt tests/*/packages.txt
 
 # After a good build, one failing step does not hide the others.
 if step build build_everything; then
   step tests ctest --preset test --parallel "$JOBS" || true
-  step clang build_with_clang || true
+  step newest tests/platforms/compilers/newest.sh build-test/newest || true
   step lint tools/lint.sh || true
 fi
 printf '%s\n' "== summary" "${summary[@]}"

@@ -6,6 +6,7 @@
 #include "heap/guarding.hpp"
 #include "heap/heap.hpp"
 #include "heap/nominal_size.hpp"
+#include "heap/observer.hpp"
 #include "inspect/census_text.hpp"
 #include "large/large.hpp"
 #include "platform/zeroing.hpp"
@@ -89,6 +90,7 @@ std::size_t resize(void* block, std::size_t least, std::size_t most, bool zeroed
 bool attach() {
   if (!heap::is_process_malloc()) return false;
   heap::g_keeps_nominal_sizes.store(true, kRelaxed);
+  heap::g_counts_usable_sizes.store(true, kRelaxed);
   return true;
 }
 

@@ -4,6 +4,7 @@
 #include <cerrno>
 
 #include "heap/heap.hpp"
+#include "heap/observer.hpp"
 #include "heap/upkeep.hpp"
 
 namespace lfalloc::api {
@@ -27,6 +28,13 @@ inline void* calloc(std::size_t count, std::size_t size) {
   if (block == nullptr) return heap::allocate(size);
   if (size != 0) return heap::reallocate(block, size);
   return free_and_return_null(block);
+}
+
+inline std::size_t usable_size(const void* block) {
+  if (!heap::g_counts_usable_sizes.load(kRelaxed)) [[unlikely]] {
+    heap::g_counts_usable_sizes.store(true, kRelaxed);
+  }
+  return heap::usable_size(block);
 }
 
 // An alignment that is not a power of two is rounded up to one, as glibc 2.36 does.

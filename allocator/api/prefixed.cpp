@@ -12,7 +12,8 @@ std::size_t lfalloc_purge() noexcept { return lfalloc::heap::trim(); }
 
 int lfalloc_warm_reserve() noexcept {
   if (!lfalloc::pages::has_reserve()) return ENOTSUP;
-  return lfalloc::heap::warm_up_memory() ? 0 : EAGAIN;
+  lfalloc::heap::warm_up_records();
+  return lfalloc::pages::warm_reserve() ? 0 : EAGAIN;
 }
 
 void* lfalloc_malloc(std::size_t size) noexcept { return lfalloc::heap::allocate(size); }
@@ -40,5 +41,5 @@ void* lfalloc_aligned_realloc(void* block, std::size_t alignment, std::size_t si
 void lfalloc_free(void* block) noexcept { lfalloc::heap::deallocate(block); }
 
 std::size_t lfalloc_usable_size(const void* block) noexcept {
-  return lfalloc::heap::usable_size(block);
+  return lfalloc::api::usable_size(block);
 }

@@ -26,7 +26,7 @@ void set_up_reserve(std::size_t bytes) {
     g_options.reserve.store(0, kRelaxed);
     return;
   }
-  heap::warm_up_memory();
+  heap::warm_up_records();
 }
 
 // True if the dynamic linker sends every call to another copy of lfalloc.

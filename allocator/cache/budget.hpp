@@ -60,6 +60,11 @@ class alignas(kCacheLine) ParkingBudget {
     return static_cast<std::size_t>(std::max<std::ptrdiff_t>(parked_.load(kRelaxed), 0));
   }
 
+  // For an epoch's time after a request has failed no ring earns room, or it would take back what
+  // was gathered for that request.
+  void note_shortage(std::uint64_t now) { short_until_.store(now + kEpochMs, kRelaxed); }
+  [[nodiscard]] bool is_short(std::uint64_t now) const { return now < short_until_.load(kRelaxed); }
+
   // True if the last miss was another thread's.
   bool note_large_miss(const void* cache) {
     const void* last = last_to_miss_.load(kRelaxed);
@@ -78,7 +83,7 @@ class alignas(kCacheLine) ParkingBudget {
       return false;
     }
     if (new_units != 0) begin_epoch(used);
-    epoch_.store(epoch() + 1, kRelaxed);
+    epoch_.fetch_add(1, kRelaxed);
     return true;
   }
   // Once the idle blocks have been taken back.
@@ -102,6 +107,7 @@ class alignas(kCacheLine) ParkingBudget {
   Atomic<std::uint32_t> epoch_{0};
   Atomic<std::uint64_t> epoch_start_{0};
   Atomic<std::size_t> used_at_start_{0};
+  Atomic<std::uint64_t> short_until_{0};
   alignas(kCacheLine) Atomic<std::ptrdiff_t> parked_{0};
   Atomic<std::size_t> most_live_{0};
   alignas(kCacheLine) Atomic<const void*> last_to_miss_{nullptr};

@@ -11,7 +11,7 @@ namespace lfalloc::cache {
 // thread's cache pointer would take an instruction more, and make each call depend on the last
 // one's store.
 inline constexpr std::size_t kOpenGate = kMostInlineBytes + 1;
-static_assert(slabs::ClassMap::kKeyLimit <= kOpenGate);
+static_assert(slabs::ClassMap::kKeyLimit <= kOpenGate && kOpenGate <= slabs::ClassMap::kLeastMiss);
 
 // A handler that arrives between the load and the store runs to its end and leaves the gate open.
 [[gnu::always_inline]] inline bool try_close_gate(std::size_t value = 0) {

@@ -40,6 +40,7 @@ bool is_before(std::uint32_t epoch, std::uint32_t other) {
 
 // Parked blocks must not push a real-time program out of its reserve.
 bool ThreadCache::is_within_budget(Need need) const {
+  if (g_parking_budget.is_short(os::milliseconds())) return false;
   if (pages::has_reserve())
     return g_parking_budget.parked() < options().reserve.load(kRelaxed) / 16;
   return g_parking_budget.has_room(pages::g_retention, pages::g_usage.estimate(), room_bytes_,

@@ -27,10 +27,11 @@ bool is_inside_large_block(const void* address) {
 
 Target target_outside_slabs(const void* address) {
   if (is_inside_large_block(address)) return Target::kInsideBlock;
-  const pages::Descriptor* descriptor = pages::find_descriptor(address);
+  pages::Zone* zone = pages::find_zone(address);
   // A descriptor keeps the start of the last large or huge block that it described.
-  const bool freed = descriptor != nullptr &&
-                     (descriptor->start.load(kRelaxed) == address || was_freed_at(address));
+  const bool freed =
+      zone != nullptr && (pages::descriptor_at(address).start.load(kRelaxed) == address ||
+                          was_freed_at(*zone, address));
   return freed ? Target::kFreedBlock : Target::kNeverAllocated;
 }
 

@@ -9,6 +9,10 @@
 
 #include "pages/geometry.hpp"
 
+namespace lfalloc::pages {
+struct Zone;
+}
+
 namespace lfalloc::checks {
 
 // The link in the first word of a free block. prepare_links() comes before the first is stored.
@@ -17,8 +21,8 @@ void store_link(void* block, void* next);
 void* load_link(const void* block);
 // For a link that is about to be dropped or overwritten without being followed.
 void check_link(const void* block);
-// For a word that was read from a block which another thread may have taken. It reports nothing.
-std::uintptr_t guess_link(const void* block, std::uintptr_t word);
+// For a block which another thread may have taken. It reads the word once, and reports nothing.
+std::uintptr_t guess_link(const void* block);
 
 // A pointer from the program. `key` is the class map's, and may be 0. The first two are the inline
 // paths' tests: if one says no, the slow path follows and asks the hook below it.
@@ -52,7 +56,7 @@ void units_claimed(pages::Run run);
 void units_released(pages::Run run, bool dirty);
 
 // For the diagnosis of a bad pointer: whether a block was freed here, in a unit that is not in use.
-bool was_freed_at(const void* address);
+bool was_freed_at(pages::Zone& zone, const void* address);
 
 // Whether free blocks may lose their pages while their slab is in use.
 bool may_purge_gaps();

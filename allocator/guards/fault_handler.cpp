@@ -138,12 +138,8 @@ bool is_ours(const Action& action) {
 // libc's.
 constexpr unsigned long kHasRestorer = 0x0400'0000;
 [[gnu::naked]] void return_from_signal() {
-#if LFALLOC_MUSL
-  // The kernel finds its frame by the stack pointer, which musl's syscall() moves.
+  // The kernel finds its frame by the stack pointer, which libc's syscall() may move.
   asm("movl %0, %%eax\n\tsyscall" : : "i"(SYS_rt_sigreturn));
-#else
-  asm("movl %0, %%edi\n\tjmp *syscall@GOTPCREL(%%rip)" : : "i"(SYS_rt_sigreturn));
-#endif
 }
 #endif
 

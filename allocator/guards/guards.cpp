@@ -32,8 +32,8 @@ struct Tables {
   std::array<char, PATH_MAX> report_prefix;
 };
 constinit Atomic<Tables*> g_tables{nullptr};
-constinit inspect::LazyMapping<RedZones> g_red_zones;
-constinit inspect::LazyMapping<SiteRations> g_rations;
+constinit pages::LazyMapping<RedZones> g_red_zones;
+constinit pages::LazyMapping<SiteRations> g_rations;
 constinit SamplePace g_pace;
 constinit Atomic<std::uint64_t> g_dice{0};
 
@@ -197,21 +197,25 @@ bool try_resize(void* block, std::size_t size) {
   return found.record != nullptr && found.zones->try_resize(*found.record, size);
 }
 
-[[gnu::noinline]] void release(void* block) {
+[[gnu::noinline]] bool try_release(void* block) {
   const Found found(block);
-  if (!found) report_double_free(block);
+  if (!found) return false;
   const CallerStack stack;
-  if (found.record != nullptr) return found.zones->release(*found.record, stack.view());
-  found.state->slots.release(*found.slot, stack.view());
-  keep_fault_handler_in_front(found.state->slots);
+  if (found.record != nullptr) {
+    found.zones->release(*found.record, stack.view());
+  } else {
+    found.state->slots.release(*found.slot, stack.view());
+    keep_fault_handler_in_front(found.state->slots);
+  }
+  return true;
 }
 
 void empty_quarantine() {
   if (RedZones* zones = red_zones()) zones->empty_quarantine();
 }
 
-constexpr heap::Guards kGuards{next_countdown, allocate, holds,           size_of,
-                               try_resize,     release,  empty_quarantine};
+constexpr heap::Guards kGuards{next_countdown, allocate,    holds,           size_of,
+                               try_resize,     try_release, empty_quarantine};
 
 // A block that is never freed is checked here.
 [[gnu::destructor(101)]] void check_blocks_at_exit() {

@@ -76,7 +76,7 @@ std::byte* RedZones::allocate(std::size_t size, std::size_t alignment, bool zero
   if (size > PTRDIFF_MAX / 2 || alignment > pages::kUnitBytes) return nullptr;
   const std::size_t front = std::max(alignment, kLeastFrontBytes);
   const int saved = errno;
-  auto* start = static_cast<std::byte*>(heap::allocate_unguarded(
+  auto* start = static_cast<std::byte*>(heap::allocate_unwatched(
       front + size + (is_resized ? size / 4 : 0) + kRearBytes, alignment, zeroed));
   errno = saved;
   if (start == nullptr) return nullptr;

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "guards/stack_depot.hpp"
-#include "inspect/lazy_mapping.hpp"
+#include "pages/lazy_mapping.hpp"
 
 namespace lfalloc::guards {
 
@@ -59,7 +59,7 @@ class RedZones {
   void evict(Record* record);
 
   Atomic<std::size_t> records_used_;
-  std::array<inspect::LazyMapping<std::array<Record, kSegmentRecords>>, 4096> segments_;
+  std::array<pages::LazyMapping<std::array<Record, kSegmentRecords>>, 4096> segments_;
   // By address, so that a small heap touches few of them. The lists only grow, at the front.
   std::array<Atomic<Number>, std::size_t{1} << 22> buckets_;
 

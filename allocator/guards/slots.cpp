@@ -22,8 +22,8 @@ std::size_t long_part_of(std::size_t mapping_bytes) {
 }
 
 std::byte* map_inaccessible(std::byte* start, std::size_t bytes) {
-  const long flags = MAP_PRIVATE | MAP_ANONYMOUS | (start != nullptr ? MAP_FIXED : 0);
-  const long result = inspect::system_call(SYS_mmap, start, bytes, long{PROT_NONE}, flags, -1L, 0L);
+  const int flags = MAP_PRIVATE | MAP_ANONYMOUS | (start != nullptr ? MAP_FIXED : 0);
+  const long result = libc::map(start, bytes, PROT_NONE, flags);
   return result < 0 ? nullptr : std::bit_cast<std::byte*>(result);
 }
 
@@ -102,7 +102,7 @@ std::byte* SlotTable::allocate(std::size_t size, std::size_t alignment, bool zer
   if (slot == nullptr) return nullptr;
   // The descriptor is ours only while the mapping is.
   if (std::byte* previous = slot->block.exchange(nullptr, kRelaxed)) {
-    pages::descriptor_at(previous).sample.store(nullptr, kRelease);
+    pages::descriptor_at(previous).guard_slot.store(nullptr, kRelease);
   }
   const std::size_t page = os::page_size();
   const std::size_t padded = round_up(std::max<std::size_t>(size, 1), std::min(alignment, page));
@@ -127,7 +127,7 @@ std::byte* SlotTable::allocate(std::size_t size, std::size_t alignment, bool zer
   slot->is_reported.store(false, kRelaxed);
   slot->size.store(size, kRelaxed);
   slot->block.store(block, kRelaxed);
-  pages::descriptor_at(block).sample.store(slot, kRelaxed);
+  pages::descriptor_at(block).guard_slot.store(slot, kRelaxed);
   live_.fetch_add(1, kRelaxed);
   slot->state.store(State::kLive, kRelease);
   return block;
@@ -159,9 +159,9 @@ void SlotTable::release(Slot& slot, Stack stack) {
 Slot* SlotTable::find(const void* block) const {
   const pages::Descriptor* descriptor = pages::find_descriptor(block);
   if (descriptor == nullptr) return nullptr;
-  // The profiler's records are in the same field, and are not addresses.
   const std::size_t index =
-      (address_of(descriptor->sample.load(kRelaxed)) - address_of(slots_.data())) / sizeof(Slot);
+      (address_of(descriptor->guard_slot.load(kRelaxed)) - address_of(slots_.data())) /
+      sizeof(Slot);
   if (index >= capacity() || slots_[index].block.load(kRelaxed) != block) return nullptr;
   return &slots_[index];
 }

@@ -7,6 +7,8 @@
 #include "heap/observer.hpp"
 #include "heap/upkeep.hpp"
 #include "large/large.hpp"
+#include "pages/huge_pages.hpp"
+#include "pages/regions.hpp"
 #include "platform/zeroing.hpp"
 
 namespace lfalloc::heap {
@@ -83,13 +85,9 @@ using pages::Fill;
                                : allocate_in_class(size_class, size, 1, Fill::kAnything);
 }
 
-[[gnu::noinline]] void* allocate_at_sample(std::size_t size, std::size_t alignment, Fill fill);
-
 [[gnu::noinline]] void* allocate_from_pages(std::size_t size, std::size_t alignment, Fill fill,
                                             std::size_t least_units) {
   if (size > PTRDIFF_MAX) return out_of_memory();
-  // One such block may be all that a thread allocates after profiling is switched on.
-  if (follow_profile_switch() && count_down(size)) return allocate_at_sample(size, alignment, fill);
   reclaim_before_growth(pages::units_for(size));
   if (least_units != 0) {
     if (void* block = large::allocate_large(size, alignment, fill, least_units)) return block;
@@ -130,8 +128,8 @@ using pages::Fill;
 }
 
 // A slab is aligned to the unit, and a size that is a multiple of the alignment has such a class.
-[[gnu::always_inline]] inline void* allocate_unsampled(std::size_t size, std::size_t alignment,
-                                                       Fill fill) {
+[[gnu::always_inline]] inline void* allocate_plainly(std::size_t size, std::size_t alignment,
+                                                     Fill fill) {
   if (!is_for_slab(size, alignment)) return allocate_whole_units(size, alignment, fill);
   const std::size_t rounded = round_up(std::max<std::size_t>(size, 1), alignment);
   SizeClass size_class = slabs::g_learned_classes.class_for(rounded);
@@ -149,30 +147,63 @@ using pages::Fill;
   return allocate_in_class(size_class, fill == Fill::kZero ? size : rounded, alignment, fill);
 }
 
-[[gnu::noinline]] void* allocate_near_guard(std::size_t size, std::size_t alignment, Fill fill) {
+// Programs align the buffers of direct I/O to at least this.
+constexpr std::size_t kSectorBytes = 512;
+
+[[gnu::noinline]] void* prepare_for_io(void* block) {
+  const std::size_t page = os::page_size();
+  if (block != nullptr && is_aligned(block, page) && pages::is_in_region(block)) {
+    pages::leave_shared_huge_pages(static_cast<std::byte*>(block),
+                                   usable_size(block) / page * page);
+  }
+  return block;
+}
+
+[[gnu::always_inline]] inline void* allocate_past_hooks(std::size_t size, std::size_t alignment,
+                                                        Fill fill) {
+  if (alignment >= kSectorBytes) return prepare_for_io(allocate_plainly(size, alignment, fill));
+  return allocate_plainly(size, alignment, fill);
+}
+
+void* allocate_exactly(SizeClass size_class, std::size_t alignment, Fill fill) {
+  const std::size_t size = slabs::block_bytes(size_class);
+  void* block = cache::try_close_gate() ? pop_from_bin(size_class, size, fill) : nullptr;
+  if (block == nullptr) block = allocate_in_class(size_class, size, alignment, fill);
+  return alignment >= kSectorBytes ? prepare_for_io(block) : block;
+}
+
+// `size_class` is 0 unless the caller has chosen it.
+[[gnu::noinline]] void* allocate_watched(std::size_t size, std::size_t alignment, Fill fill,
+                                         SizeClass size_class = 0) {
+  if (t_thread.watch == cache::Watch::kUnknown) start_watching();
   const bool zeroed = fill == Fill::kZero;
   void* block =
       t_thread.calls_until_guard != 0 ? count_towards_guard(size, alignment, zeroed) : nullptr;
-  return block != nullptr ? block : allocate_unguarded(size, alignment, zeroed);
+  if (block == nullptr && size_class == 0 && alignment == 1 && !zeroed) {
+    block = try_allocate(size, 1, true);
+  }
+  if (block == nullptr) {
+    block = size_class != 0 ? allocate_exactly(size_class, alignment, fill)
+                            : allocate_unwatched(size, alignment, zeroed);
+  }
+  if (block != nullptr) count_allocation(block, size);
+  return block;
 }
 
-void* allocate_at_sample(std::size_t size, std::size_t alignment, Fill fill) {
-  if (!restart_countdown(size)) return allocate_near_guard(size, alignment, fill);
-  // No shorter than in a slab, so that it has the nominal size.
-  const std::size_t room = size <= slabs::kMostSlabBytes ? slabs::rounded_size(size) : size;
-  void* block = size <= PTRDIFF_MAX ? large::allocate_large(room, alignment, fill) : nullptr;
-  // Better to lose a sample than to fail where a slab has room.
-  if (block == nullptr) return allocate_unguarded(size, alignment, fill == Fill::kZero);
-  large::find_large(block)->sample.store(observer()->allocated(size), kRelaxed);
-  return block;
+// One large block may be all that a thread allocates after profiling is switched on.
+[[gnu::noinline]] void* allocate_any_large(std::size_t size, std::size_t alignment, Fill fill) {
+  follow_profile_switch();
+  if (is_watched()) return allocate_watched(size, alignment, fill);
+  return allocate_unwatched(size, alignment, fill == Fill::kZero);
 }
 
 [[gnu::always_inline]] inline void* allocate_any(std::size_t size, std::size_t alignment,
                                                  Fill fill) {
-  if (count_down(size)) [[unlikely]] {
-    return allocate_at_sample(size, alignment, fill);
+  if (!is_for_slab(size, alignment)) return allocate_any_large(size, alignment, fill);
+  if (is_watched()) [[unlikely]] {
+    return allocate_watched(size, alignment, fill);
   }
-  return allocate_unsampled(size, alignment, fill);
+  return allocate_past_hooks(size, alignment, fill);
 }
 
 [[gnu::always_inline]] inline void* try_allocate_aligned(std::size_t size, std::size_t alignment) {
@@ -182,18 +213,12 @@ void* allocate_at_sample(std::size_t size, std::size_t alignment, Fill fill) {
 
 }  // namespace
 
-[[gnu::noinline]] void* allocate_unguarded(std::size_t size, std::size_t alignment, bool zeroed) {
-  return allocate_unsampled(size, alignment, zeroed ? Fill::kZero : Fill::kAnything);
+[[gnu::noinline]] void* allocate_unwatched(std::size_t size, std::size_t alignment, bool zeroed) {
+  return allocate_past_hooks(size, alignment, zeroed ? Fill::kZero : Fill::kAnything);
 }
 
 [[gnu::noinline]] void* allocate_slowly(std::size_t size) {
-  if (count_down(size)) [[unlikely]] {
-    return allocate_at_sample(size, 1, Fill::kAnything);
-  }
-  if (size > cache::kMostInlineBytes) return allocate_unsampled(size, 1, Fill::kAnything);
-  // While profiling, every small block comes this way.
-  if (void* block = try_allocate(size, 1, true)) return block;
-  return allocate_unsampled(size, 1, Fill::kAnything);
+  return allocate_any(size, 1, Fill::kAnything);
 }
 
 void* allocate_aligned(std::size_t size, std::size_t alignment) {
@@ -202,21 +227,11 @@ void* allocate_aligned(std::size_t size, std::size_t alignment) {
 }
 
 void* allocate_of_class(SizeClass size_class, std::size_t alignment, bool zeroed) {
-  const std::size_t size = slabs::block_bytes(size_class);
   const Fill fill = zeroed ? Fill::kZero : Fill::kAnything;
-  if (count_down(size)) [[unlikely]] {
-    void* block = allocate_at_sample(size, alignment, fill);
-    if (block == nullptr || usable_size(block) == size || is_guarded(block)) return block;
-    if (pages::Descriptor* sampled = large::find_large(block)) {
-      sampled->nominal_bytes.store(size, kRelaxed);
-      return block;
-    }
-    deallocate_slowly(block);
+  if (is_watched()) [[unlikely]] {
+    return allocate_watched(slabs::block_bytes(size_class), alignment, fill, size_class);
   }
-  if (cache::try_close_gate()) {
-    if (void* block = pop_from_bin(size_class, size, fill)) return block;
-  }
-  return allocate_in_class(size_class, size, alignment, fill);
+  return allocate_exactly(size_class, alignment, fill);
 }
 
 // jemalloc's programs count on zeroes up to the usable size, as when they grow a block with

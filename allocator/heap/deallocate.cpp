@@ -59,7 +59,6 @@ void deallocate_accepted(void* block, SizeClass size_class) {
 
 void end_use(pages::Descriptor& descriptor) {
   descriptor.nominal_bytes.store(0, kRelaxed);
-  end_sample(descriptor);
   large::review_large(descriptor);
   if (!large::is_huge(descriptor)) checks::large_freed(large::run_of(descriptor).start);
 }
@@ -106,14 +105,16 @@ bool try_park_large(pages::Descriptor& descriptor) {
   deallocate_accepted(block, size_class);
 }
 
-[[gnu::noinline]] void deallocate_among_guards(void* block) {
-  if (block != nullptr && is_guarded(block)) return guards()->release(block);
+[[gnu::noinline]] void deallocate_watched(void* block) {
+  end_sample(block);
+  if (block != nullptr && may_be_guarded(block) && guards()->try_release(block)) return;
   deallocate_unguarded(block);
 }
 
 }  // namespace
 
 void release_large(pages::Descriptor& descriptor) {
+  end_sample(descriptor.start.load(kRelaxed));
   end_use(descriptor);
   free_and_tidy(descriptor);
 }
@@ -138,8 +139,8 @@ void release_large(pages::Descriptor& descriptor) {
 }
 
 [[gnu::noinline]] void deallocate_slowly(void* block) {
-  if (guards() != nullptr) [[unlikely]] {
-    return deallocate_among_guards(block);
+  if (guards() != nullptr || observer() != nullptr) [[unlikely]] {
+    return deallocate_watched(block);
   }
   deallocate_unguarded(block);
 }

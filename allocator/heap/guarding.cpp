@@ -10,8 +10,7 @@ namespace lfalloc::heap {
 
 [[gnu::noinline]] void consider_guarding() {
   if (t_thread.calls_until_guard == 0) t_thread.calls_until_guard = guards()->next_countdown();
-  if (t_thread.calls_until_guard != 0) stop_at_next_allocation();
-  choose_allocation_path();
+  if (t_thread.watch != cache::Watch::kUnknown) choose_allocation_path();
 }
 
 // A signal handler may have ended the countdown since the caller looked.
@@ -35,13 +34,14 @@ namespace lfalloc::heap {
   const int saved = errno;
   void* moved = is_long ? guards()->allocate(size, alignment, Guards::Purpose::kResized) : nullptr;
   if (moved == nullptr) {
-    moved = is_long ? allocate_unguarded(size, alignment, false) : allocate(size, alignment);
+    moved = is_long ? allocate_unwatched(size, alignment, false) : allocate(size, alignment);
   }
+  if (is_long && moved != nullptr) count_allocation(moved, size);
   if (moved == nullptr && (size > old_size || !may_stay)) return nullptr;
   errno = saved;
   if (moved == nullptr) return block;
   std::memcpy(moved, block, std::min(size, old_size));
-  guards()->release(block);
+  deallocate_slowly(block);
   return moved;
 }
 

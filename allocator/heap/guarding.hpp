@@ -19,7 +19,8 @@ struct Guards {
   bool (*holds)(const void* block);
   std::size_t (*size_of)(const void* block);
   bool (*try_resize)(void* block, std::size_t size);
-  void (*release)(void* block);
+  // False, for any address, if holds() would say no.
+  bool (*try_release)(void* block);
   // Gives the heap back the freed blocks that are being kept from reuse.
   void (*empty_quarantine)();
 };
@@ -32,10 +33,13 @@ inline const Guards* guards() { return g_guards.load(kAcquire); }
 // What the options ask for, or null; guards/ defines this.
 const Guards* wanted_guards();
 
+inline bool may_be_guarded(const void* block) {
+  return guards() != nullptr && (checks::kHasNoInlineFree ||
+                                 slabs::g_class_map.key_at(block) >= slabs::ClassMap::kKeyLimit);
+}
+
 inline bool is_guarded(const void* block) {
-  if (guards() == nullptr) return false;
-  const bool is_in_slab = slabs::g_class_map.key_at(block) < slabs::ClassMap::kKeyLimit;
-  return (checks::kHasNoInlineFree || !is_in_slab) && guards()->holds(block);
+  return may_be_guarded(block) && guards()->holds(block);
 }
 
 // A thread counts its allocations only while it is off the inline path, and so it leaves that for

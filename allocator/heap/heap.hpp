@@ -6,6 +6,10 @@
 
 namespace lfalloc::heap {
 
+inline bool is_for_slab(std::size_t size, std::size_t alignment) {
+  return size <= slabs::kMostSlabBytes && alignment <= pages::kUnitBytes;
+}
+
 // `alignment` is a power of two.
 void* allocate_aligned(std::size_t size, std::size_t alignment);
 void* allocate_zeroed(std::size_t size);
@@ -13,8 +17,8 @@ void* allocate_aligned_zeroed(std::size_t size, std::size_t alignment);
 // Like reallocate(). The block need not have the alignment yet.
 void* reallocate_aligned(void* block, std::size_t size, std::size_t alignment);
 // Neither sampled nor guarded.
-void* allocate_unguarded(std::size_t size, std::size_t alignment, bool zeroed);
-// From this class, learned or not, unless the block is sampled or guarded.
+void* allocate_unwatched(std::size_t size, std::size_t alignment, bool zeroed);
+// From this class, learned or not, unless the block is guarded.
 void* allocate_of_class(SizeClass size_class, std::size_t alignment, bool zeroed);
 // For a large or huge block. False, with the block unchanged, if it would have to move.
 bool resize_in_place(pages::Descriptor& descriptor, std::size_t size);
@@ -122,7 +126,8 @@ inline bool is_aligned(const void* block, std::size_t alignment) {
 
 inline bool belongs_in(SizeClass size_class, std::size_t size, std::size_t alignment = 1) {
   return size <= slabs::block_bytes(size_class) &&
-         round_up(size, alignment) > slabs::kTooShort[size_class];
+         round_up(size, alignment) > slabs::kTooShort[size_class] &&
+         (alignment <= slabs::kAlignment || slabs::has_alignment(size_class, alignment));
 }
 
 // False if in doubt.

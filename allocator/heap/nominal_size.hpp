@@ -4,6 +4,7 @@
 // classes are learned, so the nominal size is the least that any block for the request can have.
 #pragma once
 
+#include "heap/heap.hpp"
 #include "platform/options.hpp"
 #include "platform/os.hpp"
 #include "slabs/learned_classes.hpp"
@@ -13,10 +14,6 @@ namespace lfalloc::heap {
 // Set as the library for jemalloc's calls is loaded. Guarded blocks then get the nominal size, and
 // calloc clears all that is usable.
 inline constinit Atomic<bool> g_keeps_nominal_sizes{false};
-
-inline bool is_for_slab(std::size_t size, std::size_t alignment) {
-  return size <= slabs::kMostSlabBytes && alignment <= pages::kUnitBytes;
-}
 
 // The shortest class for a request that fits a slab, learned or not. `size` is not 0.
 inline slabs::SizeClass tightest_class(std::size_t size, std::size_t alignment) {

@@ -1,18 +1,21 @@
 // The hook through which a heap profiler sees a sample of the allocations.
 #pragma once
 
+#include "heap/heap.hpp"
 #include "heap/profile_switch.hpp"
 #include "heap/thread_state.hpp"
 
 namespace lfalloc::heap {
 
-// A sampled block is served as a large block whose descriptor holds the record, so free's fast path
-// needs no test for it. Every function may be re-entered.
+// A sampled block is an ordinary one, so the program sees no difference. The observer has it
+// watched, which sends its free to the slow path. Every function may be re-entered.
 struct Observer {
   // How many bytes the calling thread allocates before its next sample.
   std::size_t (*next_interval)();
-  // The record for a sampled block of `size` bytes, or null to leave it unrecorded.
-  void* (*allocated)(std::size_t size);
+  void (*allocated)(const void* block, std::size_t size);
+  // Parts a block from its record, which is null if it was not sampled. One of the others follows.
+  void* (*detach)(const void* block);
+  void (*reattach)(const void* block, void* record);
   void (*freed)(void* record);
 };
 
@@ -25,24 +28,25 @@ inline const Observer* observer() { return g_observer.load(kAcquire); }
 // first allocation, so that constructors which run before the library's own are sampled too.
 const Observer* wanted_observer();
 
-// Counts an allocation that missed the inline path. If this returns true, restart_countdown() says
-// whether the allocation is to be sampled. It does so at a thread's first allocation, which is when
-// the thread learns of the guards, and at every one while it counts towards a guard.
-inline bool count_down(std::size_t size) {
-#ifdef __x86_64__
-  // Written out, because GCC would subtract and compare separately.
-  bool stops = false;
-  asm("subq %2, %0" : "+m"(t_thread.bytes_until_stop), "=@ccbe"(stops) : "r"(size));
-  return stops;
-#else
-  return std::exchange(t_thread.bytes_until_stop, t_thread.bytes_until_stop - size) <= size;
-#endif
-}
-bool restart_countdown(std::size_t size);
+// A program that asks for usable sizes treats those as its blocks' sizes, and so profiles do too.
+inline constinit Atomic<bool> g_counts_usable_sizes{false};
 
-// The thread's next allocation past the inline path stops, and the sample stays as far away.
-inline void stop_at_next_allocation() {
-  t_thread.bytes_after_stop += std::exchange(t_thread.bytes_until_stop, 0);
+inline bool is_watched() { return t_thread.watch != cache::Watch::kNone; }
+
+// Looks up whether the thread is to count its allocations.
+void start_watching();
+
+// False if the profile that the countdown was for has ended.
+bool restart_countdown();
+
+[[gnu::always_inline]] inline void count_allocation(const void* block, std::size_t size) {
+  if (!t_thread.sampling) return;
+  if (g_counts_usable_sizes.load(kRelaxed)) size = usable_size(block);
+  if (size <= t_thread.bytes_until_sample) {
+    t_thread.bytes_until_sample -= size;
+  } else if (restart_countdown()) {
+    observer()->allocated(block, size);
+  }
 }
 
 // Returns whether profiling has been switched since the thread last looked.
@@ -53,12 +57,10 @@ inline bool follow_profile_switch() {
          catch_up_with_profile_switch();
 }
 
-// Tells the observer if this large block was sampled.
-inline void end_sample(pages::Descriptor& descriptor) {
-  if (void* record = descriptor.sample.load(kRelaxed)) [[unlikely]] {
-    descriptor.sample.store(nullptr, kRelaxed);
-    observer()->freed(record);
-  }
+// Before a block's address may pass to another thread. Any address is safe.
+inline void end_sample(const void* block) {
+  if (observer() == nullptr) return;
+  if (void* record = observer()->detach(block)) observer()->freed(record);
 }
 
 }  // namespace lfalloc::heap

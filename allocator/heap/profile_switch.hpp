@@ -9,7 +9,9 @@ namespace lfalloc::heap {
 struct ProfileState {
   static constexpr unsigned kSessionBits = 10;
 
-  std::uint64_t interval : 52;
+  std::uint64_t interval : 51;
+  // The earlier profile is being cleared.
+  std::uint64_t is_starting : 1;
   // Counts the starts, so that the free of an earlier start's sample is ignored.
   std::uint64_t session : kSessionBits;
   std::uint64_t is_on : 1;

@@ -11,7 +11,7 @@
 #include "heap/observer.hpp"
 #include "heap/upkeep.hpp"
 #include "large/large.hpp"
-#include "platform/os.hpp"
+#include "platform/copying.hpp"
 
 namespace lfalloc::heap {
 namespace {
@@ -53,29 +53,27 @@ void* allocate_successor(std::size_t size, std::size_t old_size, Alignment align
 // To the observer a resize is a free and an allocation.
 std::byte* resize_observed(pages::Descriptor& descriptor, std::size_t size, std::size_t alignment) {
   if (observer() == nullptr) return large::resize_large(descriptor, size, alignment);
-  // The descriptor is no longer ours once the block has moved.
-  void* record = descriptor.sample.exchange(nullptr, kRelaxed);
+  // The address is no longer ours once the block has moved.
   std::byte* start = descriptor.start.load(kRelaxed);
+  void* record = observer()->detach(start);
   const std::size_t old_size = large::large_bytes(descriptor);
   std::byte* resized = large::resize_large(descriptor, size, alignment);
   if (resized == nullptr || (resized == start && large::large_bytes(descriptor) == old_size)) {
-    descriptor.sample.store(record, kRelaxed);
+    if (record != nullptr) observer()->reattach(start, record);
     return resized;
   }
   if (record != nullptr) observer()->freed(record);
-  if (count_down(size) && restart_countdown(size)) {
-    large::find_large(resized)->sample.store(observer()->allocated(size), kRelaxed);
-  }
+  count_allocation(resized, size);
   return resized;
 }
 
-// mremap also refuses a mapping that the program has split, and more room does not mend that.
-std::byte* grow_huge(pages::Descriptor& descriptor, std::size_t size, std::size_t alignment) {
-  for (Shortage shortage(size - large::large_bytes(descriptor));;) {
+// For when there is no room for a second copy.
+std::byte* grow_huge_in_shortage(pages::Descriptor& descriptor, std::size_t size,
+                                 std::size_t alignment) {
+  for (Shortage shortage(size - large::large_bytes(descriptor)); shortage.relieve();) {
     if (std::byte* resized = resize_observed(descriptor, size, alignment)) return resized;
-    const pages::Run run = large::run_of(descriptor);
-    if (!os::is_one_mapping(run.start, run.bytes()) || !shortage.relieve()) return nullptr;
   }
+  return nullptr;
 }
 
 // What is left of a huge block would keep a mapping to itself, so a short rest moves to a region.
@@ -83,22 +81,25 @@ std::byte* grow_huge(pages::Descriptor& descriptor, std::size_t size, std::size_
 template <class Alignment>
 void* shrink_huge(void* block, pages::Descriptor& descriptor, std::size_t size,
                   Alignment alignment) {
-  constexpr std::size_t kPieceBytes = 4 * kKiB;
-  // Asked first, because shrinking cuts off the witness units.
-  const bool may_move = size <= large::kMostLargeBytes / 2 &&
-                        alignment <= large::kMostRegionAlignment &&
-                        large::is_plain_memory(large::run_of(descriptor));
-  resize_observed(descriptor, size, alignment);
-  if (!may_move) return block;
-  const int saved = errno;
-  auto* moved = static_cast<std::byte*>(allocate_aligned_zeroed(size, alignment));
-  errno = saved;
-  if (moved == nullptr) return block;
-  for (std::size_t done = 0; done < size; done += kPieceBytes) {
-    const std::byte* piece = static_cast<std::byte*>(block) + done;
-    const std::size_t bytes = std::min(kPieceBytes, size - done);
-    if (!is_all(piece, piece + bytes, std::byte{0})) std::memcpy(moved + done, piece, bytes);
+  if (size > large::kMostLargeBytes / 2 || !large::survives_move(alignment) ||
+      size + pages::kUnitBytes > large::large_bytes(descriptor)) {
+    resize_observed(descriptor, size, alignment);
+    return block;
   }
+  end_sample(block);
+  // Asked first, because shrinking cuts off the witness units.
+  const large::ProbedBlock probed = large::probe_huge(descriptor);
+  block = probed.start;
+  large::resize_large(*large::find_large(block), size, alignment);
+  const int saved = errno;
+  auto* moved =
+      static_cast<std::byte*>(probed.is_plain ? allocate_aligned_zeroed(size, alignment) : nullptr);
+  errno = saved;
+  if (moved == nullptr) {
+    count_allocation(block, size);
+    return block;
+  }
+  copy_changed_pages(moved, probed.start, size);
   deallocate(block);
   return moved;
 }
@@ -110,16 +111,21 @@ template <class Alignment>
   const std::size_t nominal = descriptor.nominal_bytes.load(kRelaxed);
   descriptor.nominal_bytes.store(0, kRelaxed);
   const std::size_t old_size = large::large_bytes(descriptor);
-  if (!is_for_slab(size, alignment) && is_aligned(block, alignment)) {
-    const bool huge = large::is_huge(descriptor);
-    if (huge && size <= old_size) return shrink_huge(block, descriptor, size, alignment);
-    std::byte* resized = huge ? grow_huge(descriptor, size, alignment)
-                              : resize_observed(descriptor, size, alignment);
-    if (!huge && large::large_bytes(descriptor) < old_size) purge_if_due();
+  const bool may_stay = !is_for_slab(size, alignment) && is_aligned(block, alignment);
+  const bool is_remapped = may_stay && large::is_huge(descriptor);
+  if (is_remapped && size <= old_size) return shrink_huge(block, descriptor, size, alignment);
+  if (may_stay) {
+    std::byte* resized = resize_observed(descriptor, size, alignment);
+    if (!is_remapped && large::large_bytes(descriptor) < old_size) purge_if_due();
     if (resized != nullptr) return resized;
   }
+  const int saved = errno;
   void* moved = allocate_successor(size, old_size, alignment);
   if (moved == nullptr) {
+    if (void* grown = is_remapped ? grow_huge_in_shortage(descriptor, size, alignment) : nullptr) {
+      errno = saved;
+      return grown;
+    }
     void* kept = stay_or_fail(block, size, old_size, alignment);
     if (kept == nullptr) descriptor.nominal_bytes.store(nominal, kRelaxed);
     return kept;

@@ -6,6 +6,7 @@
 #include "heap/observer.hpp"
 #include "heap/upkeep.hpp"
 #include "platform/libc.hpp"
+#include "platform/libc_calls.hpp"
 #include "platform/options.hpp"
 
 namespace lfalloc::heap {
@@ -36,11 +37,11 @@ std::size_t exit_key_number() {
   std::size_t number = g_exit_key.load(kAcquire);
   if (number != 0) return number;
   pthread_key_t key{};
-  const bool made = pthread_key_create(&key, detach_cache) == 0;
+  const bool made = LFALLOC_LIBC(pthread_key_create)(&key, detach_cache) == 0;
   const std::size_t own =
       made && key < libc::kKeysWithoutAllocation ? std::size_t{key} + 1 : kNoKey;
   const bool won = g_exit_key.compare_exchange_strong(number, own, kSeqCst);
-  if (made && (!won || own == kNoKey)) pthread_key_delete(key);
+  if (made && (!won || own == kNoKey)) LFALLOC_LIBC(pthread_key_delete)(key);
   return won ? own : number;
 }
 
@@ -54,7 +55,8 @@ std::size_t exit_key_without_waiting() {
 // At the first call rather than with the cache, which may be earned only after the destructors ran.
 void watch_for_exit() {
   const std::size_t number = exit_key_without_waiting();
-  if (number != kNoKey) pthread_setspecific(static_cast<pthread_key_t>(number - 1), &g_exit_key);
+  if (number != kNoKey)
+    LFALLOC_LIBC(pthread_setspecific)(static_cast<pthread_key_t>(number - 1), &g_exit_key);
 }
 
 // If any step fails the thread simply stays on the direct path.
@@ -69,16 +71,21 @@ void attach_cache() {
   record->cache.open();
   t_thread.cache = &record->cache;
   cache::open_gate();
-  choose_allocation_path();
+  start_watching();
 }
 
 }  // namespace
 
+// A call that has interrupted another in the cache leaves the choice to a later one.
 void choose_allocation_path() {
-  const bool is_counting = wanted_observer() != nullptr || t_thread.calls_until_guard != 0;
-  if (!cache::try_close_gate()) return;
-  t_thread.cache->serve_inline(!is_counting);
-  cache::open_gate();
+  const bool is_counting = t_thread.sampling || t_thread.calls_until_guard != 0;
+  t_thread.watch = is_counting ? cache::Watch::kCounting : cache::Watch::kNone;
+  if (cache::try_close_gate()) {
+    t_thread.cache->serve_inline(!is_counting);
+    cache::open_gate();
+  } else if (t_thread.cache != nullptr) {
+    t_thread.watch = cache::Watch::kUnknown;
+  }
 }
 
 void prepare_thread_exit_key() {

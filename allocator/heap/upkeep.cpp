@@ -80,7 +80,7 @@ void set_trim_threshold(std::size_t bytes) {
   pages::g_retention.set_floor(bytes / pages::kUnitBytes);
 }
 
-bool warm_up_memory() {
+void warm_up_records() {
   prefault_object(slabs::g_class_map);
   prefault_object(slabs::g_learned_classes);
   prefault_object(pages::g_group_hints);
@@ -89,22 +89,26 @@ bool warm_up_memory() {
        record = record->next_of_all) {
     prefault_object(*record);
   }
-  return pages::warm_reserve();
+  pages::any_zone([](pages::Zone& zone) {
+    prefault_object(zone);
+    return false;
+  });
 }
 
-// It gives up only when nobody has mapped or unmapped anything since before the last try, itself
-// included. Otherwise a handler or another thread may have been in the way for a moment.
+// It gives up only when this step has found nothing, and nobody has mapped or unmapped anything
+// since before the last try. Otherwise a handler or another thread may have been in the way.
 [[gnu::noinline]] bool Shortage::relieve() {
   if (++failures_ == kMostFailures) return false;
-  if (failures_ == 1) {
-    gather_free_blocks();
-  } else if (pages::unmapping_could_help(wanted_bytes_)) {
+  cache::g_parking_budget.note_shortage(os::milliseconds());
+  const std::size_t used = pages::g_usage.totals().used;
+  gather_free_blocks();
+  const bool found_any = pages::g_usage.totals().used < used;
+  if (failures_ > 1 && pages::unmapping_could_help(wanted_bytes_)) {
     pages::grow_sparingly();
-    gather_free_blocks();
     pages::unmap_free_units();
   }
   const std::size_t changes = pages::g_usage.mapping_changes.load(kRelaxed);
-  return std::exchange(mapping_changes_, changes) != changes || failures_ <= 2;
+  return std::exchange(mapping_changes_, changes) != changes || found_any || failures_ <= 2;
 }
 
 void* out_of_memory() {

@@ -18,8 +18,8 @@ std::size_t trim();
 // Memory up to this much is kept, and no longer decays. SIZE_MAX turns automatic purging off.
 void set_trim_threshold(std::size_t bytes);
 
-// Makes the reserve and the allocator's records resident. False if some of that may not be.
-bool warm_up_memory();
+// Makes the allocator's records writable without a fault.
+void warm_up_records();
 
 // The steps that are taken for a request that has failed, before it is refused.
 class Shortage {

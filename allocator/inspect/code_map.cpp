@@ -1,7 +1,5 @@
 #include "inspect/code_map.hpp"
 
-#include <fcntl.h>
-
 #include <climits>
 
 #include "inspect/kernel.hpp"
@@ -40,7 +38,10 @@ void CodeMap::add_line(std::string_view line, SamplesHeader& header) {
   if (rest.size() < 3 || rest[2] != 'x' || rest.find_first_of("/[") == rest.npos || has(start))
     return;
   const std::size_t offset = header.map_bytes.fetch_add(line.size(), kRelaxed);
-  if (offset < excess(header.map.size(), line.size())) std::ranges::copy(line, &header.map[offset]);
+  if (offset < excess(header.map.size(), line.size()) &&
+      can_write_to_file(&header.map[offset], line.size())) {
+    std::ranges::copy(line, &header.map[offset]);
+  }
   const std::size_t index = count_.fetch_add(1, kRelaxed);
   if (index >= ranges_.size()) return;
   ranges_[index].start.store(start, kRelaxed);
@@ -60,8 +61,7 @@ void CodeMap::add_line(std::string_view line, SamplesHeader& header) {
   std::byte* memory = pages::map_bookkeeping(kBufferBytes);
   if (memory == nullptr) return;
   char* buffer = reinterpret_cast<char*>(memory);
-  const long file =
-      system_call(SYS_openat, AT_FDCWD, "/proc/thread-self/maps", O_RDONLY | O_CLOEXEC);
+  const long file = open_memory_map();
   std::size_t held = 0;
   for (long got = 0;
        file >= 0 && (got = system_call(SYS_read, file, buffer + held, kBufferBytes - held)) > 0;) {

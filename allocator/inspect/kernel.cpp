@@ -1,5 +1,7 @@
 #include "inspect/kernel.hpp"
 
+#include <fcntl.h>
+
 #include <csignal>
 #include <cstring>
 #include <ctime>
@@ -33,21 +35,46 @@ int write_all(std::intptr_t descriptor, std::string_view text) {
   return error;
 }
 
+namespace {
+
+constexpr long kPopulateRead = 22;
+constexpr long kPopulateWrite = 23;
+
+bool populates(std::uintptr_t start, std::size_t bytes, long advice) {
+  const std::size_t lead = start % os::page_size();
+  return system_call(SYS_madvise, start - lead, lead + bytes, advice) == 0;
+}
+
+// That came with Linux 5.14, and an emulator may only pretend.
+bool kernel_populates() {
+  enum Answer : std::uint8_t { kUnknown, kYes, kNo };
+  static constinit Atomic<Answer> answer{kUnknown};
+  if (answer.load(kRelaxed) == kUnknown) {
+    const bool does =
+        populates(address_of(&answer), 1, kPopulateRead) && !populates(0, 1, kPopulateRead);
+    answer.store(does ? kYes : kNo, kRelaxed);
+  }
+  return answer.load(kRelaxed) == kYes;
+}
+
+}  // namespace
+
+long open_memory_map() {
+  return system_call(SYS_openat, AT_FDCWD, "/proc/thread-self/maps", O_RDONLY | O_CLOEXEC);
+}
+
+bool can_write_to_file(void* start, std::size_t bytes) {
+  if (start == nullptr) return false;
+  if (kernel_populates()) return populates(address_of(start), bytes, kPopulateWrite);
+  return is_readable((address_of(start) + bytes - 1) / sizeof(long) * sizeof(long));
+}
+
 // madvise is in every seccomp filter that allows lfalloc, which matters when profiling is switched
-// on from outside. MADV_POPULATE_READ came with Linux 5.14, and an emulator may only pretend.
+// on from outside.
 bool is_readable(std::uintptr_t address) {
   // A stack walk asks this at the outermost frame, and must not pay a system call for it.
   if (address == 0) return false;
-  const auto populates = [](std::uintptr_t inside) {
-    constexpr long kPopulateRead = 22;
-    return system_call(SYS_madvise, inside & ~(os::page_size() - 1), 1L, kPopulateRead) == 0;
-  };
-  enum Answer : std::uint8_t { kUnknown, kYes, kNo };
-  static constinit Atomic<Answer> can_populate{kUnknown};
-  if (can_populate.load(kRelaxed) == kUnknown) {
-    can_populate.store(populates(address_of(&address)) && !populates(0) ? kYes : kNo, kRelaxed);
-  }
-  if (can_populate.load(kRelaxed) == kYes) return populates(address);
+  if (kernel_populates()) return populates(address, 1, kPopulateRead);
   // The kernel copies the signal set in before it rejects the operation, so this changes nothing.
   constexpr int kNoSuchOperation = -1;
   return system_call(SYS_rt_sigprocmask, kNoSuchOperation, address, nullptr, sizeof(Bits)) ==

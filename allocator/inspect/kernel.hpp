@@ -8,26 +8,26 @@
 #include <string_view>
 
 #include "platform/base.hpp"
+#include "platform/libc_calls.hpp"
 
 namespace lfalloc::inspect {
 
-// The result, or minus the error number. errno is left alone.
-template <class... Arguments>
-long system_call(long number, Arguments... arguments) {
-  const int saved = errno;
-  const long result = syscall(number, arguments...);
-  const long error = errno;
-  errno = saved;
-  return result == -1 ? -error : result;
-}
+using libc::system_call;
 
 // 0 or an error number. It makes no system call but write, and so may raise SIGPIPE.
 int write_plainly(std::intptr_t descriptor, std::string_view text);
 // The same, but a closed pipe or a file size limit is an error, not a fatal signal.
 int write_all(std::intptr_t descriptor, std::string_view text);
 
+// A descriptor, or minus the error number.
+long open_memory_map();
+
 // Whether the word at `address` can be read without a fault.
 bool is_readable(std::uintptr_t address);
+
+// For part of a shared mapping, or null. A store raises SIGBUS where the file has been truncated or
+// its disk is full, so this asks first. The answer can be out of date a moment later.
+bool can_write_to_file(void* start, std::size_t bytes);
 
 const char* describe_error(int error);
 

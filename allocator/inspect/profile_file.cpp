@@ -7,9 +7,9 @@
 #include <climits>
 
 #include "inspect/kernel.hpp"
-#include "inspect/lazy_mapping.hpp"
 #include "inspect/profile_text.hpp"
 #include "inspect/sampler.hpp"
+#include "pages/lazy_mapping.hpp"
 #include "platform/message.hpp"
 #include "platform/option_values.hpp"
 #include "platform/options.hpp"
@@ -36,7 +36,7 @@ struct Destination {
   Atomic<bool> workspace_taken;
   Workspace workspace;
 };
-constinit LazyMapping<Destination> g_destination;
+constinit pages::LazyMapping<Destination> g_destination;
 
 bool exists(const char* path, int flags = 0) {
   const long file = system_call(SYS_openat, AT_FDCWD, path, flags | O_PATH | O_CLOEXEC);
@@ -66,8 +66,7 @@ int report_failure(std::string_view path, int error) {
 
 // Without /proc the profile still has its addresses, but they cannot be named.
 void copy_memory_map(Writer& out) {
-  const long file =
-      system_call(SYS_openat, AT_FDCWD, "/proc/thread-self/maps", O_RDONLY | O_CLOEXEC);
+  const long file = open_memory_map();
   if (file < 0) return;
   std::array<char, 512> piece;
   for (long count = 0; (count = system_call(SYS_read, file, piece.data(), piece.size())) > 0;) {

@@ -3,8 +3,6 @@
 #include <fcntl.h>
 #include <sys/stat.h>
 
-#include <cxxabi.h>
-
 #include <csignal>
 
 #include "heap/heap.hpp"
@@ -16,6 +14,10 @@
 #include "pages/usage.hpp"
 #include "platform/libc.hpp"
 #include "platform/options.hpp"
+
+// libc defines it, but only some C++ libraries declare it.
+[[gnu::visibility("default")]] int add_exit_handler(void (*handler)(void*), void* argument,
+                                                    void* library) asm("__cxa_atexit");
 
 namespace lfalloc::inspect {
 namespace {
@@ -84,7 +86,7 @@ void write_profile_at_exit() {
   g_weight_when_written = live_weight();
   if (write_profile(nullptr) != 0) return;
   if (!libc::kDestructorMayAddExitHandler ||
-      abi::__cxa_atexit(finish_profile, nullptr, nullptr) != 0) {
+      add_exit_handler(finish_profile, nullptr, nullptr) != 0) {
     finish_profile(nullptr);
   }
 }

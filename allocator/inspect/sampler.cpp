@@ -3,6 +3,7 @@
 
 #include "heap/observer.hpp"
 #include "inspect/exponential.hpp"
+#include "inspect/sampled_blocks.hpp"
 #include "inspect/sites.hpp"
 #include "inspect/stack_walk.hpp"
 #include "platform/options.hpp"
@@ -38,39 +39,52 @@ std::size_t next_interval() {
   return exponential(scramble(state), profile_state().interval);
 }
 
-void* record_allocation(std::size_t size) {
+void record_free(void* token) { remove_sample(token, profile_state()); }
+
+void attach_or_drop(const void* block, void* token) {
+  if (!attach_record(block, token)) record_free(token);
+}
+
+void record_allocation(const void* block, std::size_t size) {
   constexpr std::size_t kOwnFrames = 2;  // this one, and the heap's function that called it
   std::array<std::uintptr_t, kMostFrames> addresses;
   const std::size_t depth = walk_stack(addresses, kOwnFrames);
   const ProfileState state = profile_state();
-  return state.is_on ? add_sample({addresses.data(), depth}, size, state) : nullptr;
+  void* token = state.is_on ? add_sample({addresses.data(), depth}, size, state) : nullptr;
+  if (token != nullptr) attach_or_drop(block, token);
 }
 
-void record_free(void* token) { remove_sample(token, profile_state()); }
-
-constexpr heap::Observer kSampler{next_interval, record_allocation, record_free};
+constexpr heap::Observer kSampler{next_interval, record_allocation, detach_record, attach_or_drop,
+                                  record_free};
 
 }  // namespace
 
 ProfileState profile_state() {
   if (g_profile_switch.state.load(kRelaxed) == 0 && options().profile.load(kRelaxed) != nullptr) {
-    change_state({}, with_interval({.interval = 0, .session = 0, .is_on = 1, .is_leased = 0}, 0));
+    ProfileState first = with_interval({}, 0);
+    first.is_on = 1;
+    change_state({}, first);
   }
   return std::bit_cast<ProfileState>(g_profile_switch.state.load(kAcquire));
 }
 
-// The session changes first, so that the old samples' frees stop before the sites are cleared. Of
-// racers, the last to do that is the one that starts.
+// The session changes first, so that the old samples' frees stop before the sites are cleared. A
+// racer that finds a start unfinished finishes it, and whoever switches it on has started it.
 bool start_sampling(std::size_t interval, bool is_leased) {
-  const ProfileState stopped = profile_state();
-  ProfileState cleared = with_interval(stopped, interval);
-  ++cleared.session;
-  if (stopped.is_on || !change_state(stopped, cleared)) return false;
-  clear_samples(cleared.interval);
-  ProfileState started = cleared;
+  ProfileState state = profile_state();
+  for (; !state.is_on && !state.is_starting; state = profile_state()) {
+    ProfileState starting = with_interval(state, interval);
+    ++starting.session;
+    starting.is_starting = 1;
+    change_state(state, starting);
+  }
+  if (state.is_on) return false;
+  clear_samples(state);
+  ProfileState started = state;
   started.is_on = 1;
+  started.is_starting = 0;
   started.is_leased = is_leased;
-  return change_state(cleared, started);
+  return change_state(state, started);
 }
 
 bool stop_sampling(bool only_if_leased) {

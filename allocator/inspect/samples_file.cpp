@@ -18,7 +18,7 @@ namespace lfalloc::inspect {
 namespace {
 
 // No descriptor is kept, since the program may close it or reuse its number. The file grows by
-// writing zeros, so a full disk is an error here and not a SIGBUS later.
+// writing zeros, which reserves its room unless the file system copies on write.
 struct SamplesFile {
   // These five are fixed before the object is published. Without a header there is no file.
   long process;
@@ -43,8 +43,8 @@ std::byte* map_part(SamplesFile& file, long descriptor, std::size_t offset, std:
     if (write_all(descriptor, {g_zeros.data(), g_zeros.size()}) != 0) return nullptr;
     file.least_bytes.fetch_add(g_zeros.size(), kSeqCst);
   }
-  const long result = system_call(SYS_mmap, 0L, bytes, long{PROT_READ | PROT_WRITE},
-                                  long{MAP_SHARED}, descriptor, offset);
+  const long result = libc::map(nullptr, bytes, PROT_READ | PROT_WRITE, MAP_SHARED, descriptor,
+                                static_cast<long>(offset));
   return result < 0 ? nullptr : std::bit_cast<std::byte*>(result);
 }
 
@@ -69,7 +69,7 @@ volatile char* map_unforked_flag() {
   constexpr long kWipeOnFork = 18;
   std::byte* page = pages::map_bookkeeping(os::page_size());
   if (page == nullptr) return nullptr;
-  if (system_call(SYS_madvise, page, 1L, -1L) == 0 ||
+  if (system_call(SYS_madvise, nullptr, 1L, kWipeOnFork) == 0 ||
       system_call(SYS_madvise, page, 1L, kWipeOnFork) != 0) {
     pages::unmap_bookkeeping(page, os::page_size());
     return nullptr;
@@ -93,7 +93,9 @@ void create_file(SamplesFile& file) {
   file.header =
       reinterpret_cast<SamplesHeader*>(map_part(file, descriptor, 0, sizeof(SamplesHeader)));
   system_call(SYS_close, descriptor);
-  if (file.header == nullptr) {
+  if (!can_write_to_file(file.header, offsetof(SamplesHeader, map))) {
+    if (file.header != nullptr)
+      libc::unmap(std::exchange(file.header, nullptr), sizeof(SamplesHeader));
     system_call(SYS_unlinkat, AT_FDCWD, file.path.data(), 0);
     return;
   }
@@ -102,12 +104,6 @@ void create_file(SamplesFile& file) {
       std::array<std::uint64_t, 3>{0, 0, scramble(address_of(&file) + os::milliseconds())});
   std::ranges::copy(SamplesHeader::kMagic, file.signature.begin());
   file.header->magic = file.signature;
-}
-
-// Somebody may have truncated the file, and touching it then would kill the program.
-template <class Part>
-bool is_intact(const Part* part) {
-  return part != nullptr && is_readable(address_of(part + 1) - sizeof(long));
 }
 
 Segment* segment_of(SamplesFile& file, std::size_t index) {
@@ -139,10 +135,14 @@ template <class Number>
 }
 
 [[gnu::noinline]] void copy_site(SamplesFile& file, const Site& site, const ProfileTotals& totals) {
-  if (!is_intact(file.header)) return;
+  if (!can_write_to_file(file.header, offsetof(SamplesHeader, map))) return;
   Segment* segment = segment_of(file, site.number / kSitesPerSegment);
-  if (!is_intact(segment)) return;
+  if (segment == nullptr) return;
   Site& copy = (*segment)[site.number % kSitesPerSegment];
+  if (!can_write_to_file(&copy, sizeof copy)) {
+    file.header->is_incomplete.store(1, kRelaxed);
+    return;
+  }
   if (copy.depth.load(kRelaxed) == 0) {
     file.code.cover(site.stack(), *file.header);
     std::ranges::copy(site.stack(), copy.addresses.begin());

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "inspect/lazy_mapping.hpp"
 #include "inspect/samples_file.hpp"
+#include "pages/lazy_mapping.hpp"
 #include "platform/bits.hpp"
 
 // A profile names this where it has no stack to show.
@@ -33,13 +33,13 @@ struct SiteTable {
   // Lists that only grow, at the front.
   std::array<Atomic<Site*>, kBuckets> buckets;
 };
-constinit LazyMapping<SiteTable> g_sites;
+constinit pages::LazyMapping<SiteTable> g_sites;
 
 Site* make_site(SiteIndex& index, std::size_t most_sites) {
   if (index.totals.sites.load(kRelaxed) >= most_sites) return nullptr;
   const std::size_t number = index.totals.sites.fetch_add(1, kRelaxed);
   Segment* segment =
-      number < kMostSites ? map_once(index.segments[number / kSitesPerSegment]) : nullptr;
+      number < kMostSites ? pages::map_once(index.segments[number / kSitesPerSegment]) : nullptr;
   if (segment == nullptr) return nullptr;
   Site& site = (*segment)[number % kSitesPerSegment];
   site.number = static_cast<std::uint32_t>(number);
@@ -140,17 +140,27 @@ const SiteIndex* site_index() {
   return table != nullptr ? &table->index : nullptr;
 }
 
-void clear_samples(std::size_t interval) {
+void clear_samples(heap::ProfileState starting) {
   SiteTable* table = g_sites.peek();
   if (table == nullptr) return;
-  table->index.totals.interval.store(interval, kRelaxed);
-  table->live_weight.store(0, kRelaxed);
-  restart_peak();
-  for_each_site(table->index, [table](const Site& found) {
+  // A racer may finish the start at any moment, and what is counted from then on must stay.
+  const auto reset = [starting]<class Number>(Atomic<Number>& counter, Number value) {
+    Number seen = counter.load(kSeqCst);
+    while (seen != value &&
+           heap::g_profile_switch.state.load(kSeqCst) == std::bit_cast<std::uint64_t>(starting) &&
+           !counter.compare_exchange_strong(seen, value, kSeqCst)) {
+    }
+  };
+  constexpr std::int64_t kNone = 0;
+  reset(table->index.totals.interval, std::uint64_t{starting.interval});
+  reset(table->live_weight, kNone);
+  reset(table->peak_weight, kNone);
+  reset(table->index.totals.latest_peak, table->index.totals.latest_peak.load(kRelaxed) + 1);
+  for_each_site(table->index, [&](const Site& found) {
     Site& site = const_cast<Site&>(found);
     for (Tally* tally : {&site.live, &site.all, &site.saved}) {
-      tally->blocks.store(0, kRelaxed);
-      tally->bytes.store(0, kRelaxed);
+      reset(tally->blocks, kNone);
+      reset(tally->bytes, kNone);
     }
     copy_to_samples_file(site, table->index.totals);
   });

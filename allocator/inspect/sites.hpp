@@ -25,8 +25,8 @@ void for_each_site(const SiteIndex& index, Visit visit) {
   }
 }
 
-// Forgets all samples, while none are being taken.
-void clear_samples(std::size_t interval);
+// Forgets all samples, for as long as the switch is in this state.
+void clear_samples(heap::ProfileState starting);
 // Makes the present the peak, for a child that has inherited its parent's.
 void restart_peak();
 // An estimate of the live bytes. It changes with every sample.

@@ -8,8 +8,8 @@
 
 #include "inspect/frame_rule.hpp"
 #include "inspect/kernel.hpp"
-#include "inspect/lazy_mapping.hpp"
 #include "inspect/loaded_objects.hpp"
+#include "pages/lazy_mapping.hpp"
 
 namespace lfalloc::inspect {
 namespace {
@@ -27,7 +27,7 @@ struct CachedRule {
   std::array<Atomic<std::uint64_t>, 2> words;
 };
 using RuleCache = std::array<CachedRule, 4096>;
-constinit LazyMapping<RuleCache> g_rule_cache;
+constinit pages::LazyMapping<RuleCache> g_rule_cache;
 
 FrameRule rule_at(const void* table, std::uintptr_t address, RuleCache* cache) {
   if (cache == nullptr) return find_frame_rule(table, address);
@@ -50,7 +50,7 @@ class StackReader {
   explicit StackReader(std::uintptr_t stack_pointer) {
     trust_page_of(stack_pointer);
     // The kernel puts these bytes above main's frames, and maps nothing else this close below them.
-    const std::uintptr_t top_of_main = getauxval(AT_RANDOM);
+    const std::uintptr_t top_of_main = LFALLOC_LIBC(getauxval)(AT_RANDOM);
     if (top_of_main - stack_pointer < 8 * kMiB) length_ = top_of_main - start_;
   }
 

@@ -25,12 +25,6 @@ bool are_all_samples(pages::Run run, bool written) {
   return true;
 }
 
-// Only the kernel can tell a block that was filled with zeroes from an untouched one.
-bool is_written(pages::Run run, Marks marks, bool is_readable) {
-  if ((marks & kOffered) != 0) return pages::is_touched_at_both_ends(pages::inner_huge_pages(run));
-  return (marks & kNew) != 0 && is_readable && are_all_samples(run, true);
-}
-
 }  // namespace
 
 Marks first_marks(std::size_t new_units, pages::Run run, pages::Fill fill) {
@@ -47,7 +41,8 @@ bool decide_on_huge_pages(pages::Run run, Marks& marks) {
 }
 
 [[gnu::noinline]] void review(pages::Run run, Marks marks, bool is_readable, bool stays_mapped) {
-  if (pages::g_huge_page_policy.wants_evidence() && is_written(run, marks, is_readable)) {
+  if ((marks & kNew) != 0 && is_readable && pages::g_huge_page_policy.wants_evidence() &&
+      are_all_samples(run, true)) {
     pages::g_huge_page_policy.note_written_block();
   } else if ((marks & kEarned) != 0 && is_readable && pages::g_retention.bonus() != 0 &&
              are_all_samples(run, false)) {

@@ -9,6 +9,7 @@
 #include "pages/reserve.hpp"
 #include "pages/retention.hpp"
 #include "pages/unmap.hpp"
+#include "platform/copying.hpp"
 
 namespace lfalloc::large {
 namespace {
@@ -71,17 +72,43 @@ Run take_retained(const pages::Request& request) {
 // Once unmapping has proved a waste, the allowance has room for the block, and it is kept.
 bool is_worth_keeping(Run run) {
   const pages::Totals totals = g_usage.totals();
-  return address_of(run.start) % pages::kUnitBytes == 0 && !pages::has_reserve() &&
+  return !pages::has_reserve() &&
          totals.dirty + run.units <= g_retention.allowance(excess(totals.used, run.units));
 }
 
-// `units` is the part of `run` that is whole units.
-bool join_free_units(Run run, Run units) {
-  if (!is_plain_memory(run) || !pages::ensure_zones(units)) return false;
-  pages::reset_huge_pages(units);
-  if (units.start == run.start) checks::large_freed(run.start);
-  pages::join_regions(units);
-  pages::release(units);
+struct Probed {
+  Run run;
+  bool is_plain;
+};
+
+// Gives up the run's last unit and grows it back, which the kernel does only if the rest is one
+// mapping. The run may thus move, or stay a unit shorter.
+Probed probe(Run run) {
+  // Guard markers split no mapping. Whoever asks to keep everything must remove them, as on glibc.
+  if (!pages::may_give_new_advice() && !g_retention.keeps_everything()) return {run, false};
+  const Run rest = run.first(run.units - 1);
+  if (!os::unmap(rest.end(), pages::kUnitBytes)) return {run, false};
+  run.start = os::grow(rest.start, rest.bytes(), run.bytes());
+  if (run.start == nullptr) {
+    note_unmapped(1);
+    return {rest, false};
+  }
+  if (pages::may_give_new_advice()) os::remove_guard_markers(run.start, run.bytes());
+  return {run, true};
+}
+
+bool try_join_free_units(Run run, Marks marks) {
+  if (address_of(run.start) % pages::kUnitBytes != 0 || !pages::ensure_zones(run)) return false;
+  if ((marks & kOffered) != 0) pages::note_huge_pages(run);
+  pages::reset_huge_pages(run);
+  // The checks look for the block there, and the probe may have moved it.
+  Atomic<std::byte*>& block = pages::descriptor_at(run.start).start;
+  if (address_of(block.load(kRelaxed)) - address_of(run.start) >= kStaggerBytes) {
+    block.store(run.start, kRelaxed);
+  }
+  checks::large_freed(run.start);
+  pages::join_regions(run);
+  pages::release(run);
   return true;
 }
 
@@ -94,24 +121,29 @@ void keep_ends_small(Run run, std::size_t usable_units) {
   }
 }
 
-// A refused move may or may not have unmapped its target, where another thread may have mapped
-// something since. So the target is abandoned, and lest that be repeated, later blocks are copied.
-constinit Atomic<bool> g_has_abandoned_target{false};
+// The kernel promises a moved mapping only the alignment of a page. So the block gets room to slide
+// to its own, which it seldom needs from Linux 6.7 on: there a move keeps huge pages whole.
+std::byte* grow_aligned(Run run, std::size_t bytes, std::size_t alignment) {
+  const std::size_t room = std::max(alignment, pages::kHugePageBytes);
+  std::byte* mapping = os::grow(run.start, run.bytes(), bytes + room);
+  if (mapping == nullptr) return nullptr;
+  std::byte* start = align_up(mapping, alignment);
+  const auto lead = static_cast<std::size_t>(start - mapping);
+  if (lead != 0) {
+    copy_changed_pages(start, mapping, run.bytes());
+    os::unmap(mapping, lead);
+  }
+  os::unmap(start + bytes, room - lead);
+  return start;
+}
 
-// Where the kernel chooses the new address, it keeps only the alignment of a page.
-std::byte* remap_aligned(Run run, std::size_t bytes, std::size_t alignment) {
-  if (bytes < run.bytes() || alignment <= kStaggerBytes || alignment <= os::page_size()) {
-    return os::remap(run.start, run.bytes(), bytes);
+std::byte* remap(Run run, std::size_t units, std::size_t alignment) {
+  if (units < run.units) {
+    return os::unmap(run.first(units).end(), run.after(units).bytes()) ? run.start : nullptr;
   }
-  if (os::remap_at(run.start, run.bytes(), run.start, bytes)) return run.start;
-  if (g_has_abandoned_target.load(kRelaxed) || !os::is_one_mapping(run.start, run.bytes())) {
-    return nullptr;
-  }
-  std::byte* target =
-      pages::map_aligned(bytes, std::max(alignment, pages::kHugePageBytes), os::Commit::kWeighed);
-  if (target == nullptr || os::remap_at(run.start, run.bytes(), target, bytes)) return target;
-  g_has_abandoned_target.store(true, kRelaxed);
-  return nullptr;
+  const std::size_t bytes = units * pages::kUnitBytes;
+  return survives_move(alignment) ? os::grow(run.start, run.bytes(), bytes)
+                                  : grow_aligned(run, bytes, alignment);
 }
 
 std::byte* remap_huge(Run run, std::size_t units, std::size_t alignment) {
@@ -131,7 +163,7 @@ std::byte* remap_huge(Run run, std::size_t units, std::size_t alignment) {
   if (pages::charge(charged, 0)) {
     // The moment the old address is unmapped, another thread may describe a block there.
     descriptor.use.store(pages::Use::kNone, kRelease);
-    start = remap_aligned(run, units * pages::kUnitBytes, alignment);
+    start = remap(run, units, alignment);
     if (start == nullptr) pages::refund(charged);
   }
   if (start == nullptr) {
@@ -177,21 +209,19 @@ std::byte* allocate_huge(const pages::Request& request, std::size_t alignment) {
 }
 
 void release_huge(Run run, bool keepable, Marks marks) {
-  if (keepable) review(run, marks, marks != 0 && is_plain_memory(run), false);
-  if (!keepable && (marks & kOffered) != 0) review(run, marks, false, false);
-  if (keepable && is_worth_keeping(run) && join_free_units(run, run)) return;
+  const bool is_wanted = keepable && is_worth_keeping(run);
+  const Probed probed = is_wanted || (keepable && marks != 0) ? probe(run) : Probed{run, false};
+  run = probed.run;
+  review(run, marks, probed.is_plain, false);
+  if (is_wanted && probed.is_plain && try_join_free_units(run, marks)) return;
   if (os::unmap(run.start, run.bytes())) {
-    note_unmapped(run.units);
     if (keepable) g_retention.note_purged(run.units, os::milliseconds());
-    return;
+  } else {
+    // The kernel refuses when it is out of mappings. Then only the address space is lost.
+    if (probed.is_plain && try_join_free_units(run, marks)) return;
+    os::discard(run.start, run.bytes());
   }
-  // The kernel refuses when it is out of mappings. The whole units become free units instead, or
-  // else only the address space is lost.
-  std::byte* start = align_up(run.start, pages::kUnitBytes);
-  const Run whole{start, start == run.start ? run.units : run.units - 1};
-  const std::size_t kept = keepable && join_free_units(run, whole) ? whole.units : 0;
-  if (kept == 0) os::discard(run.start, run.bytes());
-  note_unmapped(run.units - kept);
+  note_unmapped(run.units);
 }
 
 std::byte* resize_huge(Run run, std::size_t units, std::size_t alignment) {
@@ -204,10 +234,17 @@ std::byte* resize_huge(Run run, std::size_t units, std::size_t alignment) {
   return start != nullptr || padded == least ? start : remap_huge(run, least, alignment);
 }
 
-bool is_plain_memory(Run run) {
-  if (!os::is_one_mapping(run.start, run.bytes())) return false;
-  os::remove_guard_markers(run.start, run.bytes());
-  return true;
+ProbedBlock probe_huge(pages::Descriptor& descriptor) {
+  std::byte* block = descriptor.start.load(kRelaxed);
+  const std::size_t stagger = stagger_of(descriptor);
+  const Run run{block - stagger, descriptor.units.load(kRelaxed)};
+  const Marks marks = descriptor.marks.load(kRelaxed);
+  pages::Zone* spare = pages::map_spare_zone();
+  if (spare == nullptr) return {block, false};
+  descriptor.use.store(pages::Use::kNone, kRelease);
+  const Probed probed = probe(run);
+  pages::ensure_zone(probed.run.start, spare);
+  return {describe_block(probed.run, stagger, pages::Use::kHuge, marks), probed.is_plain};
 }
 
 }  // namespace lfalloc::large

@@ -3,13 +3,14 @@
 
 #include "large/evidence.hpp"
 #include "pages/pages.hpp"
+#include "platform/os.hpp"
 #include "slabs/size_classes.hpp"
 
 namespace lfalloc::large {
 
 // A huge block's run ends in units that the program is not given, and so never advises or protects.
 // While the run is still one mapping, then, the program has left no attribute on the block. That
-// test takes two pages.
+// test gives up one of them.
 inline constexpr std::size_t kWitnessUnits = 2;
 
 // Buffers at a round distance from each other compete for the same sets of the processor's caches.
@@ -52,7 +53,17 @@ void release_huge(pages::Run run, bool keepable, Marks marks);
 // To at least `units`, keeping `alignment`. Null, with the block unchanged, on failure.
 std::byte* resize_huge(pages::Run run, std::size_t units, std::size_t alignment);
 
-// Whether the program has left the block's pages as it got them. Guard markers are removed.
-bool is_plain_memory(pages::Run run);
+// Whether a block that has this alignment keeps it when the kernel moves its mapping.
+inline bool survives_move(std::size_t alignment) {
+  return alignment <= kStaggerBytes || alignment <= os::page_size();
+}
+
+struct ProbedBlock {
+  std::byte* start;
+  bool is_plain;
+};
+// Whether the program has left a live block's pages as it got them. The block may move, and may
+// lose its last unit.
+ProbedBlock probe_huge(pages::Descriptor& descriptor);
 
 }  // namespace lfalloc::large

@@ -36,13 +36,17 @@ struct alignas(kCacheLine) Descriptor {
   // how many blocks its stack had after the last look for gaps.
   Atomic<std::uint8_t> last_round{0};
   Atomic<std::uint16_t> examined_blocks{0};
+  // How many blocks that start in this unit are watched: see slabs::watch_block(). Above that, how
+  // many ever were.
+  Atomic<std::uint32_t> watched{0};
   // In a first unit: where the block starts, and how long its run is.
   Atomic<std::byte*> start{nullptr};
   Atomic<std::size_t> units{0};
-  // The observer's record, if the block was sampled; or the slot of a guarded block.
-  Atomic<void*> sample{nullptr};
+  // The slot of a block that has guard pages.
+  Atomic<void*> guard_slot{nullptr};
   // Unless 0, the usable size of a large or huge block: see heap/nominal_size.hpp.
   Atomic<std::size_t> nominal_bytes{0};
 };
+static_assert(sizeof(Descriptor) == kCacheLine);
 
 }  // namespace lfalloc::pages

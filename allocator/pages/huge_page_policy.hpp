@@ -31,7 +31,7 @@ class alignas(kCacheLine) HugePagePolicy {
   }
 
   [[nodiscard]] bool has_trust() const { return trust_.load(kRelaxed) != 0; }
-  // Evidence costs page faults or system calls, so none is gathered while trust lasts.
+  // Evidence costs page faults, so none is gathered while trust lasts.
   [[nodiscard]] bool wants_evidence() const { return trust_.load(kRelaxed) <= kFullTrust / 4; }
   void note_written_block() { trust_.store(kFullTrust, kRelaxed); }
 

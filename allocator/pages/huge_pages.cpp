@@ -1,5 +1,7 @@
 #include "pages/huge_pages.hpp"
 
+#include <span>
+
 #include "pages/free_runs.hpp"
 #include "pages/huge_page_policy.hpp"
 #include "pages/mapping.hpp"
@@ -16,33 +18,22 @@ std::size_t kernel_huge_page_bytes() { return os::page_size() * (os::page_size()
 
 HugePages mode() { return options().huge_pages.load(kRelaxed); }
 
-// The inner huge pages of the latest offer, packed as an address and a count. It is only a hint.
-constinit Atomic<std::uintptr_t> g_latest_offer{0};
+struct HugeMark {
+  Atomic<Bits>* word;
+  Bits own;
 
-// Returns what it was before.
-bool mark_as_huge(const std::byte* address, bool huge) {
-  Zone* zone = find_zone(address);
-  if (zone == nullptr) return false;
-  const std::size_t index = address_of(address) % kZoneBytes / kHugePageBytes;
-  Atomic<Bits>& word = zone->may_be_huge[index / kWordBits];
-  const Bits own = bit(index % kWordBits);
-  Bits seen = word.load(kRelaxed);
-  while (((seen & own) != 0) != huge && !word.compare_exchange_weak(seen, seen ^ own, kRelaxed)) {
+  [[nodiscard]] bool is_set() const { return word != nullptr && (word->load(kRelaxed) & own) != 0; }
+  void set(bool huge) const {
+    if (word == nullptr || is_set() == huge) return;
+    huge ? word->fetch_or(own, kRelaxed) : word->fetch_and(~own, kRelaxed);
   }
-  return (seen & own) != 0;
-}
+};
 
-void mark_all_as_huge(Run run, bool huge) {
-  for (std::byte* at = run.start; at < run.end(); at += kHugePageBytes) mark_as_huge(at, huge);
-}
-
-Run unpack_offer(std::uintptr_t offer) {
-  const std::size_t count = offer % kHugePageBytes;
-  return {std::bit_cast<std::byte*>(offer - count), count * kHugePageUnits};
-}
-
-std::uintptr_t pack_offer(Run pages) {
-  return address_of(pages.start) + std::min(pages.units / kHugePageUnits, kHugePageBytes - 1);
+HugeMark mark_at(const std::byte* address) {
+  Zone* zone = find_zone(address);
+  const std::size_t index = address_of(address) % kZoneBytes / kHugePageBytes;
+  return {zone != nullptr ? &zone->may_be_huge[index / kWordBits] : nullptr,
+          bit(index % kWordBits)};
 }
 
 }  // namespace
@@ -60,7 +51,7 @@ bool prefault_huge_page(Claim claim) {
   if (!claim) return false;
   // The permission is taken back at once: the huge page stays, and the mapping merges again.
   if (os::allow_huge_pages(claim.start, kHugePageBytes, true)) {
-    mark_as_huge(claim.start, true);
+    mark_at(claim.start).set(true);
     prefault(claim.start, kHugePageBytes);
     os::allow_huge_pages(claim.start, kHugePageBytes, false);
   }
@@ -80,34 +71,21 @@ Run inner_huge_pages(Run block) {
   return {first, excess(end, address_of(first)) / kUnitBytes};
 }
 
-bool is_touched_at_both_ends(Run pages) {
-  const std::size_t bytes = kernel_huge_page_bytes();
-  return pages.units != 0 && os::is_touched(pages.end() - bytes, bytes) &&
-         (pages.bytes() == bytes || os::is_touched(pages.start, bytes));
+bool may_offer_huge_pages(Run block) {
+  return inner_huge_pages(block).units != 0 && mode() == HugePages::kAuto &&
+         g_huge_page_policy.begin_offer();
 }
 
-bool may_offer_huge_pages(Run block) {
-  const Run inner = inner_huge_pages(block);
-  if (inner.units == 0 || mode() != HugePages::kAuto) return false;
-  if (!g_huge_page_policy.has_trust() &&
-      is_touched_at_both_ends(unpack_offer(g_latest_offer.load(kRelaxed)))) {
-    g_huge_page_policy.note_written_block();
-  }
-  if (!g_huge_page_policy.begin_offer()) return false;
-  g_latest_offer.store(pack_offer(inner), kRelaxed);
-  return true;
+void note_huge_pages(Run run) {
+  for (std::byte* at = run.start; at < run.end(); at += kHugePageBytes) mark_at(at).set(true);
 }
 
 void offer_huge_pages(Run run) {
-  mark_all_as_huge(run, true);
+  note_huge_pages(run);
   os::allow_huge_pages(run.start, run.bytes(), true);
 }
 
 void withdraw_huge_pages(Run block, bool stays_mapped) {
-  if (address_of(unpack_offer(g_latest_offer.load(kRelaxed)).start) - address_of(block.start) <
-      block.bytes()) {
-    g_latest_offer.store(0, kRelaxed);
-  }
   if (stays_mapped) reset_huge_pages(block);
   g_huge_page_policy.end_offer();
 }
@@ -122,8 +100,8 @@ void split_huge_pages_around(std::byte* start, std::size_t bytes) {
     std::byte* next = std::min(align_up(at + 1, kHugePageBytes), start + bytes);
     std::byte* huge_page = at - address_of(at) % huge_bytes;
     const bool is_partial = huge_page < start || huge_page + huge_bytes > start + bytes;
-    if ((mark_as_huge(at, false) || mode() == HugePages::kOn) && is_partial)
-      os::split_huge_page(at);
+    if ((mark_at(at).is_set() || mode() == HugePages::kOn) && is_partial) os::split_huge_page(at);
+    mark_at(at).set(false);
     at = next;
   }
 }
@@ -131,6 +109,16 @@ void split_huge_pages_around(std::byte* start, std::size_t bytes) {
 bool discard(std::byte* start, std::size_t bytes) {
   split_huge_pages_around(start, bytes);
   return os::discard(start, bytes);
+}
+
+// The discarded pages come back as small ones, even if the kernel declines to split.
+void leave_shared_huge_pages(std::byte* start, std::size_t bytes) {
+  std::byte* end = start + bytes;
+  std::byte* head_end = std::min(align_up(start, kHugePageBytes), end);
+  std::byte* tail = std::max(end - address_of(end) % kHugePageBytes, head_end);
+  for (const std::span<std::byte> part : {std::span(start, head_end), std::span(tail, end)}) {
+    if (!part.empty() && mark_at(part.data()).is_set()) discard(part.data(), part.size());
+  }
 }
 
 }  // namespace lfalloc::pages

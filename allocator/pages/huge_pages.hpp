@@ -19,9 +19,8 @@ Run inner_huge_pages(Run block);
 bool may_offer_huge_pages(Run block);
 // Lets the kernel use them for `run`, which is held, and is a block or its inner huge pages.
 void offer_huge_pages(Run run);
-// Whether the program has used the first and the last of these offered huge pages. The kernel is
-// asked, so the block may be live, protected or gone.
-bool is_touched_at_both_ends(Run pages);
+// For a run that may have them already, and has moved.
+void note_huge_pages(Run run);
 // The pages that the block has stay huge, but khugepaged adds no more.
 void withdraw_huge_pages(Run block, bool stays_mapped);
 
@@ -33,5 +32,9 @@ void reset_huge_pages(Run run);
 bool discard(std::byte* start, std::size_t bytes);
 // The splitting alone, for what is about to be unmapped.
 void split_huge_pages_around(std::byte* start, std::size_t bytes);
+
+// For whole pages that may get pinned for I/O, and whose contents do not matter yet. fork copies
+// all of a pinned page's huge page early, while other threads still link free blocks there.
+void leave_shared_huge_pages(std::byte* start, std::size_t bytes);
 
 }  // namespace lfalloc::pages

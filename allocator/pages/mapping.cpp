@@ -40,7 +40,10 @@ void prefault(std::byte* start, std::size_t bytes) {
   const std::size_t page = os::page_size();
   std::byte* end = start + bytes;
   std::byte* first_page = start - address_of(start) % page;
-  if (os::populate(first_page, static_cast<std::size_t>(end - first_page))) return;
+  if (may_give_new_advice() &&
+      os::populate(first_page, static_cast<std::size_t>(end - first_page))) {
+    return;
+  }
   for (std::byte* at = start; at < end; at = align_up(at + 1, page)) {
     // A compiler may turn an atomic add of zero into a load, but not through volatile.
     __atomic_fetch_add(reinterpret_cast<volatile unsigned char*>(at), 0, __ATOMIC_RELAXED);

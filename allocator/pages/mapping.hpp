@@ -2,6 +2,7 @@
 #pragma once
 
 #include "platform/base.hpp"
+#include "platform/options.hpp"
 #include "platform/os.hpp"
 
 namespace lfalloc::pages {
@@ -15,6 +16,9 @@ bool kernel_grants(std::size_t bytes);
 // Zeroed, and resident only where it is touched. Null on failure.
 std::byte* map_bookkeeping(std::size_t bytes);
 void unmap_bookkeeping(std::byte* start, std::size_t bytes);
+
+// With huge pages off, only advice that glibc's and jemalloc's users allow in their sandboxes.
+inline bool may_give_new_advice() { return options().huge_pages.load(kRelaxed) != HugePages::kOff; }
 
 // Makes the pages resident without changing them, even while other threads use them.
 void prefault(std::byte* start, std::size_t bytes);

@@ -3,6 +3,7 @@
 #include "pages/address_policy.hpp"
 #include "pages/huge_page_policy.hpp"
 #include "pages/huge_pages.hpp"
+#include "pages/mapping.hpp"
 #include "pages/purge.hpp"
 #include "pages/regions.hpp"
 #include "pages/retention.hpp"
@@ -58,7 +59,8 @@ bool charge(std::size_t units, std::size_t of_which_dirty) {
   const std::size_t most = limit_units();
   const std::optional<Totals> now = g_usage.try_note_claimed(units, of_which_dirty, most);
   if (!now) return false;
-  if (now->used + now->dirty > most) purge(now->used + now->dirty - most);
+  const std::size_t surplus = excess(now->used + now->dirty, most);
+  if (surplus != 0 && of_which_dirty < units) purge_for_limit(surplus);
   return true;
 }
 
@@ -80,7 +82,7 @@ Claim claim(const Request& request) {
   if (would_break_limit(request.units)) return {};
   const Claim claim = settle(take_anywhere(request), request.units);
   // One system call is cheaper than a fault on each page.
-  if (request.dense && claim && claim.dirty_units == 0) {
+  if (request.dense && claim && claim.dirty_units == 0 && may_give_new_advice()) {
     os::populate(claim.start, request.units * kUnitBytes);
     g_huge_page_policy.note_filled(request.units);
   }

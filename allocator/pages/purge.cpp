@@ -12,6 +12,7 @@ namespace lfalloc::pages {
 namespace {
 
 struct PurgeProgress {
+  bool takes_reserve = false;
   std::size_t purged = 0;
   std::size_t refused = 0;
 };
@@ -36,7 +37,8 @@ void purge_run(Run run, PurgeProgress& progress) {
 // are done.
 void purge_pass(std::size_t fewest, std::size_t most, std::size_t units, PurgeProgress& progress) {
   any_chunk([&](Chunk chunk) {
-    const Bits dirty = chunk.bitmap().load().dirty & ~reserved_units(chunk);
+    const Bits spared = progress.takes_reserve ? 0 : reserved_units(chunk);
+    const Bits dirty = chunk.bitmap().load().dirty & ~spared;
     for (std::size_t page = 0; page < kChunkUnits && progress.purged < units;
          page += kHugePageUnits) {
       const Bits here = dirty & bit_run(page, kHugePageUnits);
@@ -64,6 +66,14 @@ std::size_t purge(std::size_t units) {
   }
   g_retention.note_purged(progress.purged, os::milliseconds());
   return progress.purged;
+}
+
+void purge_for_limit(std::size_t units) {
+  units = excess(units, purge(units));
+  if (units == 0 || !has_reserve()) return;
+  prepare_to_purge_reserve();
+  PurgeProgress progress{.takes_reserve = true};
+  purge_pass(1, kHugePageUnits, units, progress);
 }
 
 void make_room_for(std::size_t units) {

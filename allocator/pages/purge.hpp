@@ -11,6 +11,9 @@ namespace lfalloc::pages {
 // reserve is left alone.
 std::size_t purge(std::size_t units);
 
+// The same, but then the reserve's free units go too: the limit counts them.
+void purge_for_limit(std::size_t units);
+
 // After new memory was taken, which left the dirty units unused: purges as many of
 // them as would otherwise raise the peak.
 void make_room_for(std::size_t units);

@@ -1,6 +1,7 @@
 #include "pages/reserve.hpp"
 
 #include "pages/free_runs.hpp"
+#include "pages/huge_pages.hpp"
 #include "pages/mapping.hpp"
 #include "pages/regions.hpp"
 #include "pages/usage.hpp"
@@ -14,21 +15,20 @@ constinit Atomic<std::size_t> g_reserve_units{0};
 
 Run reserved_run() { return {g_reserve_start.load(kRelaxed), g_reserve_units.load(kRelaxed)}; }
 
-void prefault_zones() {
-  any_zone([](Zone& zone) {
-    prefault(reinterpret_cast<std::byte*>(&zone), sizeof zone);
-    return false;
-  });
-}
+constinit Atomic<bool> g_reserve_has_holes{false};
 
 // Writing to a unit that is in use could hit a guard page, so there only the kernel may try.
 bool warm_unit(Run unit) {
-  if (os::populate(unit.start, unit.bytes())) return true;
   const Claim claim = take_run(unit, Want::kAny, Fill::kAnything);
-  if (!claim) return false;
-  prefault(unit.start, unit.bytes());
-  put_back(unit, claim.dirty_units);
-  return true;
+  if (!claim) return os::populate(unit.start, unit.bytes());
+  const Totals totals = g_usage.totals();
+  const bool fits = claim.dirty_units != 0 || totals.used + totals.dirty < limit_units();
+  if (fits) {
+    prefault(unit.start, unit.bytes());
+    g_usage.note_released(0, 1 - claim.dirty_units);
+  }
+  put_run(unit, fits ? Contents::kDirty : Contents::kClean);
+  return fits;
 }
 
 }  // namespace
@@ -51,13 +51,20 @@ bool reserve(std::size_t bytes) {
 
 bool warm_reserve() {
   const Run region = reserved_run();
-  prefault_zones();
-  if (os::populate(region.start, region.bytes())) return true;
+  if (!g_reserve_has_holes.load(kRelaxed) && os::populate(region.start, region.bytes()))
+    return true;
   bool complete = true;
   for (std::size_t unit = 0; unit < region.units; ++unit) {
     complete &= warm_unit(region.after(unit).first(1));
   }
   return complete;
+}
+
+// khugepaged would fill the holes in again.
+void prepare_to_purge_reserve() {
+  if (reserved_run().units == 0 || g_reserve_has_holes.exchange(true, kRelaxed)) return;
+  if (may_give_new_advice()) note_huge_pages(reserved_run());
+  reset_huge_pages(reserved_run());
 }
 
 // The reserve starts where a chunk does.

@@ -11,12 +11,11 @@ constexpr std::size_t with_margin(std::size_t units) { return units + (units + 3
 }  // namespace
 
 void Retention::set_floor(std::size_t units) {
-  floor_is_set_.store(true, kRelaxed);
-  floor_.store(std::min(units, kKeepEverything), kRelaxed);
+  chosen_floor_.store(std::min(units, kKeepEverything), kRelaxed);
 }
 
 std::size_t Retention::idle_units() const {
-  return floor_is_set_.load(kRelaxed) ? floor() : floor() / kFloorPerIdleUnit;
+  return floor_is_set() ? floor() : floor() / kFloorPerIdleUnit;
 }
 
 void Retention::note_blank(std::size_t units, bool from_calloc) {

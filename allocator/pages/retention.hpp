@@ -35,17 +35,19 @@ class alignas(kCacheLine) Retention {
   // A floor that is set stays, and is all kept even if it goes unused.
   void set_floor(std::size_t units);
 
-  [[nodiscard]] std::size_t floor() const { return floor_.load(kRelaxed); }
-  [[nodiscard]] bool floor_is_set() const { return floor_is_set_.load(kRelaxed); }
+  [[nodiscard]] std::size_t floor() const {
+    return floor_is_set() ? chosen_floor_.load(kRelaxed) : automatic_floor_.load(kRelaxed);
+  }
+  [[nodiscard]] bool floor_is_set() const { return chosen_floor_.load(kRelaxed) != kAutomatic; }
   // What is kept even if it goes unused.
   [[nodiscard]] std::size_t idle_units() const;
   [[nodiscard]] std::size_t bonus() const { return bonus_.load(kRelaxed); }
   [[nodiscard]] std::size_t allowance(std::size_t used) const {
-    return floor_.load(kRelaxed) + share_of(used) + bonus_.load(kRelaxed);
+    return floor() + share_of(used) + bonus_.load(kRelaxed);
   }
   // What a purge leaves. The gap lets neighbours coalesce, so that they go in one system call.
   [[nodiscard]] std::size_t purge_target(std::size_t used) const {
-    return allowance(used) - (floor_.load(kRelaxed) + share_of(used)) / 2;
+    return allowance(used) - (floor() + share_of(used)) / 2;
   }
   [[nodiscard]] bool expects_refaults() const { return purged_.load(kRelaxed) != 0; }
 
@@ -53,7 +55,7 @@ class alignas(kCacheLine) Retention {
 
   void note_used(std::size_t used) {
     const std::size_t fitting = std::min(used - used / 4, kMostFloorUnits);
-    if (fitting > floor() && !floor_is_set_.load(kRelaxed)) floor_.store(fitting, kRelaxed);
+    if (fitting > automatic_floor_.load(kRelaxed)) automatic_floor_.store(fitting, kRelaxed);
   }
   void note_dirty(std::size_t dirty) {
     if (dirty < least_dirty_.load(kRelaxed)) least_dirty_.store(dirty, kRelaxed);
@@ -81,8 +83,8 @@ class alignas(kCacheLine) Retention {
   void lower_bonus(std::size_t units);
   void expire_purged(std::uint64_t now);
 
-  Atomic<std::size_t> floor_{kLeastFloorUnits};
-  Atomic<bool> floor_is_set_{false};
+  Atomic<std::size_t> automatic_floor_{kLeastFloorUnits};
+  Atomic<std::size_t> chosen_floor_{kAutomatic};
   Atomic<std::size_t> bonus_{0};
   Atomic<std::size_t> unproven_{0};
   // Purged lately, and not yet matched by a clean claim.

@@ -56,6 +56,11 @@ inline void prefetch_for_write(const void* address) {
 #endif
 }
 
+[[gnu::always_inline]] inline std::uintptr_t read_racing_word(const void* address) {
+  using Word [[gnu::may_alias]] = std::uintptr_t;
+  return *static_cast<const volatile Word*>(address);
+}
+
 inline bool is_all(const std::byte* start, const std::byte* end, std::byte value) {
   return start == end ||
          (*start == value &&

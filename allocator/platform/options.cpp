@@ -7,6 +7,7 @@
 #include <array>
 #include <cerrno>
 
+#include "platform/libc_calls.hpp"
 #include "platform/message.hpp"
 #include "platform/option_values.hpp"
 
@@ -202,7 +203,7 @@ void apply_option(const OptionRow& row, std::string_view text, bool report) {
 
 bool runs_with_raised_privileges() {
   const int saved = errno;
-  const bool secure = getauxval(AT_SECURE) != 0;
+  const bool secure = LFALLOC_LIBC(getauxval)(AT_SECURE) != 0;
   errno = saved;
   return secure;
 }

@@ -16,15 +16,10 @@ enum class Commit { kLazy, kWeighed };
 // Zeroed, page-aligned memory, or null.
 std::byte* map(std::size_t bytes, Commit commit);
 bool unmap(std::byte* start, std::size_t bytes);
-// Resizes a mapping, moving it if it grows and must. After a failure (null) it is unchanged.
-std::byte* remap(std::byte* start, std::size_t bytes, std::size_t new_bytes);
-// Resizes it at `target`: its own start, or a mapping of `new_bytes`, which it replaces. After a
-// failure it is unchanged, but that other mapping may be gone.
-bool remap_at(std::byte* start, std::size_t bytes, std::byte* target, std::size_t new_bytes);
+// Grows a mapping, which may move. After a failure (null) it is unchanged. The kernel refuses a
+// range that it has split, as it does wherever protection, advice, lock, policy or backing differ.
+std::byte* grow(std::byte* start, std::size_t bytes, std::size_t new_bytes);
 
-// Whether all pages of the range but its last have the same protection, advice, lock, memory policy
-// and backing: the kernel splits a mapping wherever any of them differs. False if it will not say.
-bool is_one_mapping(std::byte* start, std::size_t bytes);
 // Undoes MADV_GUARD_INSTALL, the one attribute that does not split a mapping.
 void remove_guard_markers(std::byte* start, std::size_t bytes);
 // True only if the kernel says that nothing is mapped there.
@@ -37,8 +32,6 @@ bool populate(std::byte* start, std::size_t bytes);
 bool allow_huge_pages(std::byte* start, std::size_t bytes, bool allow);
 // Breaks up the huge page that `page` is in, if there is one.
 void split_huge_page(std::byte* page);
-// For a whole huge page's worth that is allowed to be one. False if the kernel will not say.
-bool is_touched(std::byte* start, std::size_t bytes);
 
 std::size_t page_size();
 // A coarse monotonic clock, read without a system call.

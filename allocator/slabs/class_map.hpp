@@ -19,27 +19,50 @@ class ClassMap {
   // A key is the class times this, which the thread cache uses as an offset in words.
   static constexpr std::size_t kKeyStep = 2;
   static constexpr std::size_t kKeyLimit = kClassCount * kKeyStep;
+  static constexpr std::size_t kLeastMiss = kEntries / 4;
 
-  // Any address is safe. A miss gives kEntries - kKeyLimit or more, or 0 in the lowest 64 KiB.
+  // Any address is safe. A miss gives kLeastMiss or more, or 0 in the lowest 64 KiB.
   [[nodiscard]] std::size_t key_at(const void* address) const {
     const std::size_t unit = address_of(address) >> pages::kUnitShift;
     return entries_[unit % kEntries].load(kRelaxed) - unit;
   }
 
   void set(const void* address, SizeClass size_class) {
-    const std::size_t unit = address_of(address) >> pages::kUnitShift;
-    const std::size_t entry = unit + size_class * kKeyStep;
-    if (entry <= UINT32_MAX)
-      entries_[unit % kEntries].store(static_cast<std::uint32_t>(entry), kRelaxed);
+    if (const std::optional<Entry> entry = entry_for(address, size_class * kKeyStep)) {
+      slot(address).store(*entry, kRelaxed);
+    }
+  }
+
+  // The same if `is_allowed()`, unless hide() is called meanwhile. That releases what was read.
+  template <class IsAllowed>
+  void set_if(const void* address, SizeClass size_class, IsAllowed is_allowed) {
+    Entry seen = slot(address).load(kAcquire);
+    const std::optional<Entry> entry = entry_for(address, size_class * kKeyStep);
+    if (entry && is_allowed()) slot(address).compare_exchange_strong(seen, *entry, kRelaxed);
+  }
+
+  // Leaves an entry that misses, and that differs from the last for another `number`.
+  void hide(const void* address, std::size_t number) {
+    const std::optional<Entry> entry = entry_for(address, kLeastMiss + number % kLeastMiss);
+    slot(address).store(entry.value_or(0), kRelease);
   }
 
   void clear(const void* address) {
-    if (key_at(address) >= kKeyLimit) return;
-    entries_[(address_of(address) >> pages::kUnitShift) % kEntries].store(0, kRelaxed);
+    if (key_at(address) < kKeyLimit) slot(address).store(0, kRelaxed);
   }
 
  private:
-  std::array<Atomic<std::uint32_t>, kEntries> entries_{};
+  using Entry = std::uint32_t;
+
+  static std::optional<Entry> entry_for(const void* address, std::size_t key) {
+    const std::size_t entry = (address_of(address) >> pages::kUnitShift) + key;
+    return entry <= UINT32_MAX ? std::optional(static_cast<Entry>(entry)) : std::nullopt;
+  }
+  Atomic<Entry>& slot(const void* address) {
+    return entries_[(address_of(address) >> pages::kUnitShift) % kEntries];
+  }
+
+  std::array<Atomic<Entry>, kEntries> entries_{};
 };
 
 inline constinit ClassMap g_class_map;

@@ -19,8 +19,7 @@ inline void* block_after(void* block, std::size_t links) {
 // but the generation has moved on, so the pop's CAS fails and the value is dropped unused.
 // The read is hidden from ThreadSanitizer and made exactly once.
 __attribute__((no_sanitize("thread"))) inline std::uintptr_t peek_next(const void* block) {
-  using Word [[gnu::may_alias]] = std::uintptr_t;
-  return checks::guess_link(block, *static_cast<const volatile Word*>(block));
+  return checks::guess_link(block);
 }
 
 }  // namespace lfalloc::slabs

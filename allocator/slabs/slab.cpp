@@ -34,6 +34,23 @@ Taken open_slab(SizeClass size_class, std::size_t wanted, bool dense) {
   pages::release({slab.base(), units});
 }
 
+constexpr std::uint32_t kEverWatched = 1 << 16;
+
+void watch_block(const void* block) {
+  const std::uint32_t before =
+      pages::descriptor_at(block).watched.fetch_add(kEverWatched + 1, kRelaxed);
+  g_class_map.hide(block, before / kEverWatched);
+}
+
+void unwatch_block(const void* block) {
+  pages::descriptor_at(block).watched.fetch_sub(1, kRelaxed);
+}
+
+[[gnu::noinline]] bool has_watched_blocks(const void* address) {
+  const pages::Descriptor* descriptor = pages::find_descriptor(address);
+  return descriptor != nullptr && descriptor->watched.load(kRelaxed) % kEverWatched != 0;
+}
+
 [[gnu::noinline]] SizeClass class_in_descriptor(const void* address) {
   const pages::Chunk chunk = pages::chunk_at(address);
   if (chunk.zone == nullptr) return 0;

@@ -45,10 +45,18 @@ Taken open_slab(SizeClass size_class, std::size_t wanted, bool dense);
 // A slab that the caller has just retired, to free units. `fresh` blocks were never carved.
 void release_slab(Slab slab, SizeClass size_class, std::size_t fresh);
 
-// For a block that the caller holds, whose slab has lost its place in the class map to another. The
-// slabs that are being used thus have the entries, however large the heap is.
+// The inline paths leave a unit alone while any block that starts in it is watched, because it has
+// no entry in the class map. The caller holds the block, which may be of any kind.
+void watch_block(const void* block);
+void unwatch_block(const void* block);
+// Any address is safe.
+bool has_watched_blocks(const void* address);
+
+// For a block that the caller holds, whose slab has lost its place in the class map. The slabs that
+// are being used thus have the entries, however large the heap is.
 inline void restore_in_class_map(const void* block, SizeClass size_class) {
-  if (g_class_map.key_at(block) >= ClassMap::kKeyLimit) g_class_map.set(block, size_class);
+  if (g_class_map.key_at(block) < ClassMap::kKeyLimit) return;
+  g_class_map.set_if(block, size_class, [block] { return !has_watched_blocks(block); });
 }
 
 // The class of the slab that `address` is in, or 0. Any address is safe.

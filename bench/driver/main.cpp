@@ -1,5 +1,5 @@
 // Runs the benchmark suite: see docs/using/benchmarks.md.
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <regex.h>
 
 #include <CLI/CLI.hpp>

@@ -1,7 +1,7 @@
 // Collects the rounds, and prints the times and the targets as Markdown.
 #pragma once
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "cases.hpp"
 #include "runner/statistics.hpp"

@@ -45,7 +45,7 @@ LFALLOC_API size_t lfalloc_usable_size(const void* block) LFALLOC_NOEXCEPT;
 
 /* lfalloc_calloc and lfalloc_realloc for a block with the given alignment, which is treated as by
  * lfalloc_aligned_alloc. Like those, they leave fresh pages untouched, resize in place where they
- * can, and move a huge block without copying it. `block` may have had another alignment, and is
+ * can, and have the kernel move a huge block. `block` may have had another alignment, and is
  * unchanged after a failure. */
 LFALLOC_API void* lfalloc_aligned_calloc(size_t alignment, size_t count,
                                          size_t size) LFALLOC_NOEXCEPT;

@@ -19,6 +19,11 @@ else()
   target_link_libraries(lfalloc_catch_main PUBLIC Catch2::Catch2)
 endif()
 
+add_library(lfalloc_libc_override OBJECT EXCLUDE_FROM_ALL ${CMAKE_CURRENT_LIST_DIR}/libc_override.cpp)
+target_include_directories(lfalloc_libc_override PRIVATE ${LFALLOC_ALLOCATOR_DIR})
+target_link_libraries(lfalloc_libc_override PUBLIC lfalloc_testing)
+target_link_options(lfalloc_libc_override INTERFACE LINKER:-z,now)
+
 # lfalloc_test_executable(<name> <source>...): a Catch2 program. Its sources are compiled as one
 # unit, because Catch2's header takes longer to compile and lint than the tests do.
 function(lfalloc_test_executable name)

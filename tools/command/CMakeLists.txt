@@ -1,6 +1,7 @@
 # From addresses to names that are safe to print. A library, so that the tests can call it.
 add_library(lfalloc_symbols STATIC
-  debug_file.cpp debug_info.cpp elf_file.cpp memory_map.cpp plain_text.cpp symbolizer.cpp)
+  code_names.cpp debug_file.cpp debug_info.cpp elf_file.cpp memory_map.cpp plain_text.cpp
+  symbolizer.cpp)
 target_include_directories(lfalloc_symbols PUBLIC ..)
 target_include_directories(lfalloc_symbols SYSTEM PUBLIC
   ${LFALLOC_libdw_INCLUDE_DIR} ${LFALLOC_libelf_INCLUDE_DIR})

@@ -1,6 +1,6 @@
 #include "command/bug_report.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <cstdlib>
 

@@ -1,4 +1,4 @@
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -72,7 +72,7 @@ class ReportFolder {
 
   fs::path outer_;
   fs::path inner_;
-  Symbolizer symbolizer_{{}};
+  Symbolizer symbolizer_;
   size_t shown_ = 0;
 };
 

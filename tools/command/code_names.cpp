@@ -1,6 +1,6 @@
 #include "command/code_names.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <gelf.h>
 #include <sys/stat.h>
 

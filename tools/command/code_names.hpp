@@ -19,6 +19,9 @@ using FrameList = std::u32string;
 // Frames with equal names get one number, whichever process and address they come from.
 class CodeNames {
  public:
+  CodeNames() = default;
+  explicit CodeNames(Symbolizer symbols) : symbols_(std::move(symbols)) {}
+
   // One list for each of the profile's stacks, and none empty. Adds a warning for each file whose
   // names are missing or in doubt.
   std::vector<FrameList> name_stacks(const HeapProfile& profile,
@@ -33,7 +36,7 @@ class CodeNames {
   FrameList look_up(std::uint64_t return_address, Process& process);
   char32_t number_of(const Frame& frame);
 
-  Symbolizer symbols_{{}};
+  Symbolizer symbols_;
   std::vector<Frame> frames_;
   std::unordered_map<std::string, char32_t> numbers_;
 };

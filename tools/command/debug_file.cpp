@@ -1,7 +1,7 @@
 #include "command/debug_file.hpp"
 
 #include <elfutils/libdwelf.h>
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 namespace lfalloc::command {
 namespace {

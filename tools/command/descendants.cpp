@@ -64,8 +64,12 @@ void Descendants::visit(pid_t pid) {
   const bool is_renamed = std::exchange(process.name, status.name) != status.name;
   // A process that is ending has lost its program and its map.
   if (program.empty() && !is_renamed) return;
-  if (std::exchange(process.program, program) == program && process.has_lfalloc) return;
+  const bool is_same_program = std::exchange(process.program, program) == program;
+  if (is_same_program && process.has_lfalloc) return;
+  // The loader maps a preload ahead of libc. A program without libc is static, or still loading.
+  const bool is_loaded = map_mentions(pid, "/libc.so").value_or(true) || is_same_program;
   process.has_lfalloc = map_mentions(pid, "/liblfalloc").value_or(false);
+  process.is_loading = !is_loaded && !process.has_lfalloc;
 }
 
 void Descendants::look() {

@@ -14,6 +14,7 @@ class Descendants {
     std::string name;     // as the kernel has it, not yet safe to print
     std::string program;  // its path, or empty if this process may not look
     bool has_lfalloc = false;
+    bool is_loading = false;  // it was last seen in the middle of exec, and may get lfalloc yet
     bool is_running = false;
   };
 

@@ -75,15 +75,6 @@ std::string ElfFile::interpreter() const {
   return "";
 }
 
-std::optional<std::uint64_t> ElfFile::address_of(std::uint64_t offset) const {
-  for (const GElf_Phdr& segment : segments_of(elf_)) {
-    if (segment.p_type == PT_LOAD && offset - segment.p_offset < segment.p_filesz) {
-      return segment.p_vaddr + (offset - segment.p_offset);
-    }
-  }
-  return std::nullopt;
-}
-
 std::vector<ElfFile::Function> ElfFile::functions(std::uint32_t table_type) const {
   std::vector<Function> found;
   each_symbol(elf_, table_type, [&](const GElf_Sym& symbol, const char* name) {

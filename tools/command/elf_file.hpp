@@ -40,9 +40,6 @@ class ElfFile {
   // The dynamic loader that the file asks for, or "".
   [[nodiscard]] std::string interpreter() const;
 
-  // The address, as linked, of the byte at a file offset.
-  [[nodiscard]] std::optional<std::uint64_t> address_of(std::uint64_t offset) const;
-
   // The functions defined in the table SHT_DYNSYM or SHT_SYMTAB.
   [[nodiscard]] std::vector<Function> functions(std::uint32_t table_type) const;
 

@@ -1,18 +1,13 @@
 #include "command/loaded_files.hpp"
 
-#include <fcntl.h>
-#include <spawn.h>
-#include <sys/wait.h>
-
 #include <algorithm>
-#include <array>
 #include <cstdlib>
 #include <fstream>
 #include <sstream>
 
 #include "command/elf_file.hpp"
 #include "command/program_file.hpp"
-#include "runner/scratch_file.hpp"
+#include "runner/process.hpp"
 
 namespace lfalloc::command {
 namespace {
@@ -75,28 +70,11 @@ std::string start_of_file(const fs::path& path) {
   return text;
 }
 
-// What our own loader prints when asked as ldd asks, which runs no code of the program's. Unlike
-// --list, this goes on past a library that only the script's LD_LIBRARY_PATH finds. Empty on
-// failure.
+// Unlike the loader's --list, this goes on past a library that only the script's LD_LIBRARY_PATH
+// finds. Empty on failure.
 std::string list_libraries(const fs::path& program) try {
-  std::array<std::string, 3> words{ElfFile("/proc/self/exe").interpreter(), program,
-                                   "LD_TRACE_LOADED_OBJECTS=1"};
-  std::array<char*, 3> argv{words[0].data(), words[1].data(), nullptr};
-  std::vector<char*> variables{words[2].data()};
-  for (char** variable = environ; *variable != nullptr; ++variable) variables.push_back(*variable);
-  variables.push_back(nullptr);
-  const runner::ScratchFile listing;
-  posix_spawn_file_actions_t actions;
-  posix_spawn_file_actions_init(&actions);
-  posix_spawn_file_actions_adddup2(&actions, listing.descriptor(), STDOUT_FILENO);
-  posix_spawn_file_actions_addopen(&actions, STDERR_FILENO, "/dev/null", O_WRONLY, 0);
-  pid_t child = 0;
-  const int error = posix_spawn(&child, argv[0], &actions, nullptr, argv.data(), variables.data());
-  posix_spawn_file_actions_destroy(&actions);
-  while (error == 0 && waitpid(child, nullptr, 0) < 0 && errno == EINTR) {
-  }
-  return listing.read();
-} catch (const std::system_error&) {
+  return runner::trace_loader({ElfFile("/proc/self/exe").interpreter(), program});
+} catch (const std::runtime_error&) {
   // Too few descriptors for the listing may still be enough for the command.
   return "";
 }

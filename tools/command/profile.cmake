@@ -2,4 +2,5 @@
 target_sources(lfalloc_remote PRIVATE samples.cpp
   ${LFALLOC_ALLOCATOR_DIR}/inspect/profile_text.cpp
   ${LFALLOC_ALLOCATOR_DIR}/platform/option_values.cpp)
-target_sources(lfalloc_command PRIVATE descendants.cpp profile_attach.cpp profile_summary.cpp)
+target_sources(lfalloc_command PRIVATE descendants.cpp profile_attach.cpp profile_lease.cpp
+  profile_summary.cpp)

@@ -1,4 +1,4 @@
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <sys/wait.h>
 
 #include <algorithm>
@@ -144,7 +144,7 @@ class Harvest {
     const auto found = descendants_.seen().find(pid);
     if (found == descendants_.seen().end()) return false;
     const Descendants::Process& process = found->second;
-    return !process.has_lfalloc && !process.program.empty() &&
+    return !process.has_lfalloc && !process.is_loading && !process.program.empty() &&
            std::ranges::none_of(profiles, [&](const HeapProfile& profile) {
              return profile.inodes.contains(process.program);
            });
@@ -160,7 +160,7 @@ class Harvest {
     constexpr size_t kMostNamed = 20;
     size_t missing = 0;
     for (const auto& [pid, process] : descendants_.seen()) {
-      if (profiled_.contains(pid) || ++missing > kMostNamed) continue;
+      if (profiled_.contains(pid) || process.is_loading || ++missing > kMostNamed) continue;
       const char* reason = !process.has_lfalloc ? "it does not seem to run on lfalloc"
                            : process.is_running
                                ? "it is still running, and has no samples yet"

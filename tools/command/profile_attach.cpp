@@ -1,6 +1,6 @@
 // `lfalloc profile --pid`. The process only samples into its own memory, so it needs no file and no
 // further system call. This side reads the samples, and writes the profile.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <chrono>
 #include <csignal>
@@ -8,79 +8,12 @@
 
 #include "command/commands.hpp"
 #include "command/plain_text.hpp"
+#include "command/profile_lease.hpp"
 #include "command/profile_summary.hpp"
-#include "command/samples.hpp"
-#include "heap/profile_switch.hpp"
 #include "platform/option_values.hpp"
 
 namespace lfalloc::command {
 namespace {
-
-using heap::ProfileState;
-using heap::ProfileSwitch;
-
-// Keeps sampling on for as long as it is renewed.
-class Lease {
- public:
-  Lease(const RemoteProcess& process, std::uint64_t interval)
-      : process_(process), address_(remote_address(process.anchor().profile_switch)) {
-    const std::optional<Reading> first = read();
-    if (!first) process.require_running();
-    if (!first) throw std::runtime_error("cannot read " + process.title());
-    // A profile that the process started itself is only read.
-    is_ours_ = !first->state.is_on || first->state.is_leased;
-    if (is_ours_) stale_session_ = static_cast<unsigned>(first->state.session);
-    beat_ = first->beat;
-    const std::uint64_t request =
-        static_cast<std::uint64_t>(getpid()) << ProfileSwitch::kAskerShift | interval;
-    if (is_ours_ && !(write(offsetof(ProfileSwitch, request), request) && renew())) {
-      throw std::runtime_error("cannot write to the memory of " + process.title());
-    }
-  }
-  Lease(const Lease&) = delete;
-  Lease& operator=(const Lease&) = delete;
-  ~Lease() {
-    if (is_ours_) write(offsetof(ProfileSwitch, beat), ProfileSwitch::kStop);
-  }
-
-  [[nodiscard]] bool is_ours() const { return is_ours_; }
-
-  bool renew() {
-    beat_ = static_cast<std::uint8_t>(beat_ % (ProfileSwitch::kStop - 1) + 1);
-    return !is_ours_ || write(offsetof(ProfileSwitch, beat), beat_);
-  }
-
-  // Nothing if the process has gone, or has not yet noticed the request.
-  [[nodiscard]] std::optional<std::string> profile_text() const {
-    const std::optional<Reading> now = read();
-    if (!now || now->state.session == stale_session_) return std::nullopt;
-    return text_of_live_samples(process_, now->sites, now->state.interval);
-  }
-
- private:
-  struct Reading {
-    ProfileState state;
-    std::uint8_t beat;
-    std::uintptr_t sites;
-  };
-
-  [[nodiscard]] std::optional<Reading> read() const {
-    ProfileSwitch copy{};
-    if (!process_.read(address_, &copy, sizeof copy)) return std::nullopt;
-    return Reading{std::bit_cast<ProfileState>(copy.state.load()), copy.beat,
-                   remote_address(copy.sites.load())};
-  }
-  template <class Number>
-  bool write(size_t offset, Number value) const {
-    return process_.write(address_ + offset, &value, sizeof value);
-  }
-
-  const RemoteProcess& process_;
-  std::uintptr_t address_;
-  bool is_ours_ = false;
-  std::optional<unsigned> stale_session_;
-  std::uint8_t beat_ = 0;
-};
 
 std::uint64_t interval_in(const std::string& text) {
   if (text.empty()) return 0;
@@ -91,30 +24,50 @@ std::uint64_t interval_in(const std::string& text) {
   return bytes;
 }
 
-// The last reading is kept, in case the process ends first.
-std::optional<std::string> sample(const RemoteProcess& process, const ProfileOptions& options) {
+// The last reading is kept, in case the process ends first. So is that of a profile which somebody
+// else has replaced.
+std::vector<ProfileLease::Profile> sample(const RemoteProcess& process,
+                                          const ProfileOptions& options) {
   using Clock = std::chrono::steady_clock;
   sigset_t stops;
   sigemptyset(&stops);
   for (const int stop : {SIGINT, SIGTERM, SIGHUP}) sigaddset(&stops, stop);
   sigprocmask(SIG_BLOCK, &stops, nullptr);
-  Lease lease(process, interval_in(options.interval));
+  ProfileLease lease(process, interval_in(options.interval));
   fmt::print(stderr, "lfalloc: {} {}; Ctrl-C ends it\n",
-             lease.is_ours() ? "profiling" : "reading the profile that is already being taken of",
+             lease.has_started_profile() ? "profiling"
+                                         : "reading the profile that is already being taken of",
              process.title());
   const Clock::time_point start = Clock::now();
-  std::optional<std::string> text;
+  std::vector<ProfileLease::Profile> profiles;
   for (bool goes_on = true; goes_on && process.is_running();) {
     const timespec pause{.tv_sec = 0, .tv_nsec = 250'000'000};
     goes_on =
         sigtimedwait(&stops, nullptr, &pause) < 0 &&
         (options.seconds == 0 || Clock::now() - start < std::chrono::seconds(options.seconds));
     lease.renew();
-    if (std::optional<std::string> latest = lease.profile_text()) text = std::move(latest);
+    std::optional<ProfileLease::Profile> latest = lease.profile();
+    if (!latest) continue;
+    if (!profiles.empty() && profiles.back().session == latest->session) {
+      profiles.pop_back();
+    } else if (!profiles.empty()) {
+      fmt::print(stderr, "lfalloc: the profile was started anew; the earlier one is kept too\n");
+    }
+    profiles.push_back(std::move(*latest));
   }
   if (!process.is_running()) fmt::print(stderr, "lfalloc: {} has gone\n", process.title());
   sigprocmask(SIG_UNBLOCK, &stops, nullptr);
-  return text;
+  return profiles;
+}
+
+// An earlier profile of the same process is kept.
+std::string unused_name(const std::filesystem::path& prefix, pid_t process) {
+  const std::string first_name = fmt::format("{}.{}.heap", prefix.string(), process);
+  std::string name = first_name;
+  for (unsigned number = 1; std::filesystem::exists(name); ++number) {
+    name = fmt::format("{}.{}", first_name, number);
+  }
+  return name;
 }
 
 }  // namespace
@@ -123,20 +76,17 @@ int profile_running_process(const ProfileOptions& options) {
   const std::filesystem::path prefix = choose_prefix(options.output);
   const RemoteProcess process(options.pid);
   for (const std::string& remark : process.remarks()) fmt::print(stderr, "lfalloc: {}\n", remark);
-  const std::optional<std::string> text = sample(process, options);
-  if (!text) {
+  std::vector<HeapProfile> saved;
+  for (const ProfileLease::Profile& profile : sample(process, options)) {
+    const std::string name = unused_name(prefix, process.pid());
+    save_profile(name, profile.text);
+    std::istringstream stream(profile.text);
+    saved.push_back(parse_heap_profile(stream, name));
+  }
+  if (saved.empty()) {
     fmt::print(stderr, "lfalloc: no profile: {} allocated next to nothing\n", process.title());
-    return 0;
   }
-  // An earlier profile of the same process is kept.
-  const std::string first_name = fmt::format("{}.{}.heap", prefix.string(), process.pid());
-  std::string name = first_name;
-  for (unsigned number = 1; std::filesystem::exists(name); ++number) {
-    name = fmt::format("{}.{}", first_name, number);
-  }
-  save_profile(name, *text);
-  std::istringstream stream(*text);
-  show_profiles({parse_heap_profile(stream, name)}, options.top);
+  show_profiles(std::move(saved), options.top);
   return 0;
 }
 

@@ -1,6 +1,6 @@
 #include "command/profile_summary.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <unistd.h>
 
 #include <algorithm>

@@ -1,6 +1,6 @@
 # `lfalloc report`, with the page of the flame graph compiled in.
 target_sources(lfalloc_command PRIVATE
-  code_names.cpp heap_report.cpp report.cpp report_collapsed.cpp report_flame_graph.cpp
+  heap_report.cpp report.cpp report_collapsed.cpp report_flame_graph.cpp
   report_json.cpp report_pprof.cpp)
 foreach(part html js)
   file(READ flame_graph.${part} flame_graph_${part})
@@ -9,4 +9,4 @@ endforeach()
 configure_file(flame_graph_page.hpp.in page/flame_graph_page.hpp @ONLY)
 target_include_directories(lfalloc_command PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/page)
 target_include_directories(lfalloc_command SYSTEM PRIVATE ${LFALLOC_protozero_INCLUDE_DIR})
-target_link_libraries(lfalloc_command PRIVATE ${LFALLOC_libelf_LIBRARY} ZLIB::ZLIB)
+target_link_libraries(lfalloc_command PRIVATE ZLIB::ZLIB)

@@ -1,5 +1,5 @@
 // The input of flamegraph.pl, inferno and speedscope: "main;parse;grow 4096".
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "command/heap_report.hpp"
 

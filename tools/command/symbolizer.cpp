@@ -1,7 +1,7 @@
 #include "command/symbolizer.hpp"
 
 #include <cxxabi.h>
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <cstdlib>
@@ -46,13 +46,6 @@ class Symbolizer::Object {
     }
   }
 
-  std::vector<Frame> frames_at(std::uint64_t offset) {
-    if (const std::optional<std::uint64_t> address = file_.address_of(offset)) {
-      return frames_as_linked(*address);
-    }
-    return {nameless_frame(offset)};
-  }
-
   std::vector<Frame> frames_as_linked(std::uint64_t address) {
     const Frame nameless = nameless_frame(address);
     std::vector<DebugInfo::Call> calls = debug_info_->calls_at(address);
@@ -95,36 +88,15 @@ class Symbolizer::Object {
   RangeMap<std::string> symbol_at_;
 };
 
-Symbolizer::Symbolizer(std::vector<Mapping> code, std::filesystem::path debug_root)
-    : code_(std::move(code)), debug_root_(std::move(debug_root)) {}
+Symbolizer::Symbolizer(std::filesystem::path debug_root) : debug_root_(std::move(debug_root)) {}
 Symbolizer::Symbolizer(Symbolizer&&) noexcept = default;
 Symbolizer& Symbolizer::operator=(Symbolizer&&) noexcept = default;
 Symbolizer::~Symbolizer() = default;
 
-const std::vector<Frame>& Symbolizer::frames_at(std::uint64_t return_address) {
-  std::vector<Frame>& frames = frames_[return_address];
-  if (frames.empty()) frames = look_up(return_address);
-  return frames;
-}
-
 std::vector<Frame> Symbolizer::frames_in(const std::string& file, std::uint64_t address) {
-  return object_of(file).frames_as_linked(address);
-}
-
-Symbolizer::Object& Symbolizer::object_of(const std::string& file) {
   std::unique_ptr<Object>& object = objects_[file];
   if (!object) object = std::make_unique<Object>(file, debug_root_);
-  return *object;
-}
-
-std::vector<Frame> Symbolizer::look_up(std::uint64_t return_address) {
-  // The byte before a return address belongs to the call.
-  const std::uint64_t call = return_address - 1;
-  for (const Mapping& mapping : code_) {
-    if (call < mapping.start || call >= mapping.end) continue;
-    return object_of(mapping.file).frames_at(call - mapping.start + mapping.offset);
-  }
-  return {{fmt::format("{:#x}", return_address), "", ""}};
+  return object->frames_as_linked(address);
 }
 
 }  // namespace lfalloc::command

@@ -1,4 +1,4 @@
-// Turns a process's return addresses into names, from the files on this machine alone.
+// Turns addresses in programs and libraries into names, from the files on this machine alone.
 #pragma once
 
 #include <cstdint>
@@ -7,8 +7,6 @@
 #include <memory>
 #include <string>
 #include <vector>
-
-#include "command/memory_map.hpp"
 
 namespace lfalloc::command {
 
@@ -22,28 +20,20 @@ struct Frame {
 class Symbolizer {
  public:
   // Separate debug files are looked for beside each file and under `debug_root`.
-  explicit Symbolizer(std::vector<Mapping> code,
-                      std::filesystem::path debug_root = "/usr/lib/debug");
+  explicit Symbolizer(std::filesystem::path debug_root = "/usr/lib/debug");
   Symbolizer(Symbolizer&&) noexcept;
   Symbolizer& operator=(Symbolizer&&) noexcept;
   ~Symbolizer();
 
-  // The frames of the instruction before the address, innermost first: several where calls were
-  // inlined, and never none. They last as long as the symbolizer.
-  const std::vector<Frame>& frames_at(std::uint64_t return_address);
-  // The same for an instruction's address as linked, in any file.
+  // For an instruction's address as linked. Innermost first: several where calls were inlined, and
+  // never none.
   std::vector<Frame> frames_in(const std::string& file, std::uint64_t address);
 
  private:
   class Object;
 
-  Object& object_of(const std::string& file);
-  std::vector<Frame> look_up(std::uint64_t return_address);
-
-  std::vector<Mapping> code_;
   std::filesystem::path debug_root_;
   std::map<std::string, std::unique_ptr<Object>> objects_;  // by path, opened on first use
-  std::map<std::uint64_t, std::vector<Frame>> frames_;
 };
 
 }  // namespace lfalloc::command

@@ -1,7 +1,7 @@
 // Quantities as people read them: three significant digits and a unit.
 #pragma once
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <string>
 

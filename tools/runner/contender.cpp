@@ -22,14 +22,9 @@ std::vector<Peer> known_peers() {
           {"tcmalloc", {"libtcmalloc_minimal.so.4", "libtcmalloc.so.4", "libtcmalloc.so"}}};
 }
 
-// Asks the dynamic loader, as ldd does, so that its whole search path counts and no code of the
-// library runs.
+// The loader is asked, so that its whole search path counts.
 std::optional<std::filesystem::path> resolve_soname(const std::string& soname) {
-  const std::string listing =
-      run_once({.arguments = {measure_program()},
-                .environment = {{"LD_TRACE_LOADED_OBJECTS", "1"}, {"LD_PRELOAD", soname}},
-                .capture_output = true})
-          .sample.output;
+  const std::string listing = trace_loader({measure_program()}, {{"LD_PRELOAD", soname}});
   const std::string label = '\t' + soname + " => ";
   const size_t line = listing.find(label);
   if (line == std::string::npos) return std::nullopt;
@@ -77,6 +72,11 @@ std::vector<Contender> installed_peers() {
 
 std::filesystem::path find_library(const std::string& name_or_path) {
   if (const auto library = locate_library(name_or_path)) return *library;
+  if (name_or_path == "lfalloc-hardened") return hardened_library();
+  if (name_or_path == "glibc") return glibc_contender().library;
+  for (const Peer& peer : known_peers()) {
+    if (name_or_path == peer.name) return find_contender(name_or_path).library;
+  }
   throw std::runtime_error("'" + name_or_path +
                            "' is neither a file nor the name of an installed library");
 }

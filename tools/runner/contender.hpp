@@ -29,7 +29,8 @@ std::vector<Contender> installed_peers();
 // unknown or not installed.
 Contender find_contender(const std::string& name_or_path);
 
-// By its path, or by a name such as liblfalloc_checked.so. Throws if there is none.
+// By its path, by a name such as liblfalloc_checked.so, or by a contender's. Throws if there is
+// none.
 std::filesystem::path find_library(const std::string& name_or_path);
 
 }  // namespace lfalloc::runner

@@ -96,4 +96,12 @@ Outcome run_once(const Command& command) {
                      .output = streams.output.read()}};
 }
 
+std::string trace_loader(std::vector<std::string> arguments, Environment environment) {
+  environment["LD_TRACE_LOADED_OBJECTS"] = "1";
+  return run_once({.arguments = std::move(arguments),
+                   .environment = std::move(environment),
+                   .capture_output = true})
+      .sample.output;
+}
+
 }  // namespace lfalloc::runner

@@ -34,4 +34,8 @@ struct Outcome {
 // Throws std::runtime_error only if the runner itself cannot work.
 Outcome run_once(const Command& command);
 
+// What the dynamic loader prints when asked as ldd asks, which runs no code of the program's. Empty
+// if the loader fails.
+std::string trace_loader(std::vector<std::string> arguments, Environment environment = {});
+
 }  // namespace lfalloc::runner

@@ -1,10 +1,12 @@
 #include "api/replace/cxx_runtime_lookup.hpp"
 
-#include "api/loaded_object.hpp"
 #include "platform/base.hpp"
+#include "platform/loaded_object.hpp"
 
 namespace lfalloc::api {
 namespace {
+
+using libc::LoadedObject;
 
 // A runtime defines this, which sets it apart from an allocator that defines operator new. Code
 // that can catch refers to it, and that reference is never bound lazily.

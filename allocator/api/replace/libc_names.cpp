@@ -58,7 +58,7 @@ LFALLOC_API void* valloc(size_t size) LFALLOC_LIBC_NOEXCEPT {
 // A malloc that has replaced ours may lack this call, and nothing is known about its blocks.
 LFALLOC_API size_t malloc_usable_size(void* block) LFALLOC_LIBC_NOEXCEPT {
   if (api::opaque(malloc) != lfalloc_own_malloc && !heap::owns(block)) return 0;
-  return heap::usable_size(block);
+  return api::usable_size(block);
 }
 
 LFALLOC_API void cfree(void* block) noexcept { api::opaque(free)(block); }

@@ -8,9 +8,12 @@
 
 #include "api/replace/load_time.hpp"
 #include "platform/base.hpp"
+#include "platform/loader.hpp"
 
 namespace lfalloc::api {
 namespace {
+
+using libc::LoadedObject;
 
 // reallocarray is left out, since libc's calls whichever realloc is in force.
 constexpr auto kRedirectedNames = std::to_array<const char*>(
@@ -24,7 +27,7 @@ constexpr auto kRedirectedNames = std::to_array<const char*>(
 
 // The redirection dirties about 14 pages, which a process that cannot look anything up is spared.
 bool process_uses_loader() {
-  for (const link_map* map = first_loaded(); map != nullptr; map = map->l_next) {
+  for (const link_map* map = libc::first_loaded(); map != nullptr; map = map->l_next) {
     if (LoadedObject(*map).reference_to({"dlopen", "dlmopen", "dlsym", "dlvsym"}) != nullptr) {
       return true;
     }
@@ -75,19 +78,13 @@ void redirect_symbols(const link_map& libc_map, const LoadedObject& own) {
   protect(start, end - start, protection);
 }
 
-// musl's libc is the loader too, and each distribution names it differently.
-bool is_libc(const link_map& map) {
-  if constexpr (libc::kIsMusl) return map.l_addr == libc::loader_state()->r_ldbase;
-  return LoadedObject(map).has_soname("libc.so.6");
-}
-
 // Only a copy of lfalloc that comes ahead of libc stands in for it. One that dlopen brings does
 // not.
 void redirect_libc() {
   const link_map* own = nullptr;
-  for (const link_map* map = first_loaded(); map != nullptr; map = map->l_next) {
-    if (holds_this_code(*map)) own = map;
-    if (!is_libc(*map)) continue;
+  for (const link_map* map = libc::first_loaded(); map != nullptr; map = map->l_next) {
+    if (libc::holds_this_code(*map)) own = map;
+    if (!libc::is_libc(*map)) continue;
     if (own != nullptr && process_uses_loader()) redirect_symbols(*map, LoadedObject(*own));
     return;
   }

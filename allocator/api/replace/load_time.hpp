@@ -7,8 +7,7 @@
 // musl has no ifuncs, so there the work is done by an early constructor, and calls may precede it.
 #pragma once
 
-#include "api/loaded_object.hpp"
-#include "platform/loader.hpp"
+#include "platform/libc.hpp"
 
 #if LFALLOC_MUSL
 #define LFALLOC_RUN_AT_RELOCATION(function) \
@@ -23,19 +22,3 @@
   [[gnu::ifunc("lfalloc_resolve_" #function), gnu::visibility("hidden")]] void after_##function(); \
   [[gnu::constructor]] static void keep_##function() { after_##function(); }
 #endif
-
-// May be missing from a static program.
-[[gnu::weak, gnu::visibility("hidden")]] extern Elf64_Dyn g_own_dynamic_section asm("_DYNAMIC");
-
-namespace lfalloc::api {
-
-// The list starts with the objects that came with the program, in the order of symbol lookup.
-// That part of it never changes.
-inline const link_map* first_loaded() {
-  const r_debug* loader = libc::loader_state();
-  return loader == nullptr ? nullptr : loader->r_map;
-}
-
-inline bool holds_this_code(const link_map& map) { return map.l_ld == &g_own_dynamic_section; }
-
-}  // namespace lfalloc::api

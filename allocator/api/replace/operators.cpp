@@ -9,6 +9,7 @@
 #include "api/replace/cxx_runtime.hpp"
 #include "api/replace/load_time.hpp"
 #include "api/replace/own_functions.hpp"
+#include "platform/loader.hpp"
 
 namespace {
 
@@ -109,8 +110,8 @@ bool is_same_function(Function* in_force, Function* own) {
 template <class Function>
 bool leads_to(const char* name, Function* in_force, Function* own) {
   if (is_same_function(in_force, own)) return true;
-  for (const link_map* map = api::first_loaded(); map != nullptr; map = map->l_next) {
-    if (auto* found = api::LoadedObject(*map).find<Function>(name)) {
+  for (const link_map* map = lfalloc::libc::first_loaded(); map != nullptr; map = map->l_next) {
+    if (auto* found = lfalloc::libc::LoadedObject(*map).find<Function>(name)) {
       return found == own;
     }
   }

@@ -22,7 +22,9 @@ inline void* load_link(const void* block) {
   return next;
 }
 inline void check_link(const void* /*block*/) {}
-inline std::uintptr_t guess_link(const void* /*block*/, std::uintptr_t word) { return word; }
+[[gnu::always_inline]] inline std::uintptr_t guess_link(const void* block) {
+  return read_racing_word(block);
+}
 
 inline bool try_accept_free(void* /*block*/, std::size_t /*key*/) { return true; }
 inline bool looks_live(const void* /*block*/, std::size_t /*key*/) { return true; }
@@ -37,7 +39,7 @@ inline void slab_retired(std::byte* /*slab*/, std::size_t /*size_class*/, std::s
 inline void large_freed(std::byte* /*run_start*/) {}
 inline void units_claimed(pages::Run /*run*/) {}
 inline void units_released(pages::Run /*run*/, bool /*dirty*/) {}
-inline bool was_freed_at(const void* /*address*/) { return false; }
+inline bool was_freed_at(pages::Zone& /*zone*/, const void* /*address*/) { return false; }
 inline bool may_purge_gaps() { return true; }
 
 }  // namespace lfalloc::checks

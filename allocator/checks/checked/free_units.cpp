@@ -42,7 +42,9 @@ void units_claimed(pages::Run run) {
   }
 }
 
-bool was_freed_at(const void* address) { return entry_at(address).released.load(kRelaxed); }
+bool was_freed_at(pages::Zone& /*zone*/, const void* address) {
+  return entry_at(address).released.load(kRelaxed);
+}
 
 void check_free_units() {
   pages::any_chunk([](pages::Chunk chunk) {

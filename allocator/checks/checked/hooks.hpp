@@ -35,7 +35,9 @@ inline void* load_link(const void* block) {
   check_link(block);
   return std::bit_cast<void*>(static_cast<const FreeHeader*>(block)->link);
 }
-inline std::uintptr_t guess_link(const void* /*block*/, std::uintptr_t word) { return word; }
+[[gnu::always_inline]] inline std::uintptr_t guess_link(const void* block) {
+  return read_racing_word(block);
+}
 
 inline bool try_accept_free(void* /*block*/, std::size_t /*key*/) { return false; }
 inline bool looks_live(const void* /*block*/, std::size_t /*key*/) { return false; }

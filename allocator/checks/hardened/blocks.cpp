@@ -35,7 +35,7 @@ namespace {
     return !slab.stack().is_pinned() && slab.stack().state().capacity == shape.capacity;
   };
   const bool is_whole = has_all_pages();
-  if ((!is_whole && slabs::is_dormant(slab, size_class, block)) || is_marked_free(block)) {
+  if ((!is_whole && slabs::is_dormant(slab, size_class, block)) || has_whole_header(block)) {
     report_target(Target::kFreedBlock, block, call);
   }
   // A tender that begins meanwhile either sees the new entry or is seen.

@@ -24,16 +24,7 @@ Watch watch_of(std::size_t first, std::size_t count, std::size_t step) {
 }
 
 void check_and_wipe(std::byte* block, std::size_t count, std::size_t step) {
-  // A copy, which the compiler need not load again after each store.
-  const std::uint64_t secret = settled(g_keys.secret);
-  const std::uint64_t impossible_bits = settled(g_keys.impossible_bits);
-  for (; count != 0; --count, block += step) {
-    const std::uint64_t key = secret ^ address_of(block);
-    const Header header = std::exchange(header_of(block), {});
-    if ((((header.link * kGoldenRatio ^ key) & impossible_bits) | (header.mark ^ key)) != 0) {
-      report_write_after_free(block);
-    }
-  }
+  for (; count != 0; --count, block += step) hand_out_cached(block, 0);
 }
 
 void write_header(void* block) {
@@ -99,11 +90,8 @@ void units_claimed(pages::Run run) {
   }
 }
 
-bool was_freed_at(const void* address) {
-  // NOLINTBEGIN(clang-analyzer-core.NonNullParamChecker): the caller has found it in a region.
-  const auto watch =
-      std::bit_cast<Watch>(watch_entry(*pages::chunk_at(address).zone, address).load(kRelaxed));
-  // NOLINTEND(clang-analyzer-core.NonNullParamChecker)
+bool was_freed_at(pages::Zone& zone, const void* address) {
+  const auto watch = std::bit_cast<Watch>(watch_entry(zone, address).load(kRelaxed));
   const std::size_t offset = address_of(address) % pages::kUnitBytes - watch.first;
   return offset < std::size_t{watch.count} * watch.step && offset % watch.step == 0;
 }

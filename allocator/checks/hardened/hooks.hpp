@@ -22,22 +22,19 @@ struct ZoneLedger {
 };
 
 inline void prepare_links() {
-  if (g_keys.secret.load(kAcquire) == 0) choose_secret();
+  if (!g_keys.is_ready.load(kAcquire)) choose_secret();
 }
-inline void store_link(void* block, void* next) { header_of(block).link = encode(block, next); }
+inline void store_link(void* block, void* next) { encode_link(block, next); }
 inline void* load_link(const void* block) {
-  const std::uintptr_t next = decode(block, header_of(block).link);
-  if (!is_plausible_link(next)) [[unlikely]] {
+  const std::uintptr_t next = decode_link(block);
+  if (next == address_of(block)) [[unlikely]] {
     report_write_after_free(block);
   }
   return std::bit_cast<void*>(next);
 }
 inline void check_link(const void* block) { load_link(block); }
 // A damaged block stays on top of its stack, so that whoever pops it meets the damage.
-inline std::uintptr_t guess_link(const void* block, std::uintptr_t word) {
-  const std::uintptr_t next = decode(block, word);
-  return is_plausible_link(next) ? next : address_of(block);
-}
+inline std::uintptr_t guess_link(const void* block) { return decode_link(block); }
 
 inline bool looks_live(const void* block, std::size_t key) {
   return g_block_map.starts_block(block, key) && !is_marked_free(block);
@@ -51,13 +48,10 @@ inline bool try_accept_free(void* block, std::size_t key) {
 }
 inline void free_passes_bin(const void* /*block*/, std::size_t /*size_class*/) {}
 
-inline bool looks_intact(const void* block) {
-  return __builtin_expect(is_marked_free(block), 1) &&
-         __builtin_expect(is_plausible_link(decode(block, header_of(block).link)), 1);
-}
+inline bool looks_intact(const void* block) { return __builtin_expect(is_marked_free(block), 1); }
 inline void hand_out_inline(void* block) { wipe_header(block); }
 inline void hand_out_cached(void* block, std::size_t /*size_class*/) {
-  if (!looks_intact(block)) report_write_after_free(block);
+  if (!has_whole_header(block)) report_write_after_free(block);
   wipe_header(block);
 }
 inline void hand_out_fetched(void* block, std::size_t size_class) {

@@ -17,8 +17,8 @@ lfalloc_strict_warnings(containers_plugin)
 containers_test_executable(containers_test plugin_test.cpp)
 # A sanitizer's run time has locks, which a thread that is stopped or lost in fork would keep.
 if(NOT LFALLOC_SANITIZE)
-  target_sources(containers_test PRIVATE progress_test.cpp steppable_clock.cpp)
-  target_link_options(containers_test PRIVATE LINKER:--export-dynamic-symbol=clock_gettime)
+  target_sources(containers_test PRIVATE progress_test.cpp)
+  target_link_libraries(containers_test PRIVATE lfalloc_libc_override)
 endif()
 target_link_libraries(containers_test PRIVATE lfalloc_cxx ${CMAKE_DL_LIBS})
 target_compile_definitions(containers_test PRIVATE

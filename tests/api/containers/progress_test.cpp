@@ -13,10 +13,10 @@
 
 #include "api/containers/kinds.hpp"
 #include "api/containers/node_memory.hpp"
-#include "api/containers/steppable_clock.hpp"
 #include "support/catch.hpp"
 #include "support/child.hpp"
 #include "support/expect.hpp"
+#include "support/libc_override.h"
 
 namespace lfalloc::testing {
 namespace {
@@ -156,7 +156,9 @@ TEMPLATE_TEST_CASE("a push and a pop may stop at every instruction", "", Bounded
 
     // A call that purges what earlier tests freed would take minutes to step through. So that is
     // done first, and no more falls due.
-    stop_clock();
+    timespec now{};
+    clock_gettime(CLOCK_MONOTONIC_COARSE, &now);
+    stop_clock_at(now.tv_sec);
     Audited<TestType, 1500>().pop_and_push(5000);
 
     Audited<TestType, 1500> container;

@@ -11,7 +11,7 @@ foreach(program blocks controls heap)
 endforeach()
 target_link_libraries(jemalloc_blocks PRIVATE ${LFALLOC_JEMALLOC_LIBRARY})
 target_link_libraries(jemalloc_controls PRIVATE ${LFALLOC_JEMALLOC_LIBRARY})
-target_link_libraries(jemalloc_heap PRIVATE lfalloc::lfalloc lfalloc::jemalloc)
+target_link_libraries(jemalloc_heap PRIVATE lfalloc::lfalloc lfalloc::jemalloc lfalloc_libc_override)
 
 add_executable(jemalloc_own_malloc own_malloc.c)
 target_link_libraries(jemalloc_own_malloc PRIVATE lfalloc_testing lfalloc::lfalloc lfalloc::jemalloc)

@@ -7,10 +7,10 @@
 #include <signal.h>
 #include <stdatomic.h>
 #include <stdbool.h>
-#include <sys/syscall.h>
 #include <time.h>
 
 #include "support.h"
+#include "support/libc_override.h"
 
 static void* blocks[100000];
 
@@ -64,28 +64,19 @@ static void learn_a_class_then_purge(void) {
   EXPECT(totals().retained_bytes == 0);
 }
 
-// lfalloc's clock, which stands at this many seconds unless that is 0.
-static atomic_long frozen_seconds;
-int frozen_clock(clockid_t clock, struct timespec* now) __asm__("clock_gettime");
-int frozen_clock(clockid_t clock, struct timespec* now) {
-  if (frozen_seconds == 0) return (int)syscall(SYS_clock_gettime, clock, now);
-  *now = (struct timespec){.tv_sec = frozen_seconds};
-  return 0;
-}
-
 // A large heap is not counted again for every epoch, but it is after a real change, a purge or a
 // while.
 static void follow_a_large_heap(void) {
   for (size_t i = 0; i < 64; ++i) blocks[i] = calloc(64, MIB);
   struct timespec now;
   clock_gettime(CLOCK_MONOTONIC, &now);
-  frozen_seconds = now.tv_sec + 1;
+  stop_clock_at(now.tv_sec + 1);
   compare_statistics();
   const size_t counted = read_size("stats.allocated");
   blocks[64] = malloc(100);
   refresh();
   EXPECT(read_size("stats.allocated") == counted && totals().live_bytes > counted);
-  ++frozen_seconds;
+  stop_clock_at(now.tv_sec + 2);
   compare_statistics();
   free(blocks[64]);
   free(blocks[0]);
@@ -95,7 +86,7 @@ static void follow_a_large_heap(void) {
   compare_statistics();
   for (size_t i = 0; i < 64; ++i) free(blocks[i]);
   compare_statistics();
-  frozen_seconds = 0;
+  stop_clock_at(0);
 }
 
 static void resize_in_place(void) {

@@ -12,5 +12,6 @@ target_link_libraries(limits_tests PRIVATE ${SECCOMP_LIBRARY})
 
 add_executable(leaves_main fixtures/leaves_main.c)
 target_link_libraries(leaves_main PRIVATE Threads::Threads)
-target_compile_definitions(limits_tests PRIVATE LEAVES_MAIN_PATH="$<TARGET_FILE:leaves_main>")
+target_compile_definitions(limits_tests PRIVATE LEAVES_MAIN_PATH="$<TARGET_FILE:leaves_main>"
+  COMPATIBILITY_PAGE="${PROJECT_SOURCE_DIR}/docs/using/compatibility.md")
 add_dependencies(limits_tests leaves_main)

@@ -1,6 +1,10 @@
 // malloc_trim, mallopt, and the options for a limit and huge pages.
 #include <sys/mman.h>
 
+#include <atomic>
+#include <random>
+#include <thread>
+
 #include "support/fresh.hpp"
 #include "support/process.hpp"
 #include "support/workloads.hpp"
@@ -63,6 +67,27 @@ TEST_CASE("LFALLOC_LIMIT purges first, then fails with ENOMEM, and recovers") {
       EXPECT(errno == ENOMEM);
     }
     EXPECT_AT_MOST(growth(before, peak_resident_bytes()), kLimit + 2 * kMiB);
+  };
+  check_quiet_success(run_fresh(body, {.environment = {"LFALLOC_LIMIT=64M"}}));
+}
+
+TEST_CASE("another thread's cache does not take the room that was made under LFALLOC_LIMIT") {
+  const auto body = [] {
+    static std::atomic<size_t> replaced = 0;
+    std::thread([] {
+      std::minstd_rand random;
+      for (std::array<void*, 16> blocks{};; ++replaced) {
+        void*& block = blocks[random() % blocks.size()];
+        free(block);
+        block = malloc(16 * kKiB + random() % (240 * kKiB));
+      }
+    }).detach();
+    EXPECT(malloc(24 * kMiB) != nullptr);
+    for (int request = 0; request < 300; ++request) {
+      for (const size_t until = replaced + 20'000; replaced < until;) std::this_thread::yield();
+      EXPECT(Chain().add(30 * kMiB));
+    }
+    _exit(0);
   };
   check_quiet_success(run_fresh(body, {.environment = {"LFALLOC_LIMIT=64M"}}));
 }

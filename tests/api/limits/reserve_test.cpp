@@ -32,7 +32,8 @@ void expect_real_time_after_warm_up() {
 TEST_CASE("with LFALLOC_RESERVE a warmed thread makes no system call and takes no fault") {
   // Huge pages would hide a part of the reserve that was not prefaulted.
   const std::string huge_pages = GENERATE("LFALLOC_HUGE_PAGES=auto", "LFALLOC_HUGE_PAGES=off");
-  const Launch launch{.environment = {"LFALLOC_RESERVE=64M", huge_pages}};
+  const std::string limit = GENERATE("LFALLOC_LIMIT", "LFALLOC_LIMIT=64M");
+  const Launch launch{.environment = {"LFALLOC_RESERVE=64M", huge_pages, limit}};
   check_quiet_success(run_fresh(expect_real_time_after_warm_up, launch));
   check_quiet_success(
       run_fresh([] { std::thread(expect_real_time_after_warm_up).join(); }, launch));
@@ -92,6 +93,26 @@ TEST_CASE("lfalloc_warm_reserve restores the reserve after fork, and keeps its c
   const size_t with_guard_page = GENERATE(0, 1);
   check_quiet_success(
       run_fresh(body, with_guard_page, {.environment = {"LFALLOC_RESERVE=64M", huge_pages}}));
+}
+
+TEST_CASE("LFALLOC_LIMIT counts the reserve, which makes room for blocks that do not fit in it") {
+  const auto body = [](size_t size) {
+    std::array<Chain, 8> chains;
+    for (size_t index = 0; index < 112; ++index)
+      chains[index % chains.size()].add_resident(kMiB, kMiB);
+    for (size_t index = 1; index < chains.size(); ++index) chains[index].clear();
+    chains[1].add_resident(80 * kMiB, size);
+    EXPECT_AT_MOST(resident_bytes(), 136 * kMiB);
+    EXPECT(warm_reserve() == EAGAIN);
+    EXPECT_AT_MOST(resident_bytes(), 136 * kMiB);
+
+    chains[1].clear();
+    malloc_trim(0);
+    EXPECT(warm_reserve() == 0);
+    EXPECT_AT_MOST(128 * kMiB, resident_bytes());
+  };
+  check_quiet_success(run_fresh(body, GENERATE(20 * kMiB, 40 * kMiB),
+                                {.environment = {"LFALLOC_RESERVE=128M", "LFALLOC_LIMIT=129M"}}));
 }
 
 TEST_CASE("without a reserve there is nothing to warm") {

@@ -2,12 +2,12 @@
 #include <dlfcn.h>
 #include <lfalloc/lfalloc.h>
 #include <malloc.h>
-#include <seccomp.h>
 
 #include <filesystem>
 #include <fstream>
 #include <thread>
 
+#include "api/limits/published_filter.hpp"
 #include "api/limits/system_calls.hpp"
 #include "support/files.hpp"
 #include "support/fresh.hpp"
@@ -17,44 +17,64 @@
 namespace lfalloc::testing {
 namespace {
 
-// The list in docs/using/compatibility.md, and `more` from the table there. Any other call kills
-// the process.
-void allow_only_documented_calls(std::initializer_list<const char*> more = {},
-                                 bool all_threads = false) {
-  scmp_filter_ctx filter = seccomp_init(SCMP_ACT_KILL_PROCESS);
-  for (const int call : {SCMP_SYS(mmap), SCMP_SYS(munmap), SCMP_SYS(mremap), SCMP_SYS(mprotect),
-                         SCMP_SYS(madvise), SCMP_SYS(clock_gettime), SCMP_SYS(write)}) {
-    EXPECT(seccomp_rule_add(filter, SCMP_ACT_ALLOW, call, 0) == 0);
-  }
-  for (const char* name : more) {
-    EXPECT(seccomp_rule_add(filter, SCMP_ACT_ALLOW, seccomp_syscall_resolve_name(name), 0) == 0);
-  }
-  EXPECT(seccomp_attr_set(filter, SCMP_FLTATR_CTL_TSYNC, all_threads ? 1 : 0) == 0);
-  // For the test's own ending.
-  EXPECT(seccomp_rule_add(filter, SCMP_ACT_ALLOW, SCMP_SYS(exit_group), 0) == 0);
-  EXPECT(seccomp_load(filter) == 0);
+// The tests do not link the library that they preload.
+#define PRELOADED(name) reinterpret_cast<decltype(&name)>(dlsym(RTLD_DEFAULT, #name))
+
+constexpr const char* kByDefault = "Huge pages";
+
+void allow_only_documented_calls(const char* row = kByDefault) {
+  (row == kByDefault ? PublishedFilter({kByDefault}) : PublishedFilter({kByDefault, row})).load();
 }
 
-void work_in_sandbox() {
-  allow_only_documented_calls();
+void use_every_system_call() {
   use_every_path();
-  for (int round = 0; round < 3; ++round) burst(32 * kMiB, 100 * kKiB);
+  for (int round = 0; round < 3; ++round) {
+    burst(32 * kMiB, 100 * kKiB);
+    burst(80 * kMiB, 40 * kMiB);
+    burst(64 * kMiB, 5 * kMiB);
+  }
+  for (const size_t alignment : {size_t{16}, 4 * kKiB, 8 * kMiB}) {
+    void* block = nullptr;
+    for (const size_t size : {40 * kMiB, 160 * kMiB, 50 * kMiB, kMiB}) {
+      EXPECT((block = PRELOADED(lfalloc_aligned_realloc)(block, alignment, size)) != nullptr);
+    }
+    std::free(block);
+  }
   EXPECT(!Chain().add(size_t{1} << 60));
   std::exit(0);
 }
 
-TEST_CASE("only the documented system calls are made") {
-  const std::string option = GENERATE("LFALLOC_LIMIT", "LFALLOC_LIMIT=1G", "LFALLOC_HUGE_PAGES=on");
+void work_in_sandbox() {
+  allow_only_documented_calls();
+  use_every_system_call();
+}
+
+TEST_CASE("only the documented system calls, flags and advice are used") {
+  const std::string option = GENERATE("LFALLOC_LIMIT", "LFALLOC_LIMIT=1G", "LFALLOC_HUGE_PAGES=on",
+                                      "LFALLOC_RETAIN=all", "LFALLOC_RESERVE=16M");
   CAPTURE(option);
   check_quiet_success(run_fresh(work_in_sandbox, {.environment = {option}}));
+  const auto with_oldest_advice = [] {
+    PublishedFilter().load();
+    use_every_system_call();
+  };
+  check_quiet_success(
+      run_fresh(with_oldest_advice, {.environment = {option, "LFALLOC_HUGE_PAGES=off"}}));
 }
 
 TEST_CASE("a second thread makes only the documented system calls") {
   check_quiet_success(run_fresh([] { std::thread(work_in_sandbox).join(); }));
 }
 
-// The tests do not link the library that they preload.
-#define PRELOADED(name) reinterpret_cast<decltype(&name)>(dlsym(RTLD_DEFAULT, #name))
+TEST_CASE("guarded blocks make only the calls listed for them") {
+  const auto body = [] {
+    PublishedFilter({"`LFALLOC_GUARD`"}).load();
+    use_every_path();
+  };
+  check_quiet_success(
+      run_fresh(body, {.environment = {"LFALLOC_GUARD=on", "LFALLOC_GUARD_INTERVAL=50",
+                                       "LFALLOC_HUGE_PAGES=off"}}));
+}
 
 void break_stderr() {
   std::array<int, 2> ends{};
@@ -76,12 +96,12 @@ TEST_CASE("glibc's statistics calls and lfalloc_stats_read need no further syste
 
 TEST_CASE("lfalloc_stats_format and lfalloc_stats_write make only the calls listed for them") {
   check_quiet_success(run_fresh([] {
-    allow_only_documented_calls({"getpid"});
+    allow_only_documented_calls("`lfalloc_stats_format`");
     EXPECT(PRELOADED(lfalloc_stats_format)(nullptr, 0, LFALLOC_STATS_JSON) > 0);
   }));
   check_quiet_success(run_fresh([] {
     break_stderr();
-    allow_only_documented_calls({"getpid", "rt_sigprocmask", "rt_sigtimedwait"});
+    PublishedFilter({kByDefault, "`lfalloc_stats_write`"}).and_call("rt_sigtimedwait").load();
     EXPECT(PRELOADED(lfalloc_stats_write)(STDOUT_FILENO, LFALLOC_STATS_TEXT) == 0);
     EXPECT(PRELOADED(lfalloc_stats_write)(STDERR_FILENO, LFALLOC_STATS_TEXT) == EPIPE);
   }));
@@ -89,10 +109,10 @@ TEST_CASE("lfalloc_stats_format and lfalloc_stats_write make only the calls list
 
 TEST_CASE("LFALLOC_STATS makes only the calls listed for it, whatever has become of stderr") {
   const Launch launch{.environment = {GENERATE("LFALLOC_STATS=1", "LFALLOC_STATS=json")}};
-  const auto while_open = [] { allow_only_documented_calls({"getpid", "rt_sigprocmask"}); };
+  const auto while_open = [] { allow_only_documented_calls("`LFALLOC_STATS`"); };
   const auto once_closed = [] {
     close(STDERR_FILENO);
-    allow_only_documented_calls({"getpid", "rt_sigprocmask", "fstat"});
+    allow_only_documented_calls("`LFALLOC_STATS`");
   };
   for (void (*body)() : {+while_open, +once_closed}) {
     const ChildResult result = run_fresh(body, launch);
@@ -101,7 +121,7 @@ TEST_CASE("LFALLOC_STATS makes only the calls listed for it, whatever has become
   }
   const auto once_broken = [] {
     break_stderr();
-    allow_only_documented_calls({"getpid", "rt_sigprocmask", "rt_sigtimedwait"});
+    PublishedFilter({kByDefault, "`LFALLOC_STATS`"}).and_call("rt_sigtimedwait").load();
   };
   check_quiet_success(run_fresh(once_broken, launch));
 }
@@ -110,8 +130,7 @@ TEST_CASE("a profile makes only the calls listed for it") {
   const TemporaryFolder folder;
   const auto body = [] {
     std::thread([] {
-      allow_only_documented_calls(
-          {"rt_sigprocmask", "getpid", "openat", "read", "fcntl", "close", "unlinkat", "renameat"});
+      allow_only_documented_calls("`LFALLOC_PROFILE`");
       use_every_path();
       std::exit(0);
     }).join();
@@ -128,7 +147,7 @@ TEST_CASE("sampling that is switched on at run time needs no further system call
   check_quiet_success(run_fresh([] {
     std::thread([] {
       const auto start = PRELOADED(lfalloc_profile_start);
-      allow_only_documented_calls();
+      allow_only_documented_calls("`lfalloc_profile_start`");
       EXPECT(start(64 * kKiB) == 0);
       use_every_path();
       _exit(0);
@@ -152,19 +171,22 @@ TEST_CASE("the background purger makes only the calls listed for it") {
   const auto body = [] {
     const auto pause = [] { std::this_thread::sleep_for(std::chrono::milliseconds(600)); };
     pause();  // until the thread has started
-    allow_only_documented_calls({"clock_nanosleep", "restart_syscall"}, true);
+    PublishedFilter({kByDefault, "`LFALLOC_BACKGROUND_PURGE`"}).load(true);
     burst(8 * kMiB, 100);
     pause();
   };
   check_quiet_success(run_fresh(body, {.environment = {"LFALLOC_BACKGROUND_PURGE=1"}}));
 }
 
-TEST_CASE("the filter in these tests stops any other call") {
-  const auto body = [] {
+TEST_CASE("the filter in these tests stops any other call, flag or advice") {
+  const auto body = [](size_t choice) {
     allow_only_documented_calls();
-    getppid();
+    if (choice == 0) getppid();
+    if (choice == 1) mremap(nullptr, 1, 1, 0);
+    if (choice == 2) madvise(nullptr, 0, MADV_RANDOM);
+    if (choice == 3) mmap(nullptr, 1, PROT_READ, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
   };
-  CHECK(run_fresh(body).signal == SIGSYS);
+  CHECK(run_fresh(body, GENERATE(0U, 1U, 2U, 3U)).signal == SIGSYS);
 }
 
 TEST_CASE("it runs under valgrind") {

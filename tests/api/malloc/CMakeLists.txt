@@ -14,7 +14,6 @@ add_executable(plain_c_linked fixtures/plain_c.c)
 target_link_libraries(plain_c_linked PRIVATE lfalloc)
 add_executable(own_new fixtures/own_new.cpp)
 add_library(cxx_plugin MODULE fixtures/cxx_plugin.cpp)
-add_library(mmap_wrapper MODULE fixtures/mmap_wrapper.c)
 add_executable(own_malloc fixtures/own_malloc.cpp)
 add_executable(own_malloc_linked fixtures/own_malloc.cpp)
 target_compile_definitions(own_malloc_linked PRIVATE OPERATORS_ONLY)
@@ -29,12 +28,13 @@ target_link_libraries(deep_plugin PRIVATE deep_dependency -Wl,-z,lazy)
 # Without this the compiler may call the plugin's own function directly.
 target_compile_options(deep_plugin PRIVATE -fsemantic-interposition)
 add_library(deep_opener SHARED fixtures/deep_opener.c)
-foreach(host deep_host deep_host_static)
+foreach(host deep_host deep_host_static deep_host_reporter)
   add_executable(${host} fixtures/deep_host.c)
   target_link_libraries(${host} PRIVATE deep_opener)
   set_target_properties(${host} PROPERTIES ENABLE_EXPORTS ON)
 endforeach()
 target_link_libraries(deep_host_static PRIVATE lfalloc_static)
+target_compile_definitions(deep_host_reporter PRIVATE READS_LOADER_RECORD)
 
 # One check of a failing new, with each kind of C++ runtime.
 add_library(static_runtime_plugin MODULE fixtures/failing_new.cpp)
@@ -58,10 +58,10 @@ target_compile_definitions(api_tests PRIVATE LFALLOC_CHECKED_PATH="$<TARGET_FILE
   LFALLOC_HARDENED_PATH="$<TARGET_FILE:lfalloc_hardened>")
 add_dependencies(api_tests lfalloc_checked lfalloc_hardened)
 
-foreach(fixture plain_c plain_c_linked own_new cxx_plugin mmap_wrapper own_malloc
+foreach(fixture plain_c plain_c_linked own_new cxx_plugin own_malloc
     own_new_beside_jemalloc deep_plugin deep_host deep_host_static static_runtime_plugin
     second_static_runtime_plugin shared_runtime_plugin llvm_runtime_plugin static_runtime
-    static_runtime_bare run_plugins every_entry_point own_malloc_linked)
+    static_runtime_bare run_plugins every_entry_point own_malloc_linked deep_host_reporter)
   target_link_libraries(${fixture} PRIVATE lfalloc_testing ${CMAKE_DL_LIBS})
   string(TOUPPER ${fixture} macro)
   target_compile_definitions(api_tests PRIVATE ${macro}_PATH="$<TARGET_FILE:${fixture}>")

@@ -117,6 +117,13 @@ TEST_CASE("an aligned block stays where it is within its usable size") {
   }
 }
 
+TEST_CASE("a block that has an alignment only by chance is not kept") {
+  // jemalloc's programs use all of what nallocx says, which is the round size here.
+  for (int count = 0; count < 50; ++count) {
+    CHECK(malloc_usable_size(resize_aligned(malloc(8300), 128, 8300)) >= 10 * kKiB);
+  }
+}
+
 TEST_CASE("an aligned large block grows in place into free neighbouring pages") {
   const auto body = [](size_t alignment) {
     void* block = resize_aligned(nullptr, alignment, kMiB);
@@ -127,7 +134,7 @@ TEST_CASE("an aligned large block grows in place into free neighbouring pages") 
   check_quiet_success(run_fresh(body, GENERATE(64U, 4 * kKiB, 4 * kMiB)));
 }
 
-TEST_CASE("an aligned huge block moves without being copied, and shrinking returns its tail") {
+TEST_CASE("an aligned huge block is moved by the kernel, and shrinking returns its tail") {
   const auto body = [](size_t alignment) {
     constexpr size_t kSize = 34 * kMiB;
     void* block = resize_aligned(nullptr, alignment, kSize);
@@ -136,7 +143,10 @@ TEST_CASE("an aligned huge block moves without being copied, and shrinking retur
     const size_t mapped = mapped_bytes();
     const size_t faults = page_faults();
     void* grown = resize_aligned(block, alignment, 4 * kSize);
-    EXPECT_AT_MOST(page_faults() - faults, 20);
+    // It slides, and so reads and writes new pages, if the kernel has not kept its alignment.
+    const size_t slid_pages =
+        alignment > page_size() ? std::min(alignment, 2 * kSize) / page_size() : 0;
+    EXPECT_AT_MOST(page_faults() - faults, 20 + 3 * slid_pages);
     EXPECT(grown != block && has_pattern(grown, kSize, 1));
     EXPECT_AT_MOST(mapped_bytes() - mapped, malloc_usable_size(grown) - kSize + 4 * kMiB);
 
@@ -162,8 +172,7 @@ TEST_CASE("where the kernel will not move a huge block, it is copied piece by pi
   check_quiet_success(run_fresh([] {
     constexpr size_t kSize = 34 * kMiB;
     scmp_filter_ctx filter = seccomp_init(SCMP_ACT_ALLOW);
-    const scmp_arg_cmp is_fixed{3, SCMP_CMP_MASKED_EQ, MREMAP_FIXED, MREMAP_FIXED};
-    EXPECT(seccomp_rule_add(filter, SCMP_ACT_ERRNO(ENOMEM), SCMP_SYS(mremap), 1, is_fixed) == 0);
+    EXPECT(seccomp_rule_add(filter, SCMP_ACT_ERRNO(ENOMEM), SCMP_SYS(mremap), 0) == 0);
     EXPECT(seccomp_load(filter) == 0);
     void* block = resize_aligned(nullptr, kMiB, kSize);
     fill_pattern(block, kSize, 1);
@@ -172,8 +181,7 @@ TEST_CASE("where the kernel will not move a huge block, it is copied piece by pi
     const size_t mapped = mapped_bytes();
     EXPECT(has_pattern(resize_aligned(block, kMiB, 2 * kSize), kSize, 1));
     EXPECT_AT_MOST(growth(peak, peak_resident_bytes()), kSize / 3);
-    // One target is abandoned, however many attempts there are.
-    EXPECT_AT_MOST(mapped_bytes() - mapped, 5 * kSize);
+    EXPECT_AT_MOST(mapped_bytes() - mapped, 2 * kSize);
   }));
 }
 

@@ -25,6 +25,10 @@ TEST_CASE("a deep-bound plugin works in a program that links the static library"
       run_program({DEEP_HOST_STATIC_PATH}, {kDeepPlugin, "OPEN_EARLY=1", "LD_PRELOAD"}));
 }
 
+TEST_CASE("a deep-bound plugin works in a program that reads the loader's record") {
+  check_quiet_success(run_program({DEEP_HOST_REPORTER_PATH}, {kDeepPlugin}));
+}
+
 TEST_CASE("a deep-bound plugin works in a child process") {
   check_quiet_success(
       run_program({"sh", "-c", "\"$0\" && (\"$0\")", DEEP_HOST_PATH}, {kDeepPlugin}));

@@ -1,6 +1,5 @@
 // Life among other shared libraries.
 #include <dlfcn.h>
-#include <sys/mman.h>
 
 #include <latch>
 #include <thread>
@@ -17,18 +16,6 @@ Function* symbol_in(void* library, const char* name) {
   void* symbol = dlsym(library, name);
   EXPECT(symbol != nullptr);
   return reinterpret_cast<Function*>(symbol);
-}
-
-TEST_CASE("another preload may allocate inside mmap, in either order") {
-  const auto body = [] {
-    EXPECT(munmap(mmap(nullptr, 1, PROT_READ, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0), 1) == 0);
-    EXPECT(*symbol_in<int>(RTLD_DEFAULT, "wrapped_calls") >= 2);
-    use_every_path();
-  };
-  const std::string order = GENERATE(preloaded_library() + ":" MMAP_WRAPPER_PATH,
-                                     MMAP_WRAPPER_PATH ":" + preloaded_library());
-  CAPTURE(order);
-  check_quiet_success(run_fresh(body, {.environment = {"LD_PRELOAD=" + order}}));
 }
 
 void close_library_before_worker_ends() {

@@ -78,15 +78,6 @@ TEST_CASE("a double free with another free in between is stopped") {
   });
 }
 
-TEST_CASE("a double free is stopped although the first word was written in between") {
-  check_stopped_everywhere("double free", kMostSlabBytes, [](auto get, size_t) {
-    get();
-    char* block = freed(named(get()));
-    std::memset(block, 0, sizeof(void*));
-    std::free(hidden(block));
-  });
-}
-
 TEST_CASE("a second free from another thread is stopped") {
   const bool with_cache = GENERATE(false, true);
   check_stopped_everywhere("double free", SIZE_MAX, [=](auto get, size_t) {
@@ -134,6 +125,26 @@ template <class Get>
 void reuse(Get get, size_t size) {
   for (size_t total = 0; total < 16 * kMiB; total += size + 64) get();
   malloc_trim(0);
+}
+
+// One word is not enough to call a block free, so this is noticed only later.
+TEST_CASE("a double free is stopped although the first word was written in between") {
+  for (const size_t size : kSizes) {
+    CAPTURE(size);
+    if (size > kMostSlabBytes) break;
+    const ChildResult result = run_in_child([=] {
+      const auto get = [=] { return hidden(std::malloc(size)); };
+      get();
+      char* other = get();
+      char* block = freed(get());
+      std::free(other);
+      std::memset(block, 0, sizeof(void*));
+      std::free(hidden(block));
+      reuse(get, size);
+    });
+    INFO(result);
+    CHECK((result.signal == SIGABRT && result.err.starts_with("lfalloc: ")));
+  }
 }
 
 TEST_CASE("a pointer stored into a freed block is stopped before malloc returns it") {

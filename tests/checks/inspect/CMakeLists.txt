@@ -43,4 +43,7 @@ add_dependencies(inspect_tests endings leaky second_copy)
 if(TARGET lfalloc_command)
   target_compile_definitions(inspect_tests PRIVATE TOOL="$<TARGET_FILE:lfalloc_command>")
   add_dependencies(inspect_tests lfalloc_command)
+  add_test(NAME inspect.redis
+    COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/redis.sh $<TARGET_FILE:lfalloc_command>)
+  set_tests_properties(inspect.redis PROPERTIES LABELS inspect TIMEOUT 300)
 endif()

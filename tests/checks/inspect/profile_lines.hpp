@@ -51,4 +51,16 @@ inline std::vector<ProfileLine> current_profile() {
   return lines;
 }
 
+// Each bit of `path` chooses a call site, so every path is a different stack.
+[[gnu::noinline]] inline void allocate_by_path(size_t path) {
+  if (path == 1) return std::free(std::malloc(100));
+  if (path % 2 == 0) {
+    allocate_by_path(path / 2);
+    asm volatile("nop");
+  } else {
+    allocate_by_path(path / 2);
+    asm volatile("nop\n\tnop");
+  }
+}
+
 }  // namespace lfalloc::testing

@@ -2,9 +2,9 @@
 #include <cfenv>
 #include <cmath>
 
-#include "inspect/exponential.hpp"
 #include "checks/inspect/profile_lines.hpp"
 #include "checks/inspect/turmoil.hpp"
+#include "inspect/exponential.hpp"
 #include "support/files.hpp"
 #include "support/fresh.hpp"
 
@@ -47,12 +47,72 @@ TEST_CASE("every entry point is sampled, and a free or realloc ends the sample")
       block = std::realloc(block, size);
       EXPECT(first || has_pattern(block, 100, 1));
       fill_pattern(block, 100, 1);
-      EXPECT(sampled_live_bytes() == before + size);
+      // A block that moves to grow gets room to grow further.
+      EXPECT_AT_MOST(sampled_live_bytes() - before - size, size / 4);
     }
     EXPECT(std::realloc(block, kGiB * kGiB) == nullptr && sampled_live_bytes() == before + 100);
     std::free(block);
     EXPECT(sampled_live_bytes() == before);
   });
+}
+
+// Prints what a program can see of its heap.
+void describe_blocks() {
+  static std::array<void*, 30'000> blocks;
+  std::minstd_rand random;
+  size_t usable = 0;
+  size_t moves = 0;
+  for (void*& block : blocks) {
+    void* first = std::malloc(1 + random() % (8 << random() % 12));
+    block = std::realloc(first, malloc_usable_size(first) - random() % 3 * 4 + 4);
+    usable += malloc_usable_size(block);
+    moves += block != first;
+  }
+  lfalloc_stats stats{};
+  lfalloc_stats_read(&stats, nullptr, 0);
+  dprintf(STDOUT_FILENO, "%zu %zu %zu %zu", usable, moves, stats.large_blocks,
+          stats.live_bytes / kMiB);
+}
+
+TEST_CASE("sampling changes no block's size or place, and no statistic") {
+  const TemporaryFolder folder;
+  const std::string interval = GENERATE("1", "4K", "512K");
+  CHECK(run_fresh(describe_blocks, {.environment = {"LFALLOC_PROFILE=" + folder.path(),
+                                                    "LFALLOC_PROFILE_INTERVAL=" + interval}})
+            .out == run_fresh(describe_blocks).out);
+}
+
+TEST_CASE("a program that asks for usable sizes is profiled by them, however it resizes") {
+  check_with_interval("1", [] {
+    sampled_live_bytes();
+    const size_t before = sampled_live_bytes();
+    EXPECT(malloc_usable_size(nullptr) == 0);
+    void* block = nullptr;
+    for (const size_t size :
+         {20UL, 30UL, 500UL, 8000UL, 7990UL, 90'000UL, 300 * kKiB, 40 * kMiB, 2 * kMiB, 7000UL}) {
+      block = std::realloc(block, size);
+      EXPECT(sampled_live_bytes() == before + malloc_usable_size(block));
+    }
+    std::free(block);
+    EXPECT(sampled_live_bytes() == before);
+  });
+}
+
+TEST_CASE("guarded blocks are sampled like any other") {
+  const TemporaryFolder folder;
+  const auto body = [] {
+    sampled_live_bytes();
+    const size_t before = sampled_live_bytes();
+    void* block = std::malloc(100);
+    EXPECT(sampled_live_bytes() == before + 100 && address_of(block) % 4096 == 4096 - 112);
+    block = std::realloc(std::realloc(block, kMiB), 2 * kMiB);
+    EXPECT_AT_MOST(sampled_live_bytes() - before - 2 * kMiB, kMiB / 2);
+    std::free(block);
+    EXPECT(sampled_live_bytes() == before);
+  };
+  check_quiet_success(
+      run_fresh(body, {.environment = {"LFALLOC_PROFILE=" + folder.path(),
+                                       "LFALLOC_PROFILE_INTERVAL=1", "LFALLOC_GUARD=all"}}));
 }
 
 // A thread's short life must neither always nor never end in a sample.
@@ -124,18 +184,6 @@ TEST_CASE("threads and handlers that share a call stack lose no count") {
     }
     EXPECT(blocks == allocated);
   });
-}
-
-// Each bit of `path` chooses a call site, so every path is a different stack.
-[[gnu::noinline]] void allocate_by_path(size_t path) {
-  if (path == 1) return std::free(std::malloc(100));
-  if (path % 2 == 0) {
-    allocate_by_path(path / 2);
-    asm volatile("nop");
-  } else {
-    allocate_by_path(path / 2);
-    asm volatile("nop\n\tnop");
-  }
 }
 
 TEST_CASE("once the table of stacks is full, samples still count") {

@@ -283,21 +283,12 @@ bool unmap(std::byte* start, std::size_t bytes) {
 }
 
 // A block that grows always moves, and far away. Its contents are not carried along.
-std::byte* remap(std::byte* start, std::size_t bytes, std::size_t new_bytes) {
-  if (new_bytes < bytes) return vacate(start + new_bytes, bytes - new_bytes) ? start : nullptr;
+std::byte* grow(std::byte* start, std::size_t bytes, std::size_t new_bytes) {
   lock_address_space();
   std::byte* moved = occupy(pages::units_for(new_bytes), false, pages::units_for(bytes));
   if (moved != nullptr) check(vacate(start, bytes), "a move does not fail halfway");
   return moved;
 }
-
-// The scenarios ask for no alignment above a page.
-bool remap_at(std::byte* /*start*/, std::size_t /*bytes*/, std::byte* /*target*/,
-              std::size_t /*new_bytes*/) {
-  return false;
-}
-
-bool is_one_mapping(std::byte* /*start*/, std::size_t /*bytes*/) { return true; }
 
 void remove_guard_markers(std::byte* /*start*/, std::size_t /*bytes*/) {}
 
@@ -313,8 +304,6 @@ bool populate(std::byte* /*start*/, std::size_t /*bytes*/) { return true; }
 bool allow_huge_pages(std::byte* /*start*/, std::size_t /*bytes*/, bool /*allow*/) { return true; }
 
 void split_huge_page(std::byte* /*page*/) {}
-
-bool is_touched(std::byte* /*start*/, std::size_t /*bytes*/) { return false; }
 
 std::size_t page_size() { return kPageBytes; }
 

@@ -2,8 +2,8 @@
 // more, and a program that holds parts of it. Both fail the schedule when a rule is broken.
 #pragma once
 
-#include "support/model/model.hpp"
 #include "pages/geometry.hpp"
+#include "support/model/model.hpp"
 
 namespace lfalloc::interleavings {
 

@@ -24,7 +24,7 @@ struct EmptyPageHeap : Machine {
     g_shards_in_use = 1;
     reset(pages::g_zone_groups, pages::g_zone_shortcuts, pages::g_group_hints, pages::g_usage,
           pages::g_retention, pages::g_address_policy, pages::g_sparing_regions_left,
-          pages::g_huge_page_policy, pages::g_latest_offer);
+          pages::g_huge_page_policy);
   }
 };
 

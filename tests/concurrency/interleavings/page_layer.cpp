@@ -131,10 +131,12 @@ const model::Explore<GiveBack<true, true>> unmap_refused("unmap_refused",
 
 // The memory limit has room for one of two claims. A total above it would refuse everybody for as
 // long as the thread that stored it was stopped.
+template <bool kDirty>
 struct Limit : PageHeap {
   static constexpr std::size_t kMost = pages::kShortRunUnits + 1;
 
   Limit() : PageHeap(0, 2 * pages::kShortRunUnits) {
+    if (kDirty) release(claim(2 * pages::kShortRunUnits));
     g_options.limit.store(kMost * pages::kUnitBytes);
   }
   void thread(unsigned /*index*/) {
@@ -147,7 +149,10 @@ struct Limit : PageHeap {
   }
   int winners = 0;
 };
-const model::Explore<Limit> limit("limit", {.random_runs = 2000});
+const model::Explore<Limit<false>> limit("limit", {.random_runs = 2000});
+// The loser holds units that have been written, and must not put them back as clean.
+const model::Explore<Limit<true>> limit_dirty("limit_dirty",
+                                              {.preemptions = 1, .random_runs = 1000});
 
 // A search by hints alone finds a run that another shard filed, while that shard files more.
 struct TwoShards : PageHeap {

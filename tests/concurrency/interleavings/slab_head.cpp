@@ -63,6 +63,16 @@ class OneSlab : Machine {
     if (stack().retire_if_empty()) purge();
   }
 
+  // Takes the free blocks as a purge of gaps does, and gives them all back.
+  void tend() {
+    const std::optional<slabs::SlabState> taken =
+        stack().begin_tending(kFirstClass, capacity_, true);
+    if (!taken) return;
+    void* top = stack().top_of(*taken);
+    const slabs::Chain chain{top, slabs::block_after(top, taken->stacked - 1), taken->stacked};
+    if (stack().end_tending(chain, 0, WhenEmpty::kRetire)) purge();
+  }
+
  private:
   using Blocks = std::array<void*, 8>;
 
@@ -86,6 +96,7 @@ class OneSlab : Machine {
 
   void purge() {
     check(!retired(), "a slab is retired by one thread only");
+    check(!stack().is_pinned(), "a pinned slab is not retired");
     size_class_ = 0;
     os::discard(unit_at(0), pages::kUnitBytes);
   }
@@ -150,6 +161,19 @@ struct Rewind : OneSlab {
   }
 };
 const model::Explore<Rewind> rewind("rewind", {.preemptions = 4});
+
+// A tender finds that it has every block, while a pop that has pinned the slab is stalled.
+struct Tending : OneSlab {
+  Tending() {
+    open(kFirstClass, 3, 3);
+    for (const std::size_t index : {0, 1, 2}) push(block(index), WhenEmpty::kKeep);
+  }
+  void thread(unsigned index) {
+    if (index == 0) pop(kFirstClass);
+    if (index == 1) tend();
+  }
+};
+const model::Explore<Tending> tending("tending", {.preemptions = 4});
 
 // Single blocks and whole chains, from the stack and from the fresh part.
 struct Chains : OneSlab {

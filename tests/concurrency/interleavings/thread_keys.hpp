@@ -8,8 +8,9 @@
 #include <utility>
 
 #include "cache/thread_local.hpp"
-#include "support/model/model.hpp"
 #include "platform/bits.hpp"
+#include "platform/libc_calls.hpp"
+#include "support/model/model.hpp"
 
 namespace lfalloc::interleavings {
 
@@ -54,6 +55,8 @@ inline ThreadKeys g_keys;
 }  // namespace lfalloc::interleavings
 
 // NOLINTBEGIN(readability-identifier-naming)
+#undef LFALLOC_LIBC
+#define LFALLOC_LIBC(name) name
 #define pthread_key_create interleavings::g_keys.create
 #define pthread_key_delete interleavings::g_keys.remove
 #define pthread_setspecific interleavings::g_keys.set

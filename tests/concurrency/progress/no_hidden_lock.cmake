@@ -8,7 +8,7 @@ include(${CMAKE_CURRENT_LIST_DIR}/../../support/inline_atomics.cmake)
 
 set(allowed
   # They take no lock and are safe in a signal handler.
-  __errno_location environ __environ getauxval clock_gettime syscall
+  __errno_location environ __environ getauxval clock_gettime syscall mmap munmap mremap madvise
   memchr memcmp bcmp memcpy memmove memset strlen
   # A CAS on glibc's table of keys, and a store in the calling thread.
   pthread_key_create pthread_key_delete pthread_setspecific
@@ -48,9 +48,9 @@ if(NOT HAS_DL_FIND_OBJECT OR NOT LIBRARY MATCHES "lfalloc_cxx[^/]*$")
 endif()
 
 # On musl, keys are made only at load, and dl_iterate_phdr is stopped before it locks. strerror
-# takes no lock there, and the last name is musl's _r_debug.
+# takes no lock there, and the last name is musl's _r_debug. Its mmap and munmap may wait.
 if(MUSL)
-  list(REMOVE_ITEM allowed __cxa_atexit)
+  list(REMOVE_ITEM allowed __cxa_atexit mmap munmap)
   list(APPEND allowed __tls_get_addr _environ ___environ strerror _dl_debug_addr)
 endif()
 
@@ -79,10 +79,8 @@ if(NOT code MATCHES "lock[^\n]*\n?[^\n]*cmpxchg16b|\tstlxp|\tcaspal")
   message(SEND_ERROR "there is no inline 16-byte compare-and-swap")
 endif()
 expect_inline_atomics("${code}")
-# The return from a signal handler cannot go through musl's syscall().
-if(MUSL)
-  string(REGEX REPLACE "\\$0xf,%eax\n[^\n]*\tsyscall" "" code "${code}")
-endif()
+# The return from a signal handler cannot go through libc's syscall().
+string(REGEX REPLACE "\\$0xf,%eax\n[^\n]*\tsyscall" "" code "${code}")
 if(code MATCHES "\t(syscall|svc)[ \t\n]")
   message(SEND_ERROR "a system call bypasses platform/os.cpp")
 endif()

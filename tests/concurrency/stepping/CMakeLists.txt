@@ -12,9 +12,7 @@ lfalloc_test_executable(stepping_tests
   address_space_test.cpp coverage_test.cpp exit_test.cpp interrupt_test.cpp)
 add_dependencies(progress_suite stepping_tests)
 target_include_directories(stepping_tests PRIVATE ${LFALLOC_ALLOCATOR_DIR})
-target_link_libraries(stepping_tests PRIVATE ${CMAKE_DL_LIBS})
-target_link_options(stepping_tests PRIVATE LINKER:-z,now LINKER:--export-dynamic-symbol=syscall
-  LINKER:--export-dynamic-symbol=clock_gettime LINKER:--export-dynamic-symbol=pthread_key_create)
+target_link_libraries(stepping_tests PRIVATE lfalloc_libc_override ${CMAKE_DL_LIBS})
 
 # Debug information changes no instruction, and tells which function each one came from.
 foreach(objects lfalloc_objects lfalloc_hardened_objects lfalloc_checked_objects)

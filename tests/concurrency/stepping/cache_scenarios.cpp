@@ -34,7 +34,7 @@ void partly_stolen_batch() {
 // Time passes between calls that use only one ring.
 Call free_and_allocate_slowly() {
   static size_t calls;
-  if (calls % 16 == 0) g_library.clock_seconds += 60;
+  if (calls % 16 == 0) g_library.pass_seconds(60);
   return calls++ % 2 == 0 ? kAllocate<kMedium>() : kRelease();
 }
 

@@ -9,10 +9,11 @@
 #include <atomic>
 #include <bit>
 #include <cerrno>
-#include <cstdarg>
 #include <cstdint>
 #include <optional>
 #include <utility>
+
+#include "support/libc_override.h"
 
 namespace lfalloc::testing {
 namespace {
@@ -45,26 +46,38 @@ bool is_mapped(std::byte* page) {
   return mincore(page, 1, &resident) == 0;
 }
 
-}  // namespace lfalloc::testing
+namespace {
 
-// NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name)
-extern "C" long syscall(long number, ...) noexcept {
-  using namespace lfalloc::testing;
+long steered_call(long number, long a, long b, long c, long d, long e, long f) {
   if (number == t_refused_call) return errno = EPERM, -1;
-  va_list list;
-  va_start(list, number);
-  std::array<long, 6> words{};
-  for (long& word : words) word = va_arg(list, long);
-  va_end(list);
   if (g_leaves_files_alone) {
-    if (const std::optional<long> result = pretend_file_call(number, words)) return *result;
+    if (const std::optional<long> result = pretend_file_call(number, {a, b, c, d, e, f})) {
+      return *result;
+    }
   }
-  if (number == SYS_mmap && words[0] == 0) words[0] = std::exchange(g_mapping_hint, 0);
-  asm volatile("mov %4, %%r10; mov %5, %%r8; mov %6, %%r9; syscall"
-               : "+a"(number)
-               : "D"(words[0]), "S"(words[1]), "d"(words[2]), "m"(words[3]), "m"(words[4]),
-                 "m"(words[5])
-               : "rcx", "r8", "r9", "r10", "r11", "memory");
-  if (number < 0 && number > -4096) return errno = static_cast<int>(-number), -1;
-  return number;
+  if (number == SYS_mmap && a == 0) a = std::exchange(g_mapping_hint, 0);
+  return syscall(number, a, b, c, d, e, f);
 }
+
+template <long kNumber>
+long steered(long a, long b, long c, long d, long e, long f) {
+  return steered_call(kNumber, a, b, c, d, e, f);
+}
+
+// Its flags and its descriptor are 32 bits wide, and the kernel reads 64.
+long steered_mmap(long start, long bytes, int protection, int flags, int file, long offset) {
+  return steered_call(SYS_mmap, start, bytes, protection, flags, file, offset);
+}
+
+long steered_mremap(long start, long bytes, long new_bytes, int flags) {
+  return steered_call(SYS_mremap, start, bytes, new_bytes, flags, 0, 0);
+}
+
+OVERRIDE_IN_LIBC(syscall, steered_call);
+OVERRIDE_IN_LIBC(mmap, steered_mmap);
+OVERRIDE_IN_LIBC(mremap, steered_mremap);
+OVERRIDE_IN_LIBC(munmap, steered<SYS_munmap>);
+OVERRIDE_IN_LIBC(madvise, steered<SYS_madvise>);
+
+}  // namespace
+}  // namespace lfalloc::testing

@@ -1,4 +1,4 @@
-// The library's system calls pass through this program's `syscall`, which can refuse or steer them.
+// The library's system calls pass through this program, which can refuse or steer them.
 #pragma once
 
 #include <cstddef>

@@ -4,7 +4,6 @@
 #include <link.h>
 #include <pthread.h>
 #include <sys/mman.h>
-#include <sys/syscall.h>
 
 #include <csignal>
 #include <fstream>
@@ -15,6 +14,7 @@
 
 #include "listing.hpp"
 #include "support/expect.hpp"
+#include "support/libc_override.h"
 
 namespace lfalloc::testing {
 namespace {
@@ -25,10 +25,16 @@ bool bind_symbol(Function*& function, void* handle, const char* name) {
   return function != nullptr;
 }
 
-decltype(&pthread_key_create) g_real_key_create;
 void (*g_exit_hook)(void*);
 // A handler may race with the call that it interrupts to make the key, so there can be several.
 std::atomic<std::uint64_t> g_exit_keys;
+
+int create_exit_key(pthread_key_t* key, void (*destructor)(void*)) {
+  EXPECT(pthread_key_create(key, destructor) == 0 && *key < 64);
+  g_exit_hook = destructor;
+  g_exit_keys |= bit(*key);
+  return 0;
+}
 
 using Destructor = void (*)();
 std::span<const Destructor> g_destructors;
@@ -96,8 +102,8 @@ void* load_without_constructors() {
 }  // namespace
 
 void Library::open() {
-  EXPECT(bind_symbol(g_real_key_create, RTLD_NEXT, "pthread_key_create"));
-  clock_seconds = 1000;
+  override_in_libc("pthread_key_create", reinterpret_cast<void (*)()>(create_exit_key));
+  pass_seconds(1000);
   void* handle = load_without_constructors();
   fix_address_layout();
   usage = std::bit_cast<const pages::Usage*>(base + listing().usage);
@@ -114,6 +120,8 @@ void Library::open() {
   EXPECT(listing().code.contains(std::bit_cast<std::uintptr_t>(malloc) - base));
   EXPECT(bind_symbol(g_verify, handle, "lfalloc_verify") || !listing().is_checked());
 }
+
+void Library::pass_seconds(unsigned seconds) { stop_clock_at(clock_seconds += seconds); }
 
 void Library::start_up() const {
   for (const Constructor constructor : g_constructors) constructor(0, nullptr, environ);
@@ -135,7 +143,7 @@ void Library::pass_fault(void* address) const {
 }
 
 void Library::take_early_keys() {
-  for (pthread_key_t key = 0; key < 31;) EXPECT(g_real_key_create(&key, nullptr) == 0);
+  for (pthread_key_t key = 0; key < 31;) EXPECT(pthread_key_create(&key, nullptr) == 0);
   has_late_key = true;
 }
 
@@ -179,21 +187,3 @@ size_t Library::mapped_after_reclaim() const {
 }
 
 }  // namespace lfalloc::testing
-
-// NOLINTBEGIN(readability-inconsistent-declaration-parameter-name)
-extern "C" int pthread_key_create(pthread_key_t* key, void (*destructor)(void*)) noexcept {
-  using namespace lfalloc::testing;
-  EXPECT(g_real_key_create != nullptr && g_real_key_create(key, destructor) == 0 && *key < 64);
-  g_exit_hook = destructor;
-  g_exit_keys |= lfalloc::bit(*key);
-  return 0;
-}
-
-extern "C" int clock_gettime(clockid_t clock, timespec* time) noexcept {
-  if (clock != CLOCK_MONOTONIC_COARSE) {
-    return static_cast<int>(syscall(SYS_clock_gettime, clock, time));
-  }
-  *time = {static_cast<time_t>(lfalloc::testing::g_library.clock_seconds), 0};
-  return 0;
-}
-// NOLINTEND(readability-inconsistent-declaration-parameter-name)

@@ -4,6 +4,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <ctime>
 
 #include <lfalloc/detail/pool_calls.hpp>
 
@@ -29,13 +30,14 @@ struct Library {
   decltype(&lfalloc_detail_pool_reset) pool_reset;
   const pages::Usage* usage;
   // It stands still unless a scenario moves it, so a path is the same however slowly it is stepped.
-  std::uint64_t clock_seconds;
+  std::time_t clock_seconds;
 
   // Whether the keys that the library can use for thread exit were all taken before it started.
   bool has_late_key;
 
   // Loads the library, but leaves its constructors to start_up().
   void open();
+  void pass_seconds(unsigned seconds);
   void start_up() const;
   void shut_down() const;
   // Calls the SIGSEGV handler as if `address` had faulted. A real one could not be stepped.

@@ -31,7 +31,7 @@ template <unsigned kSecondsAgo>
 void purged_by_decay() {
   cold<4, 2 * kMiB, 3>();
   release_later().make_and_finish();
-  g_library.clock_seconds += kSecondsAgo;
+  g_library.pass_seconds(kSecondsAgo);
 }
 
 // They earn a bonus, and are never written in the middle.
@@ -72,6 +72,8 @@ void many_free_regions() {
   g_live.free(blocks);
 }
 
+void slabs_in_huge_page() { g_live.allocate(340, 7 * kKiB); }
+
 constexpr auto kImpossible = call<Call::kMemalign, 1, kImpossibleAlignment>;
 
 }  // namespace
@@ -99,9 +101,12 @@ std::vector<Scenario> page_scenarios() {
      {"any_long_run", "starts_run_of"}, kAnyMode, small_pages},
     {"huge block", kHuge, cold<1, kLarge>, kAllocate<kHuge>, {"map_huge"}},
     {"huge free", kHuge, cold<1, kHuge>, kRelease, {"release_huge", "unmap"}},
-    {"huge free that is kept", kHuge, huge_block_to_keep, kRelease, {"join_free_units", "put_run"}},
+    {"huge free that is kept", kHuge, huge_block_to_keep, kRelease, {"try_join_free_units", "put_run"}},
     {"huge block from kept units", kLarge, kept_huge_block, kAllocate<kHuge>,
      {"leave_regions", "take_retained"}, kAnyMode, small_pages},
+    {"huge block shrunk to a large one", kLarge, cold<1, kHuge>, kResize<kLarge>, {"probe_huge"}},
+    {"page-aligned block in a huge page", kSmall, slabs_in_huge_page,
+     call<Call::kMemalign, kLarge, 4 * kKiB>, {"leave_shared_huge_pages", "split_huge_page"}},
     {"large heap's claim", kLarge, large_heap, kAllocate<kLarge>, {"pass_on"}, kAnyMode, small_pages},
     {"large heap's purge", kLarge, [] { large_heap(); g_live.free(2); cold<1, 512>(); },
      call<Call::kPurge>, {"gather", "pass_on"}, kAnyMode, small_pages},
@@ -126,6 +131,9 @@ std::vector<Scenario> page_scenarios() {
      {"unmap_run", "unmap"}},
     {"purge at the limit", kSmall, [] { keep_everything(); cold<1, 12 * kMiB, 1>(); },
      kAllocate<kHuge>, {"discard", "charge"}, kAnyMode, {{"LFALLOC_LIMIT", "50M"}}},
+    {"purge of the reserve at the limit", kSmall, cold<1, kLarge>, kAllocate<kHuge>,
+     {"purge_for_limit", "prepare_to_purge_reserve"}, kAnyMode,
+     {{"LFALLOC_LIMIT", "50M"}, {"LFALLOC_RESERVE", "12582912"}}},
     {"claim long after a purge", kLarge, purged_by_decay<60>, kAllocate<6 * kMiB>,
      {"expire_purged"}, kAnyMode, small_pages},
     {"unmapping by time", kLarge, many_free_regions, release_later,
@@ -135,7 +143,7 @@ std::vector<Scenario> page_scenarios() {
     {"refused unmapping", kLarge, cold<1, kLarge, 1>, refusing<kImpossible, SYS_munmap>,
      {"unmap_run", "join_regions"}},
     {"refused huge free", kLarge, cold<1, kHuge>, refusing<kRelease, SYS_munmap>,
-     {"join_free_units"}, kAnyMode, small_pages},
+     {"release_huge", "discard"}, kAnyMode, small_pages},
 
     {"lost race for a zone", kSmall, nothing, kAllocate<kSmall>,
      {"ensure_zone", "unmap_spare_zone"}, kAnyMode, {}, {"ensure_zone"}},

@@ -39,7 +39,7 @@ Call refusing() {
 }
 
 inline Call release_later() {
-  g_library.clock_seconds += 60;
+  g_library.pass_seconds(60);
   return kRelease();
 }
 

@@ -1,4 +1,6 @@
 // Calls that sample, and that write the heap profile.
+#include <sys/wait.h>
+
 #include "heap/profile_switch.hpp"
 #include "listing.hpp"
 #include "preparations.hpp"
@@ -8,9 +10,19 @@ namespace {
 
 // The folder is the trials' own. No process here runs its destructors, which would write as well.
 const Scenario::Options profiling = {{"LFALLOC_PROFILE", "./"}, {"LFALLOC_PROFILE_INTERVAL", "1K"}};
+const Scenario::Options every_sample = {{"LFALLOC_PROFILE", "./"},
+                                        {"LFALLOC_PROFILE_INTERVAL", "1"}};
 const Scenario::Options dumping = {{"LFALLOC_PROFILE", "./"}, {"LFALLOC_PROFILE_SIGNAL", "USR2"}};
 
 void sample_one() { g_live.allocate(1, kLarge); }
+
+// The parent passes the child's status on.
+void become_child() {
+  sample_one();
+  const pid_t child = fork();
+  int status = -1;
+  if (child != 0) _exit(waitpid(child, &status, 0) == child && status == 0 ? 0 : 1);
+}
 
 // After an earlier request, which has left samples.
 template <std::uint8_t kBeat>
@@ -31,6 +43,14 @@ std::vector<Scenario> profile_scenarios() {
     {"sampled allocation", kSmall, nothing, kAllocate<kSmall>, {"add_sample", "walk_stack"},
      kAnyMode, profiling},
     {"sampled free", kSmall, cold<3, kLarge>, kRelease, {"remove_sample"}, kAnyMode, profiling},
+    {"sampled free of a small block", kSmall, cold<3, kSmall>, kRelease, {"detach_record"},
+     kAnyMode, every_sample},
+    {"free of a slab's last sample", kSmall, cold<1, kSmall>, kRelease, {"set_if"},
+     kAnyMode, every_sample},
+    {"first sample of a forked child", kSmall, become_child, kAllocate<kLarge>, {"restart_peak"},
+     kAnyMode, profiling},
+    {"sample on a page that has had one", kSmall, cold<3, kSmall, 2>, kAllocate<kSmall>,
+     {"attach_record", "watch_block"}, kAnyMode, every_sample},
     {"sampled realloc", kLarge, cold<1, kLarge>, kResize<2 * kLarge>,
      {"resize_observed", "remove_sample"}, kAnyMode, profiling},
     {"samples file made in a race", kSmall, nothing, kAllocate<kLarge>,
@@ -38,7 +58,7 @@ std::vector<Scenario> profile_scenarios() {
     {"samples file grown in a race", kSmall, nothing, kAllocate<kLarge>,
      {"segment_of"}, kAnyMode, profiling, {"segment_of", sample_one}},
     {"profile started from outside", kLarge, ask_for_profile<1>, kAllocate<kLarge>,
-     {"follow_outside_request", "clear_samples", "restart_peak"}},
+     {"follow_outside_request", "clear_samples"}},
     {"profile stopped from outside", kLarge, ask_for_profile<heap::ProfileSwitch::kStop>,
      kAllocate<kLarge>, {"follow_outside_request", "stop_sampling"}},
     {"profile dumped", kSmall, cold<1, kLarge>, call<Call::kDumpProfile>,

@@ -49,7 +49,7 @@ void sleeper_with_batch() {
 // A large block is freed each time, which looks whether the epoch is over.
 Call release_in_next_epoch() {
   const Block block = Block::mark(g_library.calloc(1, 2 * kLarge), 2 * kLarge);
-  g_library.clock_seconds += 60;
+  g_library.pass_seconds(60);
   return {Call::kFree, 0, 0, block};
 }
 

@@ -37,10 +37,10 @@ std::vector<Scenario> thread_scenarios() {
     {"late key and an orphan's cache", kSmall, leave_orphan, kAllocate<kSmall>,
      {"retire_record", "pop_vacant_record"}, kCached | kUnstarted},
 
-    {"reserve at start-up", kSmall, nothing, call<Call::kStartUp>, {"reserve", "warm_reserve"},
+    {"reserve at start-up", kSmall, nothing, call<Call::kStartUp>, {"reserve", "warm_up_records"},
      kUnstarted, reserve},
     {"reserve warmed without the kernel", kSmall, cold<1, kSmall>,
-     refusing<call<Call::kWarmReserve>, SYS_madvise>, {"warm_unit", "put_back"}, kAnyMode, reserve},
+     refusing<call<Call::kWarmReserve>, SYS_madvise>, {"warm_unit", "put_run"}, kAnyMode, reserve},
   };
 }
 // clang-format on

@@ -23,21 +23,21 @@ add_test(NAME unsupported_target.32_bit COMMAND ${CMAKE_COMMAND} -DSOURCE=${PROJ
   -DBINARY=unsupported_target.32_bit -DSYSTEM=Linux -DPROCESSOR=x86_64 -DFLAGS=-m32
   -P ${CMAKE_CURRENT_SOURCE_DIR}/unsupported.cmake)
 
-# The cross build is a test and not a target, so that a native build does not wait for it.
+# The cross build is for the long mode.
 set(tree ${CMAKE_CURRENT_BINARY_DIR}/cross)
-add_test(NAME aarch64.build COMMAND ${CMAKE_CTEST_COMMAND}
+add_test(NAME aarch64.build CONFIGURATIONS long COMMAND ${CMAKE_CTEST_COMMAND}
   --build-and-test ${PROJECT_SOURCE_DIR} ${tree} --build-generator ${CMAKE_GENERATOR}
   --build-noclean --build-target portable_tests
   --build-options --toolchain ${PROJECT_SOURCE_DIR}/cmake/aarch64-linux-gnu.cmake
     -DLFALLOC_BUILD_TESTS=ON -DLFALLOC_BUILD_TOOL=OFF -DLFALLOC_WERROR=${LFALLOC_WERROR}
     -DCMAKE_CXX_COMPILER_LAUNCHER=${CMAKE_CXX_COMPILER_LAUNCHER})
 # A native build's flags may mean nothing to the cross compiler.
-set_tests_properties(aarch64.build PROPERTIES FIXTURES_SETUP aarch64 LABELS aarch64 TIMEOUT 900
+set_tests_properties(aarch64.build PROPERTIES FIXTURES_SETUP aarch64 LABELS "aarch64;long" TIMEOUT 900
   ENVIRONMENT "CFLAGS=;CXXFLAGS=;LDFLAGS=")
 
 foreach(group library stacks pages_4k pages_16k pages_64k)
-  add_test(NAME aarch64.${group} COMMAND ${CMAKE_CTEST_COMMAND}
+  add_test(NAME aarch64.${group} CONFIGURATIONS long COMMAND ${CMAKE_CTEST_COMMAND}
     --test-dir ${tree} -R "^portable\\.${group}" --no-tests=error --output-on-failure)
   set_tests_properties(aarch64.${group} PROPERTIES
-    FIXTURES_REQUIRED aarch64 LABELS aarch64 TIMEOUT 900)
+    FIXTURES_REQUIRED aarch64 LABELS "aarch64;long" TIMEOUT 900)
 endforeach()

@@ -235,17 +235,21 @@ bool unmap(std::byte* start, std::size_t bytes) {
   return true;
 }
 
-// It shrinks in place, and grows by moving.
-std::byte* remap(std::byte* start, std::size_t bytes, std::size_t new_bytes) {
+// It moves, unless it grows by a little into free space.
+std::byte* grow(std::byte* start, std::size_t bytes, std::size_t new_bytes) {
   const fake::Entry entry;
   const fake::Range range = entry->argument(start, bytes);
   if (!entry->admits(fake::kRemap) || new_bytes > fake::kMachineBytes) return nullptr;
-  if (new_bytes <= bytes) {
-    EXPECT(mremap(start, bytes, new_bytes, 0) == start);
-    entry->forget({range.lower() + new_bytes, range.upper()});
+  EXPECT(new_bytes > bytes);
+  if (!entry->is_one_piece(range)) return nullptr;
+  const fake::Range grown{range.lower(), range.lower() + new_bytes};
+  if (new_bytes - bytes < kMiB && mremap(start, bytes, new_bytes, 0) == start) {
+    for (fake::Ranges* ranges : {&entry->mapped, &entry->huge_wanted, &entry->huge_refused}) {
+      if (fake::icl::contains(*ranges, range)) *ranges += grown;
+    }
     return start;
   }
-  std::byte* moved = entry->is_one_piece(range) ? entry->place(new_bytes) : nullptr;
+  std::byte* moved = entry->place(new_bytes);
   if (moved == nullptr) return nullptr;
   // The real kernel does not always merge neighbours, and then refuses too.
   if (mremap(start, bytes, new_bytes, MREMAP_MAYMOVE | MREMAP_FIXED, moved) != moved) {
@@ -255,28 +259,6 @@ std::byte* remap(std::byte* start, std::size_t bytes, std::size_t new_bytes) {
   }
   entry->move(range, entry->pages_of(moved, new_bytes));
   return moved;
-}
-
-// Like remap(), it never grows in place. A refusal unmaps the target, as the real kernel's may.
-bool remap_at(std::byte* start, std::size_t bytes, std::byte* target, std::size_t new_bytes) {
-  if (target == start) return false;
-  const fake::Entry entry;
-  const fake::Range from = entry->argument(start, bytes);
-  const fake::Range to = entry->argument(target, new_bytes);
-  if (!entry->admits(fake::kRemap) || !entry->is_one_piece(from) ||
-      mremap(start, bytes, new_bytes, MREMAP_MAYMOVE | MREMAP_FIXED, target) != target) {
-    EXPECT(munmap(target, new_bytes) == 0);
-    entry->forget(to);
-    return false;
-  }
-  entry->move(from, to);
-  return true;
-}
-
-bool is_one_mapping(std::byte* start, std::size_t bytes) {
-  const fake::Entry entry;
-  const fake::Range range = entry->argument(start, bytes - page_size());
-  return entry->admits(fake::kRemap) && entry->is_one_piece(range);
 }
 
 void remove_guard_markers(std::byte* start, std::size_t bytes) {
@@ -289,7 +271,7 @@ void remove_guard_markers(std::byte* start, std::size_t bytes) {
 bool is_unmapped(const void* address) {
   const fake::Entry entry;
   void* page = reinterpret_cast<void*>(address_of(address) / 4096 * 4096);
-  return entry->admits(fake::kRemap) && msync(page, 1, MS_ASYNC) != 0;
+  return entry->admits(fake::kMap) && msync(page, 1, MS_ASYNC) != 0;
 }
 
 bool discard(std::byte* start, std::size_t bytes) {
@@ -327,14 +309,6 @@ void split_huge_page(std::byte* page) {
   if (entry->admits(fake::kAdvise) && fake::icl::contains(entry->resident, range)) {
     entry->huge -= fake::Kernel::huge_page_at(range.lower());
   }
-}
-
-// The range may have been unmapped since.
-bool is_touched(std::byte* start, std::size_t bytes) {
-  const fake::Entry entry;
-  const fake::Range range = entry->pages_of(start, bytes);
-  return entry->admits(fake::kAdvise) && entry->may_be_huge(range) &&
-         fake::icl::intersects(entry->resident, range);
 }
 
 std::size_t page_size() { return fake::settings().page_size; }

@@ -5,9 +5,9 @@
 #include <lfalloc/lfalloc.h>
 
 #include "checks/checked/verify.hpp"
-#include "support/fake_os/fake_os.hpp"
 #include "platform/options.hpp"
 #include "support/expect.hpp"
+#include "support/fake_os/fake_os.hpp"
 #include "support/fresh.hpp"
 #include "support/pattern.hpp"
 

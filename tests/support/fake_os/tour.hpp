@@ -4,8 +4,8 @@
 #include <cerrno>
 #include <thread>
 
-#include "support/fake_os/fresh_heap.hpp"
 #include "pages/usage.hpp"
+#include "support/fake_os/fresh_heap.hpp"
 
 namespace lfalloc::testing {
 

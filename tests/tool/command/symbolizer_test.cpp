@@ -1,7 +1,6 @@
-#include "command/symbolizer.hpp"
-
 #include <sys/stat.h>
 
+#include "command/code_names.hpp"
 #include "tool/command/tool.hpp"
 
 using namespace lfalloc::testing;
@@ -13,6 +12,20 @@ using lfalloc::command::Mapping;
 using lfalloc::command::Symbolizer;
 
 const std::string kInlined = SOURCE "/tests/tool/command/programs/inlined.cpp";
+
+// As a report names a stack of one return address.
+std::vector<Frame> name_address(std::uint64_t address, const std::vector<Mapping>& code,
+                                const std::string& debug_root = "/no/such/folder") {
+  lfalloc::command::HeapProfile profile;
+  profile.code = code;
+  profile.stacks.push_back({.return_addresses = {address}});
+  lfalloc::command::CodeNames names{Symbolizer(debug_root)};
+  std::vector<std::string> warnings;
+  std::vector<Frame> frames;
+  const auto stacks = names.name_stacks(profile, warnings);
+  for (const char32_t number : stacks.at(0)) frames.push_back(names.frames().at(number));
+  return frames;
+}
 
 // The place of the line that ends in "// in WHERE".
 std::string line_in(const std::string& where) {
@@ -42,7 +55,7 @@ struct Subject {
   }
 
   [[nodiscard]] std::vector<Frame> frames_at(std::uint64_t address) const {
-    return Symbolizer(code, folder / "root").frames_at(address);
+    return name_address(address, code, folder / "root");
   }
 
   void check_frames(const std::string& object = "program") const {
@@ -157,12 +170,11 @@ TEST_CASE("a damaged, missing or special file gives offsets") {
 }
 
 TEST_CASE("a return address stands for the byte before it") {
-  Symbolizer symbolizer({{0x1000, 0x2000, 0x300, "/no/such/file"}});
-  CHECK(symbolizer.frames_at(0).at(0).function == "0x0");
-  CHECK(symbolizer.frames_at(0x1000).at(0).function == "0x1000");
-  CHECK(symbolizer.frames_at(0x1001).at(0).function == "file+0x300");
-  CHECK(symbolizer.frames_at(0x2000).at(0).function == "file+0x12ff");
-  CHECK(&symbolizer.frames_at(0x2000) == &symbolizer.frames_at(0x2000));
+  const std::vector<Mapping> code{{0x1000, 0x2000, 0x300, "/no/such/file"}};
+  CHECK(name_address(0, code).at(0).function == "0x0");
+  CHECK(name_address(0x1000, code).at(0).function == "0x1000");
+  CHECK(name_address(0x1001, code).at(0).function == "file+0x300");
+  CHECK(name_address(0x2000, code).at(0).function == "file+0x12ff");
 }
 
 TEST_CASE("only executable mappings of files are code") {

@@ -1,5 +1,5 @@
 // Any profile is either refused with a printable message, or goes through every rendering.
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <sys/mman.h>
 #include <unistd.h>
 

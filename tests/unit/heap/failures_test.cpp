@@ -1,6 +1,6 @@
 // The kernel refuses each of the allocator's system calls in turn.
-#include "support/fake_os/tour.hpp"
 #include "pages/reserve.hpp"
+#include "support/fake_os/tour.hpp"
 
 namespace lfalloc::testing {
 namespace {

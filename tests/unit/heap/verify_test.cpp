@@ -1,12 +1,12 @@
 // The verifier names each kind of damage, and in its lenient setting accepts what an unfinished
 // call can leave behind.
-#include "support/fake_os/fresh_heap.hpp"
 #include "heap/thread_state.hpp"
 #include "pages/chunk_set.hpp"
 #include "pages/pages.hpp"
 #include "pages/regions.hpp"
 #include "pages/usage.hpp"
 #include "slabs/partial_slabs.hpp"
+#include "support/fake_os/fresh_heap.hpp"
 
 extern "C" int lfalloc_verify(int lenient) noexcept;
 

@@ -1,8 +1,8 @@
 // Other page sizes, and mappings wherever a kernel might put them.
 #include <random>
 
-#include "support/fake_os/tour.hpp"
 #include "slabs/class_map.hpp"
+#include "support/fake_os/tour.hpp"
 
 namespace lfalloc::testing {
 namespace {

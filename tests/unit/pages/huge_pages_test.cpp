@@ -49,15 +49,12 @@ TEST_CASE("stacks and buffers that are used at one end take a page or two each")
   });
 }
 
-TEST_CASE("large blocks that are written keep getting huge pages, whether or not they are freed") {
+TEST_CASE("large blocks that are written and freed keep getting huge pages") {
   const size_t size = GENERATE(8 * kMiB, 40 * kMiB);
-  const bool freed = GENERATE(false, true);
-  CAPTURE(size, freed);
+  CAPTURE(size);
   check_on_fresh_heap([=] {
-    for (int count = 0; count < 30; ++count) {
-      void* block = touched_block(size);
-      if (!freed) continue;
-      lfalloc_free(block);
+    for (int count = 0; count < 12; ++count) {
+      lfalloc_free(std::memset(touched_block(size), 1, size));
       lfalloc_purge();
     }
     EXPECT(gets_huge_pages(size));

@@ -3,9 +3,9 @@
 #include <random>
 #include <set>
 
-#include "support/fake_os/fresh_heap.hpp"
 #include "slabs/gap_policy.hpp"
 #include "slabs/loose_slabs.hpp"
+#include "support/fake_os/fresh_heap.hpp"
 
 namespace lfalloc::testing {
 namespace {

@@ -3,9 +3,9 @@
 #include <map>
 #include <set>
 
-#include "support/fake_os/fresh_heap.hpp"
 #include "pages/retention.hpp"
 #include "slabs/slab.hpp"
+#include "support/fake_os/fresh_heap.hpp"
 
 namespace lfalloc::testing {
 namespace {

@@ -5,10 +5,10 @@
 
 #include <lfalloc/lfalloc.h>
 
-#include "support/fake_os/fake_os.hpp"
 #include "heap/upkeep.hpp"
 #include "pages/reserve.hpp"
 #include "support/expect.hpp"
+#include "support/fake_os/fake_os.hpp"
 
 namespace lfalloc::testing {
 namespace {

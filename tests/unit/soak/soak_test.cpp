@@ -1,12 +1,12 @@
 // While a program's live data is bounded, nothing that the allocator holds or does keeps growing.
 // SOAK_SEED is the first program's seed, and SOAK_PROGRAMS how many are run.
 #include "cache/budget.hpp"
-#include "support/fake_os/fake_os.hpp"
-#include "unit/soak/meters.hpp"
-#include "unit/soak/program.hpp"
 #include "support/expect.hpp"
+#include "support/fake_os/fake_os.hpp"
 #include "support/fresh.hpp"
 #include "support/pattern.hpp"
+#include "unit/soak/meters.hpp"
+#include "unit/soak/program.hpp"
 
 namespace lfalloc::testing {
 namespace {

@@ -9,12 +9,20 @@
 #include <initializer_list>
 #include <span>
 
-namespace lfalloc::api {
+namespace lfalloc::libc {
 
 class LoadedObject {
  public:
   LoadedObject(Elf64_Addr base, const Elf64_Dyn* dynamic) : base_(base), dynamic_(dynamic) {}
   explicit LoadedObject(const link_map& map) : LoadedObject(map.l_addr, map.l_ld) {}
+
+  // Of an entry in the dynamic section; 0 if there is none.
+  [[nodiscard]] Elf64_Xword value(Elf64_Sxword tag) const {
+    for (const Elf64_Dyn* entry = dynamic_; entry != nullptr && entry->d_tag != DT_NULL; ++entry) {
+      if (entry->d_tag == tag) return entry->d_un.d_val;
+    }
+    return 0;
+  }
 
   bool has_soname(const char* name) const {
     const Elf64_Xword offset = value(DT_SONAME);
@@ -94,13 +102,6 @@ class LoadedObject {
     return nullptr;
   }
 
-  [[nodiscard]] Elf64_Xword value(Elf64_Sxword tag) const {
-    for (const Elf64_Dyn* entry = dynamic_; entry != nullptr && entry->d_tag != DT_NULL; ++entry) {
-      if (entry->d_tag == tag) return entry->d_un.d_val;
-    }
-    return 0;
-  }
-
   // The loader has added the base already, unless the section is read-only, as the vDSO's is.
   template <class Entry>
   [[nodiscard]] Entry* table(Elf64_Sxword tag) const {
@@ -117,4 +118,4 @@ class LoadedObject {
   const Elf64_Dyn* dynamic_;
 };
 
-}  // namespace lfalloc::api
+}  // namespace lfalloc::libc

@@ -1,8 +1,9 @@
+// Tables that are mapped when they are first needed.
 #pragma once
 
 #include "pages/mapping.hpp"
 
-namespace lfalloc::inspect {
+namespace lfalloc::pages {
 
 // A zeroed T, which is never unmapped. Null if memory has run out. Racers each map one, and the
 // losers unmap theirs.
@@ -10,10 +11,10 @@ template <class T>
 T* map_once(Atomic<T*>& pointer) {
   T* existing = pointer.load(kAcquire);
   if (existing != nullptr) return existing;
-  std::byte* memory = pages::map_bookkeeping(sizeof(T));
+  std::byte* memory = map_bookkeeping(sizeof(T));
   auto* made = reinterpret_cast<T*>(memory);
   if (made == nullptr || pointer.compare_exchange_strong(existing, made, kSeqCst)) return made;
-  pages::unmap_bookkeeping(memory, sizeof(T));
+  unmap_bookkeeping(memory, sizeof(T));
   return existing;
 }
 
@@ -28,4 +29,4 @@ class LazyMapping {
   Atomic<T*> pointer_{nullptr};
 };
 
-}  // namespace lfalloc::inspect
+}  // namespace lfalloc::pages

@@ -1,8 +1,0 @@
-#pragma once
-
-namespace lfalloc::testing {
-
-// From now on no time passes for the allocator.
-void stop_clock();
-
-}  // namespace lfalloc::testing
