@@ -4,11 +4,11 @@
 // function at the end.
 #pragma once
 
-#include <lfalloc/lfalloc.h>
-
 #include <cstddef>
 #include <cstdint>
 #include <string_view>
+
+#include <lfalloc/lfalloc.h>
 
 namespace lfalloc::api {
 

@@ -1,7 +1,7 @@
 // The calls of <lfalloc/lfalloc.h> for statistics and profiles.
-#include <lfalloc/lfalloc.h>
-
 #include <cerrno>
+
+#include <lfalloc/lfalloc.h>
 
 #include "heap/observer.hpp"
 #include "inspect/census_text.hpp"

@@ -1,4 +1,6 @@
 // The calls of <lfalloc/lfalloc.h> that allocate and purge.
+#include <cerrno>
+
 #include <lfalloc/lfalloc.h>
 
 #include "api/c_calls.hpp"

@@ -1,9 +1,6 @@
 // A thread's frees on their way back to their slabs, collected so that each slab costs one push.
 #pragma once
 
-#include <array>
-#include <utility>
-
 #include "cache/kinds.hpp"
 #include "slabs/supply.hpp"
 

@@ -1,9 +1,6 @@
 // The last few blocks that a thread freed past its bins, waiting for their cache lines.
 #pragma once
 
-#include <array>
-#include <utility>
-
 #include "platform/message.hpp"
 #include "slabs/slab.hpp"
 

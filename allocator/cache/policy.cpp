@@ -1,7 +1,5 @@
 #include "cache/policy.hpp"
 
-#include <algorithm>
-
 namespace lfalloc::cache {
 namespace {
 

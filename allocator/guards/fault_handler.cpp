@@ -1,5 +1,6 @@
 #include "guards/fault_handler.hpp"
 
+#include <sys/syscall.h>
 #include <ucontext.h>
 
 #include <csignal>
@@ -8,7 +9,7 @@
 #include "guards/report.hpp"
 #include "inspect/kernel.hpp"
 #include "inspect/stack_walk.hpp"
-#include "platform/libc.hpp"
+#include "platform/bits.hpp"
 
 namespace lfalloc::guards {
 namespace {

@@ -1,9 +1,11 @@
 #include "guards/guards.hpp"
 
 #include <fcntl.h>
+#include <sys/syscall.h>
 
 #include <climits>
 #include <new>
+#include <span>
 
 #include "guards/fault_handler.hpp"
 #include "guards/pace.hpp"

@@ -1,6 +1,7 @@
 #include "guards/red_zones.hpp"
 
 #include <cerrno>
+#include <span>
 
 #include "guards/report.hpp"
 #include "heap/heap.hpp"

@@ -1,9 +1,13 @@
 #include "guards/report.hpp"
 
 #include <fcntl.h>
+#include <sys/syscall.h>
+#include <unistd.h>
 
 #include <climits>
 #include <cstdlib>
+#include <span>
+#include <string_view>
 
 #include "inspect/loaded_objects.hpp"
 #include "inspect/stack_walk.hpp"

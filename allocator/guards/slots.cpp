@@ -1,9 +1,13 @@
 #include "guards/slots.hpp"
 
 #include <sys/mman.h>
+#include <sys/syscall.h>
+
+#include <span>
 
 #include "inspect/kernel.hpp"
 #include "pages/zone.hpp"
+#include "platform/message.hpp"
 #include "platform/os.hpp"
 
 namespace lfalloc::guards {

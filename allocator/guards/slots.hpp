@@ -1,6 +1,8 @@
 // Blocks between inaccessible pages, which become inaccessible themselves when they are freed.
 #pragma once
 
+#include <span>
+
 #include "guards/watched_block.hpp"
 #include "pages/descriptor.hpp"
 

@@ -1,5 +1,7 @@
 #include "inspect/census.hpp"
 
+#include <span>
+
 #include "large/large.hpp"
 #include "slabs/gaps.hpp"
 

@@ -1,10 +1,10 @@
 // Statistics, gathered by reading the allocator's own records. Nothing is counted for their sake.
 #pragma once
 
-#include <lfalloc/lfalloc.h>
-
 #include <array>
 #include <span>
+
+#include <lfalloc/lfalloc.h>
 
 #include "cache/thread_cache.hpp"
 #include "pages/usage.hpp"

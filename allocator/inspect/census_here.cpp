@@ -1,5 +1,7 @@
 // The census of this process. It is apart from the counting and the formats, since the `lfalloc`
 // command compiles those too.
+#include <sys/syscall.h>
+
 #include "cache/records.hpp"
 #include "inspect/census_text.hpp"
 #include "inspect/kernel.hpp"

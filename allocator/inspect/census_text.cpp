@@ -1,5 +1,7 @@
 #include "inspect/census_text.hpp"
 
+#include <string_view>
+
 namespace lfalloc::inspect {
 namespace {
 

@@ -1,6 +1,10 @@
 #include "inspect/code_map.hpp"
 
+#include <sys/syscall.h>
+
 #include <climits>
+#include <span>
+#include <string_view>
 
 #include "inspect/kernel.hpp"
 #include "inspect/loaded_objects.hpp"

@@ -1,6 +1,9 @@
 // Keeps the map in a samples file up to date, since a dead process's own map is gone.
 #pragma once
 
+#include <span>
+#include <string_view>
+
 #include "inspect/profile_layout.hpp"
 
 namespace lfalloc::inspect {

@@ -2,6 +2,7 @@
 #include "inspect/frame_rule.hpp"
 
 #include <array>
+#include <optional>
 
 #include "inspect/dwarf_reader.hpp"
 #include "inspect/unwind_table.hpp"

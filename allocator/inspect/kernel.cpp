@@ -1,10 +1,13 @@
 #include "inspect/kernel.hpp"
 
 #include <fcntl.h>
+#include <sys/syscall.h>
 
+#include <cerrno>
 #include <csignal>
 #include <cstring>
 #include <ctime>
+#include <string_view>
 
 #include "platform/bits.hpp"
 #include "platform/libc.hpp"

@@ -1,10 +1,14 @@
 #include "inspect/profile_file.hpp"
 
 #include <fcntl.h>
+#include <sys/syscall.h>
+#include <unistd.h>
 
 #include <algorithm>
 #include <array>
+#include <cerrno>
 #include <climits>
+#include <string_view>
 
 #include "inspect/kernel.hpp"
 #include "inspect/profile_text.hpp"

@@ -1,5 +1,6 @@
 #include "inspect/profile_text.hpp"
 
+#include <string_view>
 #include <utility>
 
 namespace lfalloc::inspect {

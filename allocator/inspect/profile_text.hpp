@@ -2,6 +2,8 @@
 // where those readers skip what they do not know. The lfalloc command writes the same.
 #pragma once
 
+#include <string_view>
+
 #include "inspect/sites.hpp"
 #include "inspect/writer.hpp"
 

@@ -2,8 +2,11 @@
 
 #include <fcntl.h>
 #include <sys/mman.h>
+#include <sys/syscall.h>
 
+#include <cerrno>
 #include <climits>
+#include <functional>
 
 #include "inspect/code_map.hpp"
 #include "inspect/kernel.hpp"

@@ -1,6 +1,7 @@
 #include "inspect/sites.hpp"
 
 #include <algorithm>
+#include <span>
 
 #include "inspect/samples_file.hpp"
 #include "pages/lazy_mapping.hpp"

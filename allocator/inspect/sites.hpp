@@ -1,6 +1,8 @@
 // The sampled blocks, added up by call stack.
 #pragma once
 
+#include <span>
+
 #include "heap/profile_switch.hpp"
 #include "inspect/profile_layout.hpp"
 

@@ -5,6 +5,8 @@
 #include <algorithm>
 #include <array>
 #include <optional>
+#include <span>
+#include <string_view>
 
 #include "inspect/frame_rule.hpp"
 #include "inspect/kernel.hpp"

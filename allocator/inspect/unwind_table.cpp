@@ -1,6 +1,7 @@
 #include "inspect/unwind_table.hpp"
 
 #include <algorithm>
+#include <optional>
 
 #include "inspect/dwarf_reader.hpp"
 

@@ -2,6 +2,8 @@
 // answer.
 #pragma once
 
+#include <cerrno>
+#include <optional>
 #include <string_view>
 
 #include "jemalloc/handles.hpp"

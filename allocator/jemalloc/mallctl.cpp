@@ -2,8 +2,12 @@
 //
 // A MIB has an element for each word of the name. That of a number is the number, which programs
 // change. That of any other word is the place in the table of the first name that begins alike.
+#include <cerrno>
 #include <charconv>
+#include <optional>
 #include <span>
+#include <string_view>
+#include <system_error>
 
 #include "jemalloc/controls.hpp"
 

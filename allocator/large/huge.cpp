@@ -1,7 +1,5 @@
 #include "large/huge.hpp"
 
-#include <algorithm>
-
 #include "pages/huge_pages.hpp"
 #include "pages/mapping.hpp"
 #include "pages/purge.hpp"

@@ -1,10 +1,10 @@
 #include "large/large.hpp"
 
-#include <algorithm>
 #include <cstring>
 
 #include "pages/huge_pages.hpp"
 #include "pages/reserve.hpp"
+#include "platform/message.hpp"
 #include "platform/os.hpp"
 #include "slabs/size_classes.hpp"
 

@@ -1,8 +1,6 @@
 // How much address space to keep. Pure policy: the caller supplies the time and does the unmapping.
 #pragma once
 
-#include <algorithm>
-
 #include "checks/hooks.hpp"
 #include "pages/geometry.hpp"
 

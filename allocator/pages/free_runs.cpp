@@ -1,6 +1,6 @@
 #include "pages/free_runs.hpp"
 
-#include <algorithm>
+#include <optional>
 
 #include "pages/chunk_set.hpp"
 #include "pages/long_runs.hpp"

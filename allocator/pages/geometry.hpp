@@ -1,8 +1,6 @@
 // How the address space is cut up. Each piece is aligned to its size.
 #pragma once
 
-#include <algorithm>
-
 #include "platform/base.hpp"
 #include "platform/bits.hpp"
 

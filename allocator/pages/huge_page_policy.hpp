@@ -1,8 +1,6 @@
 // When memory gets huge pages. Pure policy: the caller supplies the evidence and asks the kernel.
 #pragma once
 
-#include <algorithm>
-
 #include "pages/geometry.hpp"
 
 namespace lfalloc::pages {

@@ -1,5 +1,7 @@
 #include "pages/pages.hpp"
 
+#include <optional>
+
 #include "pages/address_policy.hpp"
 #include "pages/huge_page_policy.hpp"
 #include "pages/huge_pages.hpp"

@@ -1,7 +1,5 @@
 #include "pages/regions.hpp"
 
-#include <algorithm>
-
 #include "pages/free_runs.hpp"
 #include "pages/huge_pages.hpp"
 #include "pages/mapping.hpp"

@@ -1,7 +1,5 @@
 #include "pages/retention.hpp"
 
-#include <algorithm>
-
 namespace lfalloc::pages {
 namespace {
 

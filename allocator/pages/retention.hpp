@@ -1,8 +1,6 @@
 // How many dirty units to keep. Pure policy: the caller supplies the time and does the purging.
 #pragma once
 
-#include <algorithm>
-
 #include "pages/usage.hpp"
 
 namespace lfalloc::pages {

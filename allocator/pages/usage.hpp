@@ -1,7 +1,6 @@
 // How much memory is in each state.
 #pragma once
 
-#include <array>
 #include <cstdlib>
 #include <optional>
 

@@ -1,8 +1,6 @@
 // The bookkeeping for the address space, found by address.
 #pragma once
 
-#include <array>
-
 #include "checks/hooks.hpp"
 #include "pages/chunk_bitmap.hpp"
 #include "pages/descriptor.hpp"

@@ -1,11 +1,13 @@
-// Types and arithmetic that every layer uses.
+// Types, arithmetic and standard headers that every layer uses.
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <atomic>
 #include <bit>
 #include <cstddef>
 #include <cstdint>
+#include <utility>
 
 #include <lfalloc/detail/atomic.hpp>
 

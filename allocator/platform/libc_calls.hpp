@@ -3,6 +3,7 @@
 // who patch libc's code to learn when pages leave, as UCX and Open MPI do.
 #pragma once
 
+#include <link.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
 #include <unistd.h>

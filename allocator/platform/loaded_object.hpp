@@ -2,6 +2,7 @@
 // calls nothing, so it works when memory has run out and while the process is being relocated.
 #pragma once
 
+#include <elf.h>
 #include <link.h>
 
 #include <bit>

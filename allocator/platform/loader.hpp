@@ -1,6 +1,7 @@
 // The list of objects that the dynamic linker keeps for debuggers. Reading it takes no lock.
 #pragma once
 
+#include <elf.h>
 #include <link.h>
 #include <sys/auxv.h>
 

@@ -1,6 +1,7 @@
 #include "platform/message.hpp"
 
 #include <cstdlib>
+#include <string_view>
 
 #include "platform/base.hpp"
 #include "platform/os.hpp"

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <csignal>
 #include <initializer_list>
+#include <optional>
+#include <string_view>
 #include <utility>
 
 #include "platform/libc.hpp"

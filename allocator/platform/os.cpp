@@ -7,6 +7,7 @@
 
 #include <bit>
 #include <ctime>
+#include <string_view>
 
 #include <lfalloc/detail/tagged_atomic.hpp>
 

@@ -1,6 +1,8 @@
 #include "pool/arena.hpp"
 
 #include <new>
+#include <optional>
+#include <span>
 
 namespace lfalloc::pool {
 namespace {

@@ -1,6 +1,8 @@
 // One stretch of a pool's memory: its bookkeeping, and then its units.
 #pragma once
 
+#include <span>
+
 #include "pool/geometry.hpp"
 #include "pool/unit_map.hpp"
 

@@ -1,5 +1,7 @@
 #include "pool/blocks.hpp"
 
+#include <optional>
+
 namespace lfalloc::pool {
 namespace {
 

@@ -1,6 +1,7 @@
 #include "pool/pool.hpp"
 
 #include <new>
+#include <span>
 #include <utility>
 
 namespace lfalloc::pool {

@@ -1,6 +1,8 @@
 // An owning pool: the heap's size classes and tagged stacks, on memory that the caller provides.
 #pragma once
 
+#include <span>
+
 #include <lfalloc/detail/pool_calls.hpp>
 
 #include "pool/annotations.hpp"

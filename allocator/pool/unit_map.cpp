@@ -1,6 +1,7 @@
 #include "pool/unit_map.hpp"
 
 #include <algorithm>
+#include <optional>
 
 namespace lfalloc::pool {
 namespace {

@@ -1,6 +1,9 @@
 // Which units of an arena are free.
 #pragma once
 
+#include <optional>
+#include <span>
+
 #include "pool/hints.hpp"
 
 namespace lfalloc::pool {

@@ -1,7 +1,7 @@
 // From a block's address to its size class in one load: the lookup on free's fast path.
 #pragma once
 
-#include <array>
+#include <optional>
 
 #include "slabs/size_classes.hpp"
 

@@ -1,8 +1,6 @@
 // When the gaps in slabs are purged. Pure policy: the caller supplies the time and does the work.
 #pragma once
 
-#include <algorithm>
-
 #include "pages/geometry.hpp"
 
 namespace lfalloc::slabs {

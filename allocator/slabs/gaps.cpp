@@ -1,6 +1,6 @@
 #include "slabs/gaps.hpp"
 
-#include <utility>
+#include <optional>
 
 #include "pages/huge_pages.hpp"
 #include "platform/os.hpp"

@@ -1,8 +1,6 @@
 // The series of block sizes, and how a slab is cut into blocks of each. All at compile time.
 #pragma once
 
-#include <array>
-
 #include "checks/hooks.hpp"
 #include "pages/geometry.hpp"
 

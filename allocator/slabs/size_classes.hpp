@@ -1,8 +1,6 @@
 // The block sizes, and the shape of each one's slabs.
 #pragma once
 
-#include <array>
-
 #include "pages/geometry.hpp"
 #include "slabs/shapes.hpp"
 

@@ -1,7 +1,6 @@
 // A slab's tagged stack of free blocks. It knows nothing of where the slab's memory came from.
 #pragma once
 
-#include <algorithm>
 #include <optional>
 
 #include <lfalloc/detail/backoff.hpp>

@@ -1,6 +1,6 @@
 #include "slabs/supply.hpp"
 
-#include <utility>
+#include <optional>
 
 #include "slabs/loose_slabs.hpp"
 #include "slabs/partial_slabs.hpp"

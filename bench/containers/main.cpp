@@ -1,19 +1,20 @@
 // Stack and queue designs on 1 to 16 threads. Each thread pushes and pops by turns for a fixed
 // time, so the whole run takes as long whatever the designs do. Google Benchmark's flags apply.
 #include <benchmark/benchmark.h>
+#include <boost/lockfree/queue.hpp>
+#include <boost/lockfree/stack.hpp>
 
 #include <algorithm>
 #include <array>
 #include <atomic>
-#include <boost/lockfree/queue.hpp>
-#include <boost/lockfree/stack.hpp>
 #include <chrono>
-#include <lfalloc/bounded_stack.hpp>
-#include <lfalloc/queue.hpp>
-#include <lfalloc/stack.hpp>
 #include <memory>
 #include <stdexcept>
 #include <thread>
+
+#include <lfalloc/bounded_stack.hpp>
+#include <lfalloc/queue.hpp>
+#include <lfalloc/stack.hpp>
 
 #include "rivals.hpp"
 #include "table.hpp"

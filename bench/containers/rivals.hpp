@@ -3,12 +3,13 @@
 
 #include <atomic>
 #include <cstdint>
-#include <lfalloc/detail/backoff.hpp>
-#include <lfalloc/detail/tagged_stack.hpp>
 #include <mutex>
 #include <optional>
 #include <queue>
 #include <stack>
+
+#include <lfalloc/detail/backoff.hpp>
+#include <lfalloc/detail/tagged_stack.hpp>
 
 namespace lfalloc::bench {
 

@@ -1,5 +1,7 @@
 // Prints a Markdown table of the allocator's atomic writes for each workload, mode and thread
 // count.
+#include <fmt/format.h>
+#include <fmt/ranges.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -8,9 +10,6 @@
 #include <charconv>
 #include <map>
 #include <thread>
-
-#include <fmt/format.h>
-#include <fmt/ranges.h>
 
 #include "counters.hpp"
 #include "line_names.hpp"

@@ -1,10 +1,10 @@
 #include "json.hpp"
 
 #include <gnu/libc-version.h>
+#include <nlohmann/json.hpp>
 #include <sys/utsname.h>
 
 #include <fstream>
-#include <nlohmann/json.hpp>
 #include <thread>
 
 namespace bench {

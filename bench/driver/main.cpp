@@ -1,8 +1,8 @@
 // Runs the benchmark suite: see docs/using/benchmarks.md.
+#include <CLI/CLI.hpp>
 #include <fmt/format.h>
 #include <regex.h>
 
-#include <CLI/CLI.hpp>
 #include <fstream>
 
 #include "json.hpp"

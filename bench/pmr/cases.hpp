@@ -4,12 +4,13 @@
 #include <benchmark/benchmark.h>
 
 #include <array>
-#include <lfalloc/memory_resource.hpp>
 #include <list>
 #include <map>
 #include <memory>
 #include <string>
 #include <vector>
+
+#include <lfalloc/memory_resource.hpp>
 
 namespace lfalloc::bench {
 

@@ -1,9 +1,10 @@
 // Workers search for primes in parallel, and collect them on a bounded stack.
 #include <algorithm>
 #include <cstdio>
-#include <lfalloc/bounded_stack.hpp>
 #include <thread>
 #include <vector>
+
+#include <lfalloc/bounded_stack.hpp>
 
 namespace {
 

@@ -1,12 +1,13 @@
 // Standard containers on lfalloc, in a program that keeps its own malloc.
 #include <array>
 #include <cstdio>
-#include <lfalloc/memory_resource.hpp>
 #include <list>
 #include <map>
 #include <string>
 #include <thread>
 #include <vector>
+
+#include <lfalloc/memory_resource.hpp>
 
 int main() {
   // The process-wide heap. The strings inherit the map's resource.

@@ -3,10 +3,11 @@
 
 #include <cstddef>
 #include <cstdint>
-#include <lfalloc/detail/tagged_stack.hpp>
-#include <lfalloc/detail/value_node.hpp>
 #include <optional>
 #include <utility>
+
+#include <lfalloc/detail/tagged_stack.hpp>
+#include <lfalloc/detail/value_node.hpp>
 
 namespace lfalloc {
 

@@ -1,8 +1,9 @@
 // A lock-free stack of objects that the caller owns. It never allocates.
 #pragma once
 
-#include <lfalloc/detail/tagged_stack.hpp>
 #include <type_traits>
+
+#include <lfalloc/detail/tagged_stack.hpp>
 
 namespace lfalloc {
 

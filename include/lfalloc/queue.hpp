@@ -2,11 +2,13 @@
 // lfalloc.
 #pragma once
 
+#include <atomic>
+#include <optional>
+#include <utility>
+
 #include <lfalloc/detail/backoff.hpp>
 #include <lfalloc/detail/hazard_guard.hpp>
 #include <lfalloc/detail/value_node.hpp>
-#include <optional>
-#include <utility>
 
 namespace lfalloc {
 

@@ -2,7 +2,11 @@
 
 #include <fmt/format.h>
 
+#include <cstdint>
 #include <cstdlib>
+#include <istream>
+#include <string>
+#include <string_view>
 
 #include "command/plain_text.hpp"
 

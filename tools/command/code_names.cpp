@@ -1,10 +1,19 @@
 #include "command/code_names.hpp"
 
+#include <elf.h>
 #include <fmt/format.h>
 #include <gelf.h>
 #include <sys/stat.h>
 
 #include <algorithm>
+#include <cstdint>
+#include <filesystem>
+#include <map>
+#include <optional>
+#include <string>
+#include <system_error>
+#include <unordered_map>
+#include <vector>
 
 #include "command/elf_file.hpp"
 

@@ -3,7 +3,13 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <cerrno>
+#include <cstdio>
+#include <filesystem>
+#include <stdexcept>
+#include <string>
 #include <system_error>
+#include <vector>
 
 #include "command/comparison.hpp"
 #include "command/jemalloc_calls.hpp"

@@ -1,3 +1,6 @@
+#include <string>
+#include <vector>
+
 #include "command/comparison.hpp"
 #include "command/json_text.hpp"
 

@@ -1,7 +1,17 @@
 #include "command/debug_file.hpp"
 
+#include <elfutils/libdw.h>
 #include <elfutils/libdwelf.h>
 #include <fmt/format.h>
+#include <gelf.h>
+#include <sys/types.h>
+
+#include <cstddef>
+#include <filesystem>
+#include <memory>
+#include <string>
+#include <system_error>
+#include <utility>
 
 namespace lfalloc::command {
 namespace {

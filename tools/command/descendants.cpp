@@ -1,12 +1,17 @@
 #include "command/descendants.hpp"
 
 #include <sys/prctl.h>
+#include <sys/types.h>
 #include <unistd.h>
 
+#include <cstddef>
 #include <filesystem>
 #include <fstream>
+#include <map>
 #include <optional>
 #include <sstream>
+#include <string>
+#include <system_error>
 #include <utility>
 #include <vector>
 

@@ -1,10 +1,20 @@
 #include "command/elf_file.hpp"
 
+#include <elf.h>
 #include <elfutils/libdwelf.h>
 #include <fcntl.h>
 #include <gelf.h>
+#include <libelf.h>
+#include <sys/types.h>
 #include <unistd.h>
 #include <zlib.h>
+
+#include <cstddef>
+#include <cstdint>
+#include <filesystem>
+#include <string>
+#include <system_error>
+#include <vector>
 
 namespace lfalloc::command {
 namespace {

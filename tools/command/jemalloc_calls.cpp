@@ -1,6 +1,10 @@
 #include "command/jemalloc_calls.hpp"
 
 #include <cstring>
+#include <filesystem>
+#include <optional>
+#include <string>
+#include <system_error>
 
 #include "command/elf_file.hpp"
 #include "command/loaded_files.hpp"

@@ -3,12 +3,21 @@
 #include <fmt/format.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
+#include <sys/types.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include <cerrno>
 #include <csignal>
+#include <cstdio>
+#include <cstdlib>
 #include <cstring>
+#include <ctime>
+#include <filesystem>
+#include <functional>
+#include <string>
 #include <system_error>
+#include <vector>
 
 #include "command/jemalloc_calls.hpp"
 #include "command/plain_text.hpp"

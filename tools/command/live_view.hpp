@@ -1,9 +1,11 @@
 // What `lfalloc stats --watch` shows on a terminal.
 #pragma once
 
+#include <cstddef>
 #include <deque>
 #include <map>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "command/remote_census.hpp"

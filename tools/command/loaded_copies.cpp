@@ -1,11 +1,20 @@
 #include "command/loaded_copies.hpp"
 
+#include <elf.h>
 #include <fcntl.h>
+#include <sys/types.h>
+#include <unistd.h>
 
 #include <algorithm>
+#include <array>
 #include <cinttypes>
+#include <cstdint>
 #include <cstdio>
 #include <cstring>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
 
 #include "inspect/anchor_layout.hpp"
 

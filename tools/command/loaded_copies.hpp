@@ -4,6 +4,8 @@
 
 #include <elf.h>
 
+#include <cstddef>
+#include <cstdint>
 #include <string>
 #include <vector>
 

@@ -1,8 +1,13 @@
 // The command line of `lfalloc`.
 #include <CLI/CLI.hpp>
+
 #include <algorithm>
 #include <climits>
+#include <cstddef>
+#include <exception>
 #include <iostream>
+#include <memory>
+#include <string>
 
 #include "command/commands.hpp"
 #include "command/plain_text.hpp"

@@ -2,6 +2,8 @@
 
 #include <cinttypes>
 #include <cstdio>
+#include <optional>
+#include <string>
 
 namespace lfalloc::command {
 

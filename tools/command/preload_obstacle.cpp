@@ -1,10 +1,15 @@
 #include "command/preload_obstacle.hpp"
 
+#include <elf.h>
 #include <sys/prctl.h>
 #include <sys/stat.h>
 #include <sys/statvfs.h>
 #include <sys/xattr.h>
 #include <unistd.h>
+
+#include <filesystem>
+#include <string>
+#include <system_error>
 
 #include "command/elf_file.hpp"
 #include "command/plain_text.hpp"

@@ -1,11 +1,22 @@
 #include <fmt/format.h>
+#include <sys/types.h>
 #include <sys/wait.h>
 
 #include <algorithm>
 #include <csignal>
+#include <cstddef>
+#include <cstdlib>
+#include <exception>
+#include <filesystem>
 #include <map>
+#include <optional>
 #include <set>
 #include <span>
+#include <stdexcept>
+#include <string>
+#include <system_error>
+#include <utility>
+#include <vector>
 
 #include "command/commands.hpp"
 #include "command/descendants.hpp"

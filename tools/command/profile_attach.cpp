@@ -1,10 +1,20 @@
 // `lfalloc profile --pid`. The process only samples into its own memory, so it needs no file and no
 // further system call. This side reads the samples, and writes the profile.
 #include <fmt/format.h>
+#include <sys/types.h>
 
 #include <chrono>
 #include <csignal>
+#include <cstddef>
+#include <cstdint>
+#include <ctime>
+#include <filesystem>
+#include <optional>
 #include <sstream>
+#include <stdexcept>
+#include <string>
+#include <utility>
+#include <vector>
 
 #include "command/commands.hpp"
 #include "command/plain_text.hpp"

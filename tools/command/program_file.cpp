@@ -4,8 +4,11 @@
 
 #include <array>
 #include <cstdlib>
+#include <filesystem>
 #include <fstream>
 #include <sstream>
+#include <string>
+#include <system_error>
 
 namespace lfalloc::command {
 namespace {

@@ -1,8 +1,16 @@
 #include "command/remote_census.hpp"
 
+#include <algorithm>
+#include <array>
+#include <bit>
 #include <bitset>
+#include <cstddef>
+#include <cstdint>
 #include <map>
 #include <memory>
+#include <stdexcept>
+#include <string>
+#include <string_view>
 
 #include "inspect/anchor_layout.hpp"
 #include "inspect/census_text.hpp"

@@ -1,10 +1,10 @@
 // The statistics of another process, counted and written by the allocator's own code.
 #pragma once
 
-#include <lfalloc/lfalloc.h>
-
 #include <string>
 #include <vector>
+
+#include <lfalloc/lfalloc.h>
 
 #include "command/remote_process.hpp"
 

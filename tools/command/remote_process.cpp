@@ -2,12 +2,20 @@
 
 #include <dirent.h>
 #include <fcntl.h>
+#include <sys/types.h>
+#include <unistd.h>
 
 #include <algorithm>
+#include <array>
 #include <cerrno>
+#include <cstdint>
 #include <cstdio>
+#include <cstdlib>
 #include <cstring>
+#include <stdexcept>
+#include <string>
 #include <tuple>
+#include <vector>
 
 #include "command/loaded_copies.hpp"
 #include "command/plain_text.hpp"

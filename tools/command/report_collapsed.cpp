@@ -1,6 +1,9 @@
 // The input of flamegraph.pl, inferno and speedscope: "main;parse;grow 4096".
 #include <fmt/format.h>
 
+#include <cstddef>
+#include <string>
+
 #include "command/heap_report.hpp"
 
 namespace lfalloc::command {

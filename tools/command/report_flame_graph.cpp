@@ -1,5 +1,9 @@
 // Fills in flame_graph.html. flame_graph.js describes the data.
 #include <algorithm>
+#include <cstddef>
+#include <string>
+#include <string_view>
+#include <vector>
 
 #include "command/heap_report.hpp"
 #include "command/json_text.hpp"

@@ -1,3 +1,6 @@
+#include <string>
+#include <vector>
+
 #include "command/json_text.hpp"
 #include "command/top_sites.hpp"
 

@@ -1,8 +1,17 @@
 // pprof's profile.proto, gzipped. It carries the names, so pprof needs none of the programs.
+#include <protozero/pbf_writer.hpp>
 #include <zlib.h>
 
+#include <algorithm>
+#include <array>
+#include <cstdint>
 #include <cstdlib>
-#include <protozero/pbf_writer.hpp>
+#include <memory>
+#include <new>
+#include <string>
+#include <string_view>
+#include <unordered_map>
+#include <vector>
 
 #include "command/heap_report.hpp"
 #include "command/plain_text.hpp"

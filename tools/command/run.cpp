@@ -1,3 +1,5 @@
+#include <filesystem>
+
 #include "command/commands.hpp"
 #include "command/launch.hpp"
 #include "runner/contender.hpp"

@@ -1,6 +1,8 @@
 // Turns the library's own records of a profile into the text of a .heap file. They are untrusted.
 #pragma once
 
+#include <cstddef>
+#include <cstdint>
 #include <filesystem>
 #include <optional>
 #include <string>

@@ -1,11 +1,17 @@
 #include "command/symbolizer.hpp"
 
 #include <cxxabi.h>
+#include <elf.h>
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <cstdint>
 #include <cstdlib>
+#include <filesystem>
+#include <memory>
+#include <string>
 #include <utility>
+#include <vector>
 
 #include "command/debug_file.hpp"
 #include "command/debug_info.hpp"

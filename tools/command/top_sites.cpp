@@ -1,8 +1,14 @@
 #include "command/top_sites.hpp"
 
 #include <algorithm>
+#include <cstdint>
 #include <cstdlib>
+#include <functional>
+#include <iterator>
 #include <map>
+#include <string>
+#include <utility>
+#include <vector>
 
 #include "command/plain_text.hpp"
 #include "command/rust_names.hpp"

@@ -2,8 +2,13 @@
 
 #include <gnu/lib-names.h>
 
+#include <cstddef>
+#include <filesystem>
 #include <optional>
 #include <stdexcept>
+#include <string>
+#include <system_error>
+#include <vector>
 
 #include "runner/installation.hpp"
 #include "runner/process.hpp"

@@ -1,7 +1,10 @@
 #include "runner/installation.hpp"
 
+#include <filesystem>
+#include <optional>
 #include <stdexcept>
 #include <string>
+#include <system_error>
 #include <vector>
 
 namespace lfalloc::runner {

@@ -1,7 +1,10 @@
 #include "runner/load_check.hpp"
 
+#include <filesystem>
 #include <set>
 #include <sstream>
+#include <string>
+#include <system_error>
 
 #include "runner/helpers/protocol.hpp"
 #include "runner/installation.hpp"

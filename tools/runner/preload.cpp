@@ -1,7 +1,9 @@
 #include "runner/preload.hpp"
 
 #include <cstdlib>
+#include <filesystem>
 #include <stdexcept>
+#include <string>
 
 namespace lfalloc::runner {
 namespace {

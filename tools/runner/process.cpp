@@ -1,10 +1,19 @@
 #include "runner/process.hpp"
 
+#include <fcntl.h>
 #include <spawn.h>
+#include <sys/types.h>
 #include <sys/wait.h>
+#include <unistd.h>
 
+#include <algorithm>
+#include <cerrno>
 #include <cstring>
 #include <stdexcept>
+#include <string>
+#include <system_error>
+#include <utility>
+#include <vector>
 
 #include "runner/helpers/protocol.hpp"
 #include "runner/installation.hpp"

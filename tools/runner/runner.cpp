@@ -1,7 +1,9 @@
 #include "runner/runner.hpp"
 
 #include <algorithm>
+#include <cstddef>
 #include <utility>
+#include <vector>
 
 #include "runner/load_check.hpp"
 

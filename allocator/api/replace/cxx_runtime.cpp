@@ -3,6 +3,7 @@
 
 #include <array>
 #include <bit>
+#include <new>
 
 #include "api/replace/cxx_runtime_lookup.hpp"
 #include "platform/message.hpp"

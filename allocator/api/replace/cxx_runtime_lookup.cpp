@@ -1,5 +1,10 @@
 #include "api/replace/cxx_runtime_lookup.hpp"
 
+#include <elf.h>
+#include <link.h>
+
+#include <span>
+
 #include "platform/base.hpp"
 #include "platform/loaded_object.hpp"
 

@@ -5,6 +5,7 @@
 // may be built on them.
 #include <malloc.h>
 
+#include <cerrno>
 #include <cstdlib>
 
 #include <lfalloc/lfalloc.h>

@@ -1,10 +1,13 @@
 // Some lookups reach libc without passing lfalloc: those of a plugin opened with RTLD_DEEPBIND, and
 // dlsym on libc's handle. They would bring libc's malloc into a process whose blocks are ours.
 // So the allocator's entries in libc's symbol table, in memory, are pointed at our functions.
+#include <elf.h>
+#include <link.h>
 #include <sys/mman.h>
 
 #include <algorithm>
 #include <array>
+#include <span>
 
 #include "api/replace/load_time.hpp"
 #include "platform/base.hpp"

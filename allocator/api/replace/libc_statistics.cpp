@@ -1,5 +1,4 @@
 // glibc's statistics calls, answered from the same census as lfalloc_stats_read.
-#include <lfalloc/lfalloc.h>
 #include <malloc.h>
 #include <unistd.h>
 
@@ -7,6 +6,9 @@
 #include <cerrno>
 #include <climits>
 #include <cstdio>
+#include <string_view>
+
+#include <lfalloc/lfalloc.h>
 
 #include "inspect/census_text.hpp"
 #include "platform/libc.hpp"

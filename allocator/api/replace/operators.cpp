@@ -1,6 +1,8 @@
 // The 20 forms of operator new and delete. A program may replace just the basic ones, so the others
 // call those by name, as the standard says. All are weak so that a static link allows that too.
 // Where malloc or free has been replaced, the basic ones call that, as a C++ runtime's do.
+#include <link.h>
+
 #include <algorithm>
 #include <cstdlib>
 #include <new>

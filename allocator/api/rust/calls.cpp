@@ -1,5 +1,6 @@
 // The functions that the Rust crate calls: this copy's, or those of the process's own lfalloc.
 #include <dlfcn.h>
+#include <elf.h>
 #include <link.h>
 #include <sys/auxv.h>
 

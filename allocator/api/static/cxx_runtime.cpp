@@ -2,6 +2,8 @@
 // C++ runtime directly and a C program still links without one.
 #include "api/replace/cxx_runtime.hpp"
 
+#include <new>
+
 namespace lfalloc::api {
 namespace {
 

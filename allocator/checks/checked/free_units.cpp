@@ -1,5 +1,7 @@
 #include "checks/checked/free_units.hpp"
 
+#include <optional>
+
 #include "checks/checked/poison.hpp"
 #include "pages/free_runs.hpp"
 

@@ -1,5 +1,7 @@
 #include "checks/checked/slab_blocks.hpp"
 
+#include <cstring>
+
 #include "checks/checked/free_units.hpp"
 #include "checks/checked/poison.hpp"
 #include "slabs/supply.hpp"

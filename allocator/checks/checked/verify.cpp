@@ -1,5 +1,7 @@
 #include "checks/checked/verify.hpp"
 
+#include <optional>
+
 #include <lfalloc/lfalloc.h>
 
 #include "cache/records.hpp"

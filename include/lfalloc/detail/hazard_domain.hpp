@@ -8,10 +8,12 @@
 // reads the hazards. All four steps are sequentially consistent, so one of the two sees the other.
 #pragma once
 
+#include <atomic>
 #include <cstddef>
+#include <utility>
+
 #include <lfalloc/detail/atomic.hpp>
 #include <lfalloc/detail/node_memory.hpp>
-#include <utility>
 
 namespace lfalloc::detail {
 

@@ -1,9 +1,11 @@
 // One call's use of a hazard record. Not part of the stable interface.
 #pragma once
 
+#include <atomic>
 #include <cstddef>
-#include <lfalloc/detail/hazard_domain.hpp>
 #include <utility>
+
+#include <lfalloc/detail/hazard_domain.hpp>
 
 namespace lfalloc::detail {
 

@@ -5,8 +5,8 @@
 #include <cstdlib>
 #include <new>
 
-#include <lfalloc/lfalloc.h>
 #include <lfalloc/detail/sanitizer.hpp>
+#include <lfalloc/lfalloc.h>
 
 // The C++ runtime has it, but Clang before 19 does not declare it unasked.
 #ifndef __cpp_sized_deallocation

@@ -1,6 +1,7 @@
 // The object behind heap_resource(). Not part of the stable interface.
 #pragma once
 
+#include <cstddef>
 #include <memory_resource>
 
 #include <lfalloc/detail/heap_calls.hpp>

@@ -1,13 +1,13 @@
 // Memory for the containers. Not part of the stable interface.
 #pragma once
 
-#include <lfalloc/lfalloc.h>
-
 #include <cstddef>
 #include <cstdlib>
+#include <new>
+
 #include <lfalloc/detail/sanitizer.hpp>
 #include <lfalloc/detail/tagged_atomic.hpp>
-#include <new>
+#include <lfalloc/lfalloc.h>
 
 // ThreadSanitizer cannot see that lfalloc orders a block's release before its reuse, so it is told.
 #if defined(LFALLOC_DETAIL_TSAN) && !defined(LFALLOC_DETAIL_TSAN_SEES_HEAP)

@@ -1,7 +1,9 @@
 // A stack of links under a 16-byte head. Not part of the stable interface.
 #pragma once
 
+#include <atomic>
 #include <cstdint>
+
 #include <lfalloc/detail/atomic.hpp>
 #include <lfalloc/detail/backoff.hpp>
 #include <lfalloc/detail/tagged_atomic.hpp>

@@ -1,11 +1,13 @@
 // A container's node: its links, and room for one element. Not part of the stable interface.
 #pragma once
 
-#include <lfalloc/detail/node_memory.hpp>
+#include <cstddef>
 #include <new>
 #include <optional>
 #include <type_traits>
 #include <utility>
+
+#include <lfalloc/detail/node_memory.hpp>
 
 namespace lfalloc::detail {
 

@@ -1,8 +1,9 @@
 #include <cstdint>
-#include <lfalloc/bounded_stack.hpp>
 #include <memory>
 #include <stdexcept>
 #include <string>
+
+#include <lfalloc/bounded_stack.hpp>
 
 #include "api/containers/node_memory.hpp"
 #include "support/catch.hpp"

@@ -1,9 +1,10 @@
 #include <array>
 #include <atomic>
-#include <lfalloc/intrusive_stack.hpp>
 #include <thread>
 #include <utility>
 #include <vector>
+
+#include <lfalloc/intrusive_stack.hpp>
 
 #include "support/catch.hpp"
 

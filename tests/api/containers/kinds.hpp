@@ -2,11 +2,12 @@
 #pragma once
 
 #include <cstddef>
+#include <type_traits>
+#include <utility>
+
 #include <lfalloc/bounded_stack.hpp>
 #include <lfalloc/queue.hpp>
 #include <lfalloc/stack.hpp>
-#include <type_traits>
-#include <utility>
 
 namespace lfalloc::testing {
 

@@ -1,8 +1,9 @@
 #include <dlfcn.h>
 
+#include <thread>
+
 #include <lfalloc/queue.hpp>
 #include <lfalloc/stack.hpp>
-#include <thread>
 
 #include "support/catch.hpp"
 

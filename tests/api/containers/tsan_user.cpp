@@ -1,8 +1,9 @@
 // A user's program under ThreadSanitizer, linked to the ordinary, uninstrumented lfalloc. A node
 // that one thread frees and another gets again must not be reported as a race.
-#include <lfalloc/stack.hpp>
 #include <thread>
 #include <vector>
+
+#include <lfalloc/stack.hpp>
 
 #include "support/expect.hpp"
 

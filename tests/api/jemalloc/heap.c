@@ -1,13 +1,14 @@
 // That the add-on tells the truth about lfalloc's heap, and acts on it. With an argument, it prints
 // the statistics with those options instead.
 #include <errno.h>
-#include <lfalloc/lfalloc.h>
 #include <malloc.h>
 #include <pthread.h>
 #include <signal.h>
 #include <stdatomic.h>
 #include <stdbool.h>
 #include <time.h>
+
+#include <lfalloc/lfalloc.h>
 
 #include "support.h"
 #include "support/libc_override.h"

@@ -1,11 +1,12 @@
 // Running under seccomp and valgrind, and dumping core.
 #include <dlfcn.h>
-#include <lfalloc/lfalloc.h>
 #include <malloc.h>
 
 #include <filesystem>
 #include <fstream>
 #include <thread>
+
+#include <lfalloc/lfalloc.h>
 
 #include "api/limits/published_filter.hpp"
 #include "api/limits/system_calls.hpp"

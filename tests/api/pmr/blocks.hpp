@@ -1,8 +1,9 @@
 // Marked blocks from a memory resource, and pools to take them from.
 #pragma once
 
-#include <lfalloc/memory_resource.hpp>
 #include <vector>
+
+#include <lfalloc/memory_resource.hpp>
 
 #include "concurrency/stress/dice.hpp"
 #include "support/expect.hpp"

@@ -1,8 +1,8 @@
 // The ways in which statistics come out.
-#include <lfalloc/lfalloc.h>
-
 #include <climits>
 #include <cstring>
+
+#include <lfalloc/lfalloc.h>
 
 #include "support/files.hpp"
 #include "support/fresh.hpp"

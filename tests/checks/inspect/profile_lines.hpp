@@ -1,7 +1,6 @@
 // The calling process's heap profile, as written: samples, not yet scaled up.
 #pragma once
 
-#include <lfalloc/lfalloc.h>
 #include <sys/mman.h>
 
 #include <cstdio>
@@ -9,6 +8,8 @@
 #include <sstream>
 #include <string>
 #include <vector>
+
+#include <lfalloc/lfalloc.h>
 
 #include "support/expect.hpp"
 

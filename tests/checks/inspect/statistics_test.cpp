@@ -1,7 +1,7 @@
 // What the numbers mean.
-#include <lfalloc/lfalloc.h>
-
 #include <latch>
+
+#include <lfalloc/lfalloc.h>
 
 #include "checks/inspect/turmoil.hpp"
 #include "support/fresh.hpp"

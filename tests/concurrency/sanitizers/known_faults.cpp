@@ -3,8 +3,8 @@
 #include <atomic>
 #include <thread>
 
-#include <lfalloc/lfalloc.h>
 #include <lfalloc/detail/pool_calls.hpp>
+#include <lfalloc/lfalloc.h>
 
 #include "support/catch.hpp"
 

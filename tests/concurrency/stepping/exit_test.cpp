@@ -1,5 +1,5 @@
 // A handler that allocates while its thread ends.
-#include <semaphore>
+#include <semaphore.h>
 
 #include "heap/thread_state.hpp"
 #include "preparations.hpp"

@@ -7,9 +7,9 @@
 #include <thread>
 #include <vector>
 
-#include <lfalloc/lfalloc.h>
 #include <lfalloc/bounded_stack.hpp>
 #include <lfalloc/intrusive_stack.hpp>
+#include <lfalloc/lfalloc.h>
 #include <lfalloc/memory_resource.hpp>
 #include <lfalloc/queue.hpp>
 #include <lfalloc/stack.hpp>

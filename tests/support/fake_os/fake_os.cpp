@@ -1,11 +1,10 @@
 #include "support/fake_os/fake_os.hpp"
 
+#include <boost/icl/interval_set.hpp>
+#include <boost/icl/right_open_interval.hpp>
 #include <sys/mman.h>
 
 #include <mutex>
-
-#include <boost/icl/interval_set.hpp>
-#include <boost/icl/right_open_interval.hpp>
 
 #include "platform/base.hpp"
 #include "platform/os.hpp"

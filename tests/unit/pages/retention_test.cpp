@@ -1,8 +1,7 @@
 // What is kept and what is given back, on a clock that the test turns. The bounds are the ones
 // promised to users, not the policy's constants.
-#include <random>
-
 #include <algorithm>
+#include <random>
 #include <thread>
 #include <utility>
 #include <vector>

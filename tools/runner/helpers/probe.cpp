@@ -1,7 +1,9 @@
 // Preloaded first in an untimed run, this records whose malloc each process really calls.
 #include <dlfcn.h>
+#include <elf.h>
 #include <fcntl.h>
 #include <link.h>
+#include <sys/types.h>
 #include <sys/uio.h>
 #include <unistd.h>
 

@@ -2,7 +2,6 @@
 // Run with every allocation sampled.
 #include <alloca.h>
 #include <execinfo.h>
-#include <lfalloc/lfalloc.h>
 #include <sys/auxv.h>
 #include <sys/mman.h>
 
@@ -11,6 +10,8 @@
 #include <cstdlib>
 #include <string>
 #include <thread>
+
+#include <lfalloc/lfalloc.h>
 
 #include "checks/inspect/profile_lines.hpp"
 #include "support/expect.hpp"

@@ -1,10 +1,11 @@
 /* The cases of one program, which is preloaded with lfalloc or linked to it. */
 #pragma once
 
-#include <lfalloc/lfalloc.h>
 #include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
+
+#include <lfalloc/lfalloc.h>
 
 #pragma weak lfalloc_is_active
 #pragma weak lfalloc_purge

@@ -1,12 +1,13 @@
 /* If lfalloc lacked one of these names, a static link would pull in glibc's malloc as well. */
 #include <assert.h>
-#include <lfalloc/lfalloc.h>
 #include <malloc.h>
 #include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/wait.h>
 #include <unistd.h>
+
+#include <lfalloc/lfalloc.h>
 
 static void* use_names(void* unused) {
   for (int round = 0; round < 100; ++round) {

@@ -1,8 +1,8 @@
 // Operator new is lfalloc's, and fails as the standard says.
-#include <lfalloc/lfalloc.h>
-
 #include <cassert>
 #include <new>
+
+#include <lfalloc/lfalloc.h>
 
 namespace {
 

@@ -1,7 +1,8 @@
 /* A plugin with far more thread-local data than the loader's static reserve holds. */
 #include <assert.h>
-#include <lfalloc/lfalloc.h>
 #include <string.h>
+
+#include <lfalloc/lfalloc.h>
 
 enum { kBlocks = 8192 };
 static _Thread_local void* blocks[kBlocks];

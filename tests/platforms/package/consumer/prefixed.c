@@ -1,8 +1,9 @@
 /* The C header, beside whichever malloc the program has. */
 #include <assert.h>
-#include <lfalloc/lfalloc.h>
 #include <stdlib.h>
 #include <string.h>
+
+#include <lfalloc/lfalloc.h>
 
 int main(void) {
   assert(!lfalloc_is_active() == !getenv("SHARES_THE_HEAP"));

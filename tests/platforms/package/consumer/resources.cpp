@@ -1,5 +1,6 @@
 // The C++ headers, in a project that has not chosen a standard.
 #include <cassert>
+
 #include <lfalloc/memory_resource.hpp>
 #include <lfalloc/queue.hpp>
 

@@ -1,9 +1,10 @@
 /* A heap profile has this program's stacks, even if it is fully static. */
 #include <assert.h>
-#include <lfalloc/lfalloc.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+
+#include <lfalloc/lfalloc.h>
 
 int main(void) {
   assert(lfalloc_profile_start(0) == 0);

@@ -2,12 +2,13 @@
  * its first argument numbers, and closes its output. It then waits for a byte of input: after an
  * 'x' it becomes another program. With a second argument its main thread has exited by then. */
 #define _GNU_SOURCE
-#include <lfalloc/lfalloc.h>
 #include <pthread.h>
 #include <stdlib.h>
 #include <sys/prctl.h>
 #include <sys/syscall.h>
 #include <unistd.h>
+
+#include <lfalloc/lfalloc.h>
 
 #ifndef LINKED
 #pragma weak lfalloc_stats_write
