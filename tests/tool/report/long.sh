@@ -12,7 +12,7 @@ here=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
 source "$here/../../support/build.sh"
 
 unset LD_PRELOAD "${!LFALLOC_@}"
-install_listed_packages "$here/long-packages.txt"
+install_listed_packages "$here/../long-packages.txt"
 build_targets lfalloc_command leaky
 work=$build/report-long
 rm -rf "$work"
