@@ -80,7 +80,7 @@ bool start_sampling(std::size_t interval, bool is_leased) {
   }
   if (state.is_on) return false;
   clear_samples(state);
-  ProfileState started = state;
+  ProfileState started = with_interval(state, interval);
   started.is_on = 1;
   started.is_starting = 0;
   started.is_leased = is_leased;

@@ -38,7 +38,11 @@ class ClassMap {
   void set_if(const void* address, SizeClass size_class, IsAllowed is_allowed) {
     Entry seen = slot(address).load(kAcquire);
     const std::optional<Entry> entry = entry_for(address, size_class * kKeyStep);
-    if (entry && is_allowed()) slot(address).compare_exchange_strong(seen, *entry, kRelaxed);
+    if (!entry || !is_allowed()) return;
+    // Another unit's entry may have come back since hide(), and then the CAS succeeds.
+    if (slot(address).compare_exchange_strong(seen, *entry, kSeqCst) && !is_allowed()) {
+      hide(address, 0);
+    }
   }
 
   // Leaves an entry that misses, and that differs from the last for another `number`.
