@@ -23,14 +23,14 @@ add_executable(lfalloc_instruction_loop instruction_loop.c)
 target_compile_options(lfalloc_instruction_loop PRIVATE -O2 -fno-unroll-loops ${keep_allocations})
 
 add_executable(lfalloc_bench
-  driver/main.cpp driver/json.cpp driver/rows.cpp driver/programs.cpp driver/redis.cpp
-  driver/instructions.cpp driver/results.cpp driver/tables.cpp driver/targets.cpp)
+  driver/main.cpp driver/json.cpp driver/rows.cpp driver/programs.cpp driver/contenders.cpp
+  driver/instructions.cpp driver/results.cpp driver/tables.cpp driver/targets.cpp driver/changes.cpp)
 target_link_libraries(lfalloc_bench PRIVATE
   lfalloc_runner CLI11::CLI11 fmt::fmt nlohmann_json::nlohmann_json Threads::Threads)
 target_compile_definitions(lfalloc_bench PRIVATE
   WORKLOADS_PROGRAM="$<TARGET_FILE:lfalloc_workloads>"
   INSTRUCTION_LOOP_PROGRAM="$<TARGET_FILE:lfalloc_instruction_loop>"
-  PROGRAM_INPUTS="${CMAKE_CURRENT_SOURCE_DIR}/programs")
+  BENCH_FOLDER="${CMAKE_CURRENT_SOURCE_DIR}" BUILD_FOLDER="${CMAKE_CURRENT_BINARY_DIR}")
 # The driver only waits for other processes, and optimising it would treble its build time.
 target_compile_options(lfalloc_bench PRIVATE -O0)
 add_dependencies(lfalloc_bench lfalloc_workloads lfalloc_instruction_loop)

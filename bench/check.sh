@@ -13,7 +13,7 @@ root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 build=${BUILD_DIR:-$root/build-bench}
 "$root/bench/run.sh" --list >/dev/null
 cmake --build "$build" --target lfalloc_command >&2
-cd "$root/bench/programs"
+cd "$root/bench/programs/inputs"
 export PYTHONMALLOC=malloc PYTHONHASHSEED=0
 
 microseconds() {

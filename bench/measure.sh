@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Measures every figure in the manual, for bench/publish.py. It takes over an hour, and nothing else
+# Measures every figure in the manual, for bench/publish.py. It takes two hours, and nothing else
 # should run meanwhile. A part whose file is already in FOLDER is not measured again.
 #
 # Usage: bench/measure.sh FOLDER
@@ -12,6 +12,7 @@ mkdir -p "$1"
 folder=$(realpath "$1")
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 profiles=$(mktemp -d)
+chmod 1777 "$profiles" # A server may run as another user.
 trap 'rm -rf "$profiles"' EXIT
 
 # part FILE COMMAND...: a failure leaves no file of that name.
@@ -36,9 +37,14 @@ contention() {
   "$build/bench/contention/lfalloc_contention" 64
 }
 
-part results.json suite
-part options.json suite --sections synthetic,programs --rounds 6 --contenders \
-  "lfalloc,guarded=lfalloc-guarded,profiled=lfalloc:LFALLOC_PROFILE=$profiles"
+part programs.json suite --sections programs \
+  --contenders lfalloc,lfalloc-copy,glibc,jemalloc,mimalloc,tcmalloc
+for section in synthetic grid cliffs latency memory instructions; do
+  part $section.json suite --sections $section
+done
+forms=lfalloc,direct=lfalloc-direct,hardened=lfalloc-hardened,guarded=lfalloc-guarded
+part options.json suite --sections synthetic,programs --rounds 6 --without watch,cachegrind \
+  --contenders "$forms,profiled=lfalloc:LFALLOC_PROFILE=$profiles"
 part check.md bench/check.sh
 part musl.md bench/musl/run.sh
 part rust.md bench/rust/run.py

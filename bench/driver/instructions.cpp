@@ -21,13 +21,13 @@ double count_instructions(const runner::Contender& contender, int rounds) {
   return std::stod(text.substr(line + label.size()));
 }
 
-Figures instructions_per_pair(const runner::Contender& contender) {
+Measurement instructions_per_pair(const runner::Contender& contender) {
   constexpr int kShortRun = 1000;
   constexpr int kLongRun = 5000;
   constexpr int kPairsPerRound = 64;
   const double extra =
       count_instructions(contender, kLongRun) - count_instructions(contender, kShortRun);
-  return {{"instructions", extra / ((kLongRun - kShortRun) * kPairsPerRound)}};
+  return {{{"instructions", extra / ((kLongRun - kShortRun) * kPairsPerRound)}}};
 }
 
 }  // namespace

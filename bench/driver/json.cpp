@@ -63,15 +63,31 @@ WorkloadReport parse_workload_report(const std::string& text) {
   return report;
 }
 
+ProgramNeeds parse_program_needs(const std::string& text) {
+  const Json needs = Json::parse(text);
+  return {needs.at("probe"), needs.at("missing"), needs.at("is_counted")};
+}
+
+Measurement parse_measurement(const std::string& text) {
+  const Json run = Json::parse(text);
+  return {run.at("figures"), run.at("timeline"), run.at("output")};
+}
+
 std::string results_json(const Results& results, const std::vector<Table>& tables) {
-  Json json{{"machine", machine_json()}};
+  Json json{{"machine", machine_json()}, {"titles", results.titles}};
   for (const auto& contender : results.contenders) json["contenders"].push_back(contender.name);
   for (const RowResult& row : results.rows) {
     Json entries;
+    Json timelines = Json::object();
     for (size_t index = 0; index < row.entries.size(); ++index) {
-      entries[results.contenders[index].name] = entry_json(row, index);
+      const std::string& name = results.contenders[index].name;
+      entries[name] = entry_json(row, index);
+      if (!row.entries[index].timeline.empty()) timelines[name] = row.entries[index].timeline;
     }
-    json["rows"].push_back({{"name", row.name}, {"section", row.section}, {"results", entries}});
+    json["rows"].push_back({{"name", row.name},
+                            {"section", row.section},
+                            {"results", entries},
+                            {"timelines", timelines}});
   }
   for (const Table& table : tables) {
     Json& lines = json["tables"][table.id];

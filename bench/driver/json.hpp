@@ -14,6 +14,16 @@ struct WorkloadReport {
 // From Google Benchmark's output for one row.
 WorkloadReport parse_workload_report(const std::string& text);
 
+struct ProgramNeeds {
+  std::vector<std::string> probe;
+  std::vector<std::string> missing;
+  bool is_counted;
+};
+
+// From the output of bench/programs/run.py.
+ProgramNeeds parse_program_needs(const std::string& text);
+Measurement parse_measurement(const std::string& text);
+
 std::string results_json(const Results& results, const std::vector<Table>& tables);
 
 }  // namespace bench

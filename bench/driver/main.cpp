@@ -1,10 +1,13 @@
 // Runs the benchmark suite: see docs/using/benchmarks.md.
 #include <CLI/CLI.hpp>
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 #include <regex.h>
 
 #include <fstream>
 
+#include "changes.hpp"
+#include "contenders.hpp"
 #include "json.hpp"
 #include "targets.hpp"
 
@@ -12,8 +15,10 @@ namespace bench {
 namespace {
 
 struct Options {
-  std::vector<std::string> contenders{"lfalloc",  kDirectMode, "lfalloc-hardened", "glibc",
-                                      "jemalloc", "mimalloc",  "tcmalloc"};
+  std::vector<std::string> contenders{"lfalloc", "glibc", "jemalloc", "mimalloc", "tcmalloc"};
+  std::string against;
+  std::string conda;
+  std::vector<std::string> without;
   std::vector<std::string> sections;
   std::string pattern;
   std::string json_path;
@@ -24,68 +29,47 @@ struct Options {
 };
 
 void declare(CLI::App& app, Options& options) {
-  app.add_option(
-         "-c,--contenders", options.contenders,
-         "lfalloc, lfalloc-direct, lfalloc-hardened, glibc, jemalloc, mimalloc, tcmalloc "
-         "(default: all), lfalloc-guarded, or a library's path. NAME= before one renames it, "
-         "and :VARIABLE=VALUE after it sets an option. The others are compared with the first")
-      ->delimiter(',');
+  CLI::Option* contenders =
+      app.add_option("-c,--contenders", options.contenders,
+                     "lfalloc, glibc, jemalloc, mimalloc, tcmalloc (the default is these five); "
+                     "lfalloc-direct, -hardened, -guarded or -copy; @COMMIT; or a library's path. "
+                     "NAME= before one renames it, and :VARIABLE=VALUE after it sets an option. "
+                     "The others are compared with the first")
+          ->delimiter(',');
+  app.add_option("-a,--against", options.against,
+                 "Compare the real programs with this commit, and say what got worse")
+      ->excludes(contenders);
+  app.add_option("--conda", options.conda, "An environment with newer peers, pandas and DuckDB")
+      ->check(CLI::ExistingDirectory);
+  app.add_option("--without", options.without,
+                 "Leave out the real programs' runs under strace with a silence, or cachegrind")
+      ->delimiter(',')
+      ->check(CLI::IsMember({"watch", "cachegrind"}));
   app.add_option("-s,--sections", options.sections, "Only these sections")
       ->delimiter(',')
       ->check(CLI::IsMember(kSections));
   app.add_option("-r,--rows", options.pattern, "Only rows that match this extended regex");
   app.add_option(
          "-n,--rounds", options.rounds,
-         "Rounds of each row (default: 36 for programs, 18 for synthetic, 1 for memory, else 6)")
+         "Rounds of each row (default: 12 for programs and synthetic, 1 for memory, else 6)")
       ->check(CLI::Range(1, 1000));
-  app.add_flag("-q,--quick", options.quick, "One round, and no memory scenarios unless named");
+  app.add_flag("-q,--quick", options.quick,
+               "Three rounds, and only the real programs unless others are named");
   app.add_option("--json", options.json_path, "Write every sample and table to this file");
   app.add_flag("--list", options.list, "List the rows and run nothing");
-  app.add_flag("--check", options.check, "Exit with status 1 if a target is missed");
-}
-
-runner::Contender parse_contender(const std::string& text) {
-  // No library that can be preloaded has a colon in its path.
-  if (const size_t colon = text.rfind(':'); colon != std::string::npos) {
-    const size_t value = text.find('=', colon);
-    if (value == std::string::npos) throw std::runtime_error(text + " lacks VARIABLE=VALUE");
-    runner::Contender contender = parse_contender(text.substr(0, colon));
-    contender.environment[text.substr(colon + 1, value - colon - 1)] = text.substr(value + 1);
-    return contender;
-  }
-  if (text == kDirectMode) {
-    return {kDirectMode, runner::lfalloc_contender().library, {{"LFALLOC_THREAD_CACHE", "off"}}};
-  }
-  if (text == "lfalloc-guarded") {
-    return {text, runner::lfalloc_contender().library, {{"LFALLOC_GUARD", "on"}}};
-  }
-  const size_t equals = text.find('=');
-  if (equals == std::string::npos || equals > text.find('/')) return runner::find_contender(text);
-  runner::Contender contender = parse_contender(text.substr(equals + 1));
-  contender.name = text.substr(0, equals);
-  return contender;
-}
-
-std::vector<runner::Contender> chosen_contenders(const Options& options) {
-  std::vector<runner::Contender> contenders;
-  std::set<std::string> names;
-  for (const std::string& text : options.contenders) {
-    const std::string name = contenders.emplace_back(parse_contender(text)).name;
-    if (!names.insert(name).second) {
-      throw std::runtime_error(name + " is given twice; name one of them, as in again=" + name);
-    }
-  }
-  return contenders;
+  app.add_flag("--check", options.check,
+               "Exit with status 1 if a target is missed, or a figure is worse than a commit's");
 }
 
 std::vector<Row> chosen_rows(const Options& options) {
   std::vector<Row> all = workload_rows();
-  for (Row& row : program_rows()) all.push_back(std::move(row));
+  for (Row& row : program_rows(options.conda)) all.push_back(std::move(row));
   all.push_back(instruction_row());
 
   std::vector<std::string> sections = options.sections.empty() ? kSections : options.sections;
-  if (options.quick && options.sections.empty() && options.pattern.empty()) {
-    std::erase(sections, "memory");
+  if ((options.quick || !options.against.empty()) && options.sections.empty() &&
+      options.pattern.empty()) {
+    sections = {"programs"};
   }
   regex_t pattern;
   if (regcomp(&pattern, options.pattern.c_str(), REG_EXTENDED | REG_NOSUB) != 0) {
@@ -108,12 +92,10 @@ std::vector<Row> chosen_rows(const Options& options) {
 unsigned rounds_for(const Row& row, const Options& options) {
   if (row.section == "instructions") return 1;  // The count is exact.
   if (options.rounds != 0) return options.rounds;
-  if (options.quick) return 1;
-  // The contenders differ by a few percent here, and single runs by ten.
-  if (row.section == "programs") return 36;
-  if (row.section == "synthetic") return 18;
   // Memory scenarios are long and vary little, but for `ls`, which is the other way round.
-  return row.section == "memory" && row.name != "memory/ls" ? 1 : 6;
+  if (row.section == "memory" && row.name != "memory/ls") return 1;
+  if (options.quick) return 3;
+  return row.section == "programs" || row.section == "synthetic" ? 12 : 6;
 }
 
 // Returns whether every run worked.
@@ -132,34 +114,55 @@ bool print_remarks(const Results& results) {
 }
 
 int run_suite(const Options& options) {
-  const std::vector<Row> rows = chosen_rows(options);
+  std::vector<Row> rows = chosen_rows(options);
   if (options.list) {
     for (const Row& row : rows) fmt::print("{:13} {}\n", row.section, row.name);
     return 0;
   }
-  Results results{chosen_contenders(options), {}};
+  const std::vector<std::string> against{"lfalloc", '@' + options.against};
+  Results results{
+      find_contenders(options.against.empty() ? options.contenders : against, options.conda),
+      {},
+      {}};
+  for (const auto& contender : results.contenders) results.titles.push_back(title_of(contender));
   // Found out now rather than after the run; appending leaves earlier results as they are.
   const std::string unwritable = "cannot write " + options.json_path;
   if (!options.json_path.empty() && !std::ofstream(options.json_path, std::ios::app)) {
     throw std::runtime_error(unwritable);
   }
-  for (const Row& row : rows) {
-    fmt::print(stderr, "[{}/{}] {}\n", results.rows.size() + 1, rows.size(), row.name);
-    results.rows.push_back(measure(row, results.contenders, rounds_for(row, options)));
+  std::string left_out;
+  for (Row& row : rows) {
+    fmt::print(stderr, "[{}/{}] {}\n", &row - rows.data() + 1, rows.size(), row.name);
+    if (const auto complete = row.complete) complete(row);
+    for (const std::string& name : options.without) row.counts.erase(name);
+    if (row.missing.empty()) {
+      results.rows.push_back(measure(row, results.contenders, rounds_for(row, options)));
+    } else {
+      left_out += fmt::format("{} is left out. Not installed: {}\n", row.name,
+                              fmt::join(row.missing, ", "));
+    }
   }
 
   std::vector<Table> tables = result_tables(results);
   const std::vector<Target> targets = judge(results);
   if (!targets.empty()) tables.push_back(target_table(results, targets));
+  bool met = std::ranges::all_of(targets, &Target::met);
+  for (size_t index = 1; index < results.contenders.size(); ++index) {
+    if (results.contenders[index].name == kCopy) tables.push_back(resolution(results, index));
+    if (!is_commit(results.contenders[index])) continue;
+    const Changes changes = changes_since(results, index);
+    tables.push_back(changes.table);
+    met = met && !changes.is_anything_worse;
+  }
   // Before printing, which ends the process if its reader has gone, as `head` does.
   const bool saved = options.json_path.empty() || (std::ofstream(options.json_path)
                                                    << results_json(results, tables) << std::flush);
   for (const Table& table : tables) print(table);
   fmt::print("\nLess is better. Multiples are of {0}; ~ within the noise; ! a loss for {0}.\n",
              results.contenders[0].name);
+  fmt::print("{}", left_out);
   const bool worked = print_remarks(results);
   if (!saved) throw std::runtime_error(unwritable);
-  const bool met = std::all_of(targets.begin(), targets.end(), std::mem_fn(&Target::met));
   return worked && (met || !options.check) ? 0 : 1;
 }
 

@@ -1,71 +1,71 @@
-// Real programs: timed from start to exit, or run for their memory alone.
+// The real programs. bench/programs/run.py knows how to run each.
+#include <fmt/format.h>
+
 #include <memory>
 #include <optional>
 #include <sstream>
 #include <stdexcept>
 
+#include "json.hpp"
 #include "rows.hpp"
 #include "runner/load_check.hpp"
 
 namespace bench {
 namespace {
 
-std::string input(const std::string& name) { return PROGRAM_INPUTS "/" + name; }
+using Words = std::vector<std::string>;
 
-Row program_row(const std::string& name, const runner::Command& command,
-                std::vector<std::string> probe) {
-  const auto expected = std::make_shared<std::optional<std::string>>();
-  const auto run = [=](const runner::Contender& contender) {
-    // A run on the program's own allocator warms the file cache and gives the right output.
-    if (!*expected) *expected = run_or_throw(command).output;
-    const runner::Sample sample = run_or_throw(runner::under(contender, command));
-    if (sample.output != **expected) throw std::runtime_error("the program's output is wrong");
-    return Figures{{kTime, sample.wall_seconds * 1000},
-                   {kProcessorTime, sample.cpu_seconds * 1000},
-                   {kPeak, peak_mib(sample)}};
-  };
-  return {"programs", "programs/" + name, std::move(probe), run};
+std::string run_harness(Words harness, const Words& more, unsigned seconds = kTimeoutSeconds) {
+  harness.insert(harness.end(), more.begin(), more.end());
+  return run_or_throw({.arguments = std::move(harness), .timeout_seconds = seconds}).output;
 }
 
-Figures run_postgres(const runner::Contender& contender) {
-  std::istringstream output(
-      run_or_throw(runner::under(contender, {{input("postgres.sh")}})).output);
-  Figures figures;
-  for (const char* name : {"idle_pss_mib", "pgbench_pss_mib", "sorting_pss_mib"}) {
-    if (!(output >> figures[name])) throw std::runtime_error("postgres.sh gave no figure");
-    figures[name] /= 1024;
+Measurement run_program(const Words& harness, const std::string& name, const char* mode,
+                        runner::Contender contender) {
+  // As under `lfalloc run`, since Redis asks jemalloc's mallctl for statistics.
+  const auto add_on = contender.library.parent_path() / "liblfalloc_jemalloc.so";
+  if (name.starts_with("redis") &&
+      contender.library.filename().string().starts_with("liblfalloc") &&
+      std::filesystem::exists(add_on)) {
+    contender.add_on = add_on;
   }
-  return figures;
+  Words words{"--mode", mode, name};
+  for (const auto& [variable, value] : runner::under(contender, {}).environment) {
+    words.push_back(fmt::format("{}={}", variable, value));
+  }
+  return parse_measurement(run_harness(harness, words, 10 * kTimeoutSeconds));
 }
 
-Figures run_imagemagick(const runner::Contender& contender) {
-  const runner::Command command{{"convert", "logo:", "-resize", "400%", "-blur", "0x2", "-rotate",
-                                 "17", "-resize", "50%", "ppm:-"}};
-  return {{kPeak, peak_mib(run_or_throw(runner::under(contender, command)))}};
+void complete(Row& row, const Words& harness, const std::string& name) {
+  const ProgramNeeds needs = parse_program_needs(run_harness(harness, {"--describe", name}));
+  row.probe = needs.probe;
+  row.missing = needs.missing;
+  // A run on the program's own allocator makes its inputs and gives the right output.
+  const auto expected = std::make_shared<std::optional<std::string>>();
+  row.run = [=](const runner::Contender& contender) {
+    if (!*expected) *expected = parse_measurement(run_harness(harness, {name})).output;
+    Measurement measurement = run_program(harness, name, "time", contender);
+    if (measurement.output != **expected) throw std::runtime_error("the program's output is wrong");
+    return measurement;
+  };
+  row.counts["watch"] = std::bind_front(run_program, harness, name, "watch");
+  if (needs.is_counted)
+    row.counts["cachegrind"] = std::bind_front(run_program, harness, name, "count");
 }
 
 }  // namespace
 
-std::vector<Row> program_rows() {
-  const std::string python = "/usr/bin/python3";
-  return {
-      program_row("python",
-                  {.arguments = {python, input("documents.py")},
-                   .environment = {{"PYTHONMALLOC", "malloc"}, {"PYTHONHASHSEED", "0"}}},
-                  {python, "--version"}),
-      program_row("g++", {{"g++", "-O1", "-S", "-o", "-", input("word_index.cpp")}},
-                  {"g++", "-fsyntax-only", "-xc++", "/dev/null"}),
-      program_row("sqlite3",
-                  {.arguments = {"sqlite3", "-bail", "-init", "/dev/null", ":memory:"},
-                   .input = input("orders.sql")},
-                  {"sqlite3", "--version"}),
-      program_row("lua", {{"lua5.4", input("expressions.lua")}}, {"lua5.4", "-v"}),
-      program_row("z3", {{"z3", input("queries.smt2")}}, {"z3", "--version"}),
-      program_row("jq", {{"jq", "-n", "-f", input("events.jq")}}, {"jq", "--version"}),
-      redis_row(),
-      {"memory", "memory/postgres", {}, run_postgres},
-      {"memory", "memory/imagemagick", {"convert", "-version"}, run_imagemagick},
-  };
+std::vector<Row> program_rows(const std::filesystem::path& conda) {
+  Words harness{BENCH_FOLDER "/programs/run.py", "--cache", BUILD_FOLDER "/inputs"};
+  if (!conda.empty()) harness.insert(harness.end(), {"--conda", conda});
+  std::vector<Row> rows;
+  std::istringstream names(run_harness(harness, {}));
+  for (std::string name; std::getline(names, name);) {
+    rows.push_back({.section = "programs", .name = "programs/" + name, .complete = [=](Row& row) {
+                      complete(row, harness, name);
+                    }});
+  }
+  return rows;
 }
 
 }  // namespace bench

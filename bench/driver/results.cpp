@@ -1,10 +1,12 @@
 #include "results.hpp"
 
 #include <algorithm>
+#include <atomic>
 #include <cmath>
 #include <numeric>
 #include <random>
 #include <stdexcept>
+#include <thread>
 
 #include "runner/runner.hpp"
 
@@ -35,6 +37,31 @@ void admit(const Row& row, std::vector<runner::Contender>& contenders,
   }
 }
 
+void record(const Run& run, const runner::Contender& contender, Entry& entry) {
+  if (!entry.failure.empty()) return;
+  try {
+    const Measurement measurement = run(contender);
+    for (const auto& [name, value] : measurement.figures) entry.series[name].push_back(value);
+    if (!measurement.timeline.empty()) entry.timeline = measurement.timeline;
+  } catch (const std::exception& error) {
+    entry.failure = error.what();
+    entry.series.clear();
+  }
+}
+
+void record_side_by_side(const Run& run, const std::vector<runner::Contender>& contenders,
+                         std::vector<Entry>& entries) {
+  std::atomic<size_t> next = 0;
+  std::vector<std::jthread> workers;
+  while (workers.size() < std::max(std::thread::hardware_concurrency(), 1U)) {
+    workers.emplace_back([&] {
+      for (size_t index = next++; index < entries.size(); index = next++) {
+        record(run, contenders[index], entries[index]);
+      }
+    });
+  }
+}
+
 }  // namespace
 
 Selection Results::select(const std::string& key) const {
@@ -45,10 +72,12 @@ Selection Results::select(const std::string& key) const {
   return selection;
 }
 
-Selection Results::timed() const {
-  Selection selection = select("synthetic");
-  for (const RowResult* row : select("programs")) selection.push_back(row);
-  return selection;
+Selection having(Selection rows, const std::string& figure) {
+  std::erase_if(rows, [&](const RowResult* row) {
+    return std::ranges::none_of(row->entries,
+                                [&](const Entry& entry) { return entry.series.contains(figure); });
+  });
+  return rows;
 }
 
 RowResult measure(const Row& row, const std::vector<runner::Contender>& contenders,
@@ -63,17 +92,9 @@ RowResult measure(const Row& row, const std::vector<runner::Contender>& contende
     // A process leaves warm pages to the next, so no contender always follows the same one.
     if (turn % order.size() == 0) std::ranges::shuffle(order, random);
     const size_t index = order[turn % order.size()];
-    Entry& entry = entries[index];
-    if (!entry.failure.empty()) continue;
-    try {
-      for (const auto& [name, value] : row.run(admitted[index])) {
-        entry.series[name].push_back(value);
-      }
-    } catch (const std::exception& error) {
-      entry.failure = error.what();
-      entry.series.clear();
-    }
+    record(row.run, admitted[index], entries[index]);
   }
+  for (const auto& [name, run] : row.counts) record_side_by_side(run, admitted, entries);
   return {row.section, row.name, std::move(entries)};
 }
 

@@ -8,13 +8,12 @@
 
 namespace bench {
 
-inline constexpr const char* kDirectMode = "lfalloc-direct";
-
 // One contender on one row.
 struct Entry {
   std::map<std::string, std::vector<double>> series;  // by figure, a value for each round
   std::string failure;                                // if set, there are no series
   std::vector<std::string> notes;
+  Timeline timeline{};
 };
 
 struct RowResult {
@@ -28,13 +27,15 @@ using Selection = std::vector<const RowResult*>;
 // The first contender is the subject: ratios are to it, and it is the one held to the targets.
 struct Results {
   std::vector<runner::Contender> contenders;
+  std::vector<std::string> titles;  // one for each contender
   std::vector<RowResult> rows;
 
   // The rows whose section is `key`, or whose name starts with it.
   [[nodiscard]] Selection select(const std::string& key) const;
-  // The rows that have a time and a peak.
-  [[nodiscard]] Selection timed() const;
 };
+
+// Those in which some contender has the figure.
+Selection having(Selection rows, const std::string& figure);
 
 RowResult measure(const Row& row, const std::vector<runner::Contender>& contenders,
                   unsigned rounds);

@@ -10,8 +10,8 @@
 namespace bench {
 namespace {
 
-Figures run_workload(const std::string& section, const std::string& listed_name,
-                     const runner::Contender& contender) {
+Measurement run_workload(const std::string& section, const std::string& listed_name,
+                         const runner::Contender& contender) {
   const runner::Sample sample =
       run_or_throw(runner::under(contender, {{WORKLOADS_PROGRAM, "--benchmark_format=json",
                                               "--benchmark_filter=^" + listed_name + '$'}}));
@@ -20,19 +20,19 @@ Figures run_workload(const std::string& section, const std::string& listed_name,
   if (!std::filesystem::equivalent(report.malloc_library, contender.library, error)) {
     throw std::runtime_error("did not load: malloc comes from " + report.malloc_library);
   }
-  if (section != "synthetic") return report.counters;
-  return {{kTime, report.milliseconds}, {kPeak, peak_mib(sample)}};
+  if (section != "synthetic") return {report.counters};
+  return {{{kTime, report.milliseconds}, {kPeak, peak_mib(sample)}}};
 }
 
-Figures run_ls(const runner::Contender& contender) {
-  return {{kPeak, peak_mib(run_or_throw(runner::under(contender, {{"ls", "/"}})))}};
+Measurement run_ls(const runner::Contender& contender) {
+  return {{{kPeak, peak_mib(run_or_throw(runner::under(contender, {{"ls", "/"}})))}}};
 }
 
 }  // namespace
 
 runner::Sample run_or_throw(runner::Command command) {
   command.capture_output = true;
-  command.timeout_seconds = kTimeoutSeconds;
+  if (command.timeout_seconds == 0) command.timeout_seconds = kTimeoutSeconds;
   runner::Outcome outcome = runner::run_once(command);
   if (!outcome.failure.empty()) throw std::runtime_error(outcome.failure);
   return std::move(outcome.sample);

@@ -1,6 +1,7 @@
 #include "tables.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 #include <cmath>
@@ -45,7 +46,7 @@ class TableBuilder {
  public:
   TableBuilder(const Results& results, const char* id, const char* title, Show show)
       : table_{id, title, {{""}}}, show_(show) {
-    for (const auto& contender : results.contenders) table_.lines[0].push_back(contender.name);
+    for (const std::string& heading : results.titles) table_.lines[0].push_back(heading);
   }
 
   TableBuilder& line(const std::string& label, const Selection& rows, const std::string& figure) {
@@ -60,6 +61,22 @@ class TableBuilder {
   TableBuilder& rows_and_mean(const Selection& rows, const std::string& figure) {
     for (const RowResult* row : rows) line(row->name, {row}, figure);
     return rows.size() > 1 ? line("geometric mean", rows, figure) : *this;
+  }
+
+  // A line for each row that has the first figure, with the figures side by side in each cell.
+  TableBuilder& side_by_side(const Selection& rows, const Cells& figures) {
+    for (const RowResult* row : having(rows, figures[0])) {
+      Cells& cells = table_.lines.emplace_back(1, row->name);
+      for (size_t contender = 0; contender < row->entries.size(); ++contender) {
+        Cells parts;
+        for (const std::string& figure : figures) {
+          parts.push_back(having({row}, figure).empty() ? "-"
+                                                        : cell({row}, figure, contender, show_));
+        }
+        cells.push_back(fmt::format("{}", fmt::join(parts, " / ")));
+      }
+    }
+    return *this;
   }
 
   TableBuilder& every_figure(const Selection& rows) {
@@ -81,14 +98,14 @@ class TableBuilder {
 };
 
 Table headline(const Results& results) {
-  return TableBuilder(results, "headline", "Summary, as multiples of the first column",
-                      Show::kMultiple)
-      .line("time, small malloc/free", results.select("small/"), kTime)
-      .line("time, mixed sizes on two threads", results.select("mixed/2-threads"), kTime)
-      .line("time, producers and consumers", results.select("producers/"), kTime)
-      .line("time, all synthetic rows", results.select("synthetic"), kTime)
-      .line("time, real programs", results.select("programs"), kTime)
-      .line("peak memory, synthetic and real", results.timed(), kPeak)
+  TableBuilder table(results, "headline", "Summary, as multiples of the first column",
+                     Show::kMultiple);
+  for (const Measure& measure : kProgramMeasures) {
+    table.line(std::string("real programs: ") + measure.title,
+               having(results.select("programs"), measure.figure), measure.figure);
+  }
+  return table.line("synthetic: time", results.select("synthetic"), kTime)
+      .line("synthetic: peak memory", results.select("synthetic"), kPeak)
       .done();
 }
 
@@ -109,18 +126,29 @@ std::vector<Table> result_tables(const Results& results) {
         .every_figure(results.select(section))
         .done();
   };
+  const Selection programs = results.select("programs");
+  const auto of_programs = [&](const char* id, const char* title, Show show, const Cells& figures) {
+    return TableBuilder(results, id, title, show).side_by_side(programs, figures).done();
+  };
   std::vector<Table> tables{
+      over_rows("programs", "Real programs: CPU ms, and multiples", programs, kProcessorTime),
+      TableBuilder(results, "intervals", "The same, with 95% intervals", Show::kInterval)
+          .rows_and_mean(programs, kProcessorTime)
+          .done(),
+      of_programs("cachegrind", "Millions of instructions / L1 misses / LL misses, and multiples",
+                  Show::kAgainstFirst, {"instructions_m", "l1_misses_m", "ll_misses_m"}),
+      of_programs("kernel", "Page faults / system calls", Show::kValue, {"faults", "system_calls"}),
+      of_programs("footprint", "Anonymous MiB: peak / mean / idle", Show::kValue,
+                  {kPeak, "mean_mib", "idle_mib"}),
+      of_programs("tail", "99.9th percentile of requests: microseconds, and multiples",
+                  Show::kAgainstFirst, {"p99.9_us"}),
       over_rows("synthetic", "Synthetic work: ms, and multiples", results.select("synthetic"),
                 kTime),
-      over_rows("programs", "Real programs: ms, and multiples", results.select("programs"), kTime),
-      TableBuilder(results, "processor", "Real programs: processor time in ms, and 95% intervals",
-                   Show::kInterval)
-          .rows_and_mean(results.select("programs"), kProcessorTime)
-          .done(),
       over_rows("grid", "One malloc and its free: ns, and multiples", results.select("grid"),
                 kPairTime),
       over_figures("cliffs", "Costs that must not grow"),
-      over_rows("peak", "Peak resident memory: MiB, and multiples", results.timed(), kPeak),
+      over_rows("peak", "Synthetic work: peak MiB, and multiples", results.select("synthetic"),
+                kPeak),
       over_figures("latency", "Latency of one call"),
       over_figures("memory", "Memory scenarios"),
       over_figures("instructions", "Instructions for malloc(48) and free"),

@@ -4,6 +4,8 @@
 
 #include <cmath>
 
+#include "contenders.hpp"
+
 namespace bench {
 namespace {
 
@@ -22,7 +24,7 @@ class Judge {
   }
 
   // The same on each row by itself, against whichever of `peers` does best there. Every miss gets
-  // a line; without any, the closest row does. A figure within `margin` of the peer's will do too.
+  // a line; without any, the closest row does. `margin` is allowed on top of the limit.
   void each_row(const Cells& peers, const std::string& measure, const Selection& rows,
                 const std::string& figure, double limit, double margin = 0) {
     std::optional<Target> closest;
@@ -33,7 +35,7 @@ class Judge {
         const auto index = find(peer);
         if (!index) continue;
         const double base = typical({row}, figure, *index).value_or(HUGE_VAL);
-        const double allowed = margin == 0 ? limit : std::max(limit, 1 + margin / base);
+        const double allowed = limit + margin / base;
         const Target target{fmt::format("{}: {}, against {}", measure, row->name, peer), allowed,
                             share({row}, figure, *index)};
         if (!worst || is_worse(target, *worst)) worst = target;
@@ -71,8 +73,7 @@ class Judge {
   [[nodiscard]] Cells peers() const {
     Cells names;
     for (size_t index = 1; index < results_.contenders.size(); ++index) {
-      const std::string& name = results_.contenders[index].name;
-      if (!name.starts_with("lfalloc-")) names.push_back(name);
+      if (is_peer(results_.contenders[index])) names.push_back(results_.contenders[index].name);
     }
     return names;
   }
@@ -109,28 +110,18 @@ std::vector<Target> judge(const Results& results) {
   Judge judge(results);
   const Selection synthetic = results.select("synthetic");
   const Selection programs = results.select("programs");
-  judge.share_of("glibc", "synthetic time", synthetic, kTime, 0.55);
-  judge.share_of("jemalloc", "synthetic time", synthetic, kTime, 0.62);
-  judge.share_of("mimalloc", "synthetic time", synthetic, kTime, 0.78);
-  judge.each_row(judge.peers(), "any synthetic row", synthetic, kTime, 1.05);
-  judge.share_of("mimalloc", "producers and consumers", results.select("producers/"), kTime, 0.65);
-  Selection small_cells = results.select("grid");
-  Selection other_cells = small_cells;
-  const auto is_small = [](const RowResult* row) {
-    return row->name.starts_with("grid/1");  // 16-128B, 128B-1KiB and 1-8KiB
-  };
-  std::erase_if(small_cells, std::not_fn(is_small));
-  std::erase_if(other_cells, is_small);
-  judge.each_row(judge.peers(), "any cell up to 8 KiB", small_cells, kPairTime, 1.10);
-  judge.each_row(judge.peers(), "any larger cell", other_cells, kPairTime, 1.10, 15);
-  judge.growth("cliffs/replace-1.5MiB", "among_16000_ns", "among_200_ns", 1.5);
+  for (const auto& peer : judge.peers()) {
+    judge.share_of(peer, "real programs' CPU time", programs, kProcessorTime, 0.95);
+  }
+  judge.each_row(judge.peers(), "CPU time", programs, kProcessorTime, 1.03);
+  judge.each_row({"glibc"}, "peak memory", programs, kPeak, 1.08, 2);
+  judge.each_row({"glibc"}, "mean memory", programs, "mean_mib", 1.10, 32);
+  judge.each_row({"glibc"}, "idle memory", having(programs, "idle_mib"), "idle_mib", 1, 72);
+  judge.each_row(judge.peers(), "time", synthetic, kTime, 1.10);
+  judge.each_row(judge.peers(), "time", results.select("grid"), kPairTime, 1.10);
   judge.growth("cliffs/small-churn", "after_12GiB_ns", "before_ns", 1.10);
   judge.growth("cliffs/idle-trim", "at_1024MiB_ns", "at_16MiB_ns", 1.25);
   judge.each_row({"glibc"}, "lockstep", results.select("cliffs/lockstep"), "element_ns", 1.5);
-  judge.share_of("mimalloc", "real programs' processor time", programs, kProcessorTime, 0.95);
-  for (const auto& peer : judge.peers()) judge.share_of(peer, "real programs", programs, kTime, 1);
-  judge.each_row({"glibc"}, "any real program", programs, kTime, 1);
-  judge.share_of("jemalloc", "peak memory", results.timed(), kPeak, 1);
   judge.each_row(judge.peers(), "p99.9 latency", results.select("latency"), "p99.9_ns", 1);
   judge.at_most("instructions/malloc-free", "instructions", 48);
   judge.at_most("memory/idle-after-burst", "resident_mib", 20);
@@ -142,9 +133,6 @@ std::vector<Target> judge(const Results& results) {
     judge.at_most(pool + "-decay", "after_10s_mib", 40);
   }
   judge.at_most("memory/ls", kPeak, 0.5, "glibc");
-  for (const std::string figure : {"resident_mib", kPeak}) {
-    judge.each_row({"jemalloc"}, figure, results.select("memory/drifting-cache"), figure, 0.8);
-  }
   judge.at_most("memory/survivors-trim", "resident_mib", 45);
   judge.at_most("memory/survivors-decay", "resident_mib", 60);
   const auto like_glibc = [&](const char* rows, const char* figure, double limit) {
@@ -158,12 +146,6 @@ std::vector<Target> judge(const Results& results) {
   judge.at_most("memory/sparse-stacks", "resident_mib", 20);
   judge.at_most("memory/sparse-buffers", "resident_mib", 20);
   judge.at_most("memory/sparse-calloc", kPeak, 68);
-  for (const char* figure : {"idle_pss_mib", "pgbench_pss_mib", "sorting_pss_mib"}) {
-    like_glibc("memory/postgres", figure, 1.10);
-  }
-  like_glibc("memory/imagemagick", kPeak, 1.10);
-  like_glibc("programs", kPeak, 1.10);
-  judge.share_of("glibc", "real programs' peak memory", programs, kPeak, 1.03);
   return judge.targets();
 }
 

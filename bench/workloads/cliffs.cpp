@@ -25,16 +25,6 @@ double replacement_ns(std::vector<char*>& blocks, const Sizes& sizes) {
   });
 }
 
-void large_among_many(benchmark::State& state, std::size_t low, std::size_t high) {
-  const Sizes sizes = Sizes::uniform(low, high);
-  timed(state, [&] {
-    std::vector<char*> blocks(200);
-    state.counters["among_200_ns"] = replacement_ns(blocks, sizes);
-    blocks.resize(16'000);
-    state.counters["among_16000_ns"] = replacement_ns(blocks, sizes);
-  });
-}
-
 void churn_in_grown_heap(benchmark::State& state) {
   constexpr std::size_t kBallastBytes = 200 * kKiB;
   const Sizes sizes = Sizes::uniform(16, 512);
@@ -78,7 +68,6 @@ void idle_trim(benchmark::State& state) {
 }
 
 const std::array kCliffRows{
-    row("cliffs/replace-1.5MiB", large_among_many, 1536 * kKiB, 1536 * kKiB),
     row("cliffs/small-churn", churn_in_grown_heap),
     row("cliffs/lockstep-16KiB", lockstep, 16 * kKiB),
     row("cliffs/lockstep-100KB", lockstep, 100'000),

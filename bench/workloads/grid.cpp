@@ -1,6 +1,8 @@
 // Every range of sizes under every pattern of use: nanoseconds for one malloc and its free.
+// Blocks above 8 KiB are written in full.
 #include <algorithm>
 #include <atomic>
+#include <cstring>
 #include <numeric>
 #include <string>
 #include <thread>
@@ -12,8 +14,12 @@ namespace {
 
 constexpr std::size_t kLiveBytes = 32 * kMiB;
 constexpr std::size_t kMostLiveBlocks = 100'000;
-// A round has at least this many pairs, so that reading the clock costs little beside it.
-constexpr std::size_t kLeastPairs = 1024;
+
+char* written_block(std::size_t size) {
+  char* block = allocate(size);
+  if (size > 8 * kKiB) std::memset(block, 1, size);
+  return block;
+}
 
 struct Range {
   const char* name;
@@ -28,29 +34,33 @@ struct Cell {
       bytes += sizes[live];
   }
 
+  // In a round, so that reading the clock costs little beside it.
+  [[nodiscard]] std::size_t least_pairs() const { return std::min<std::size_t>(live, 1024); }
+
   Sizes sizes;
   std::size_t live = 0;
 };
 
 double one_block(const Cell& cell) {
   return steady_ns([&, made = std::size_t{0}]() mutable {
-    for (std::size_t pair = 0; pair < kLeastPairs; ++pair) std::free(allocate(cell.sizes[made++]));
-    return kLeastPairs;
+    for (std::size_t pair = 0; pair < cell.least_pairs(); ++pair)
+      std::free(written_block(cell.sizes[made++]));
+    return cell.least_pairs();
   });
 }
 
 double churn(const Cell& cell) {
   std::vector<char*> blocks(cell.live);
   std::size_t made = 0;
-  for (char*& block : blocks) block = allocate(cell.sizes[made++]);
+  for (char*& block : blocks) block = written_block(cell.sizes[made++]);
   Random random(1);
   const double time = steady_ns([&] {
-    for (std::size_t pair = 0; pair < kLeastPairs; ++pair) {
+    for (std::size_t pair = 0; pair < cell.least_pairs(); ++pair) {
       char*& block = blocks[random.below(blocks.size())];
       std::free(block);
-      block = allocate(cell.sizes[made++]);
+      block = written_block(cell.sizes[made++]);
     }
-    return kLeastPairs;
+    return cell.least_pairs();
   });
   for (char* block : blocks) std::free(block);
   return time;
@@ -64,8 +74,8 @@ double burst(const Cell& cell) {
   if (kScattered) Random(1).shuffle(order);
   return steady_ns([&, made = std::size_t{0}]() mutable {
     std::size_t pairs = 0;
-    for (; pairs < kLeastPairs; pairs += blocks.size()) {
-      for (char*& block : blocks) block = allocate(cell.sizes[made++]);
+    for (; pairs < cell.least_pairs(); pairs += blocks.size()) {
+      for (char*& block : blocks) block = written_block(cell.sizes[made++]);
       for (const std::uint32_t index : order) std::free(blocks[index]);
     }
     return pairs;
@@ -93,10 +103,10 @@ double hand_off(const Cell& cell) {
   });
   return steady_ns([&, made = std::size_t{0}, turn = std::size_t{0}]() mutable {
     std::size_t pairs = 0;
-    for (; pairs < kLeastPairs; pairs += slots[0].blocks.size()) {
+    for (; pairs < cell.least_pairs(); pairs += slots[0].blocks.size()) {
       Slot& slot = slots[turn++ % slots.size()];
       while (slot.full.load(std::memory_order_acquire)) std::this_thread::yield();
-      for (char*& block : slot.blocks) block = allocate(cell.sizes[made++]);
+      for (char*& block : slot.blocks) block = written_block(cell.sizes[made++]);
       slot.full.store(true, std::memory_order_release);
     }
     return pairs;

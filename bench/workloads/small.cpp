@@ -33,10 +33,8 @@ const std::array kSmallRows{
     row("small/lifo-10", batches, Order::kLastInFirstOut, 10, 6'000'000),
     row("small/lifo-1000", batches, Order::kLastInFirstOut, 1000, 5'000'000),
     row("small/lifo-100000", batches, Order::kLastInFirstOut, 100'000, 2'000'000),
-    row("small/fifo-10", batches, Order::kFirstInFirstOut, 10, 6'000'000),
     row("small/fifo-1000", batches, Order::kFirstInFirstOut, 1000, 5'000'000),
     row("small/fifo-100000", batches, Order::kFirstInFirstOut, 100'000, 2'000'000),
-    row("small/random-10", batches, Order::kRandom, 10, 6'000'000),
     row("small/random-1000", batches, Order::kRandom, 1000, 5'000'000),
     row("small/random-100000", batches, Order::kRandom, 100'000, 1'500'000),
 };

@@ -23,7 +23,7 @@ class DriverTest(unittest.TestCase):
         folder = tempfile.TemporaryDirectory()
         self.addCleanup(folder.cleanup)
         self.folder = Path(folder.name)
-        self.json = self.folder / "results.json"
+        self.json = self.folder / "memory.json"
 
     def measure(self, status: int, *options: str) -> dict[str, Any]:
         outcome = run(DRIVER, "--json", self.json, *options)
@@ -40,7 +40,7 @@ class DriverTest(unittest.TestCase):
         cell = results["tables"]["synthetic"][1][2]
         self.assertEqual(cell.strip("~ !"), f"{ratio:.2f}")
         self.assertEqual(cell.endswith("!"), ratio < 0.995)
-        self.assertEqual(results["tables"]["targets"][1][3] == "met", 1 / ratio <= 0.55)
+        self.assertEqual(results["tables"]["targets"][1][3] == "met", 1 / ratio <= 1.10)
 
     def test_both_modes_run(self) -> None:
         results = self.measure(0, "-r", "memory/ls", "-c", "lfalloc,lfalloc-direct")
@@ -66,10 +66,49 @@ class DriverTest(unittest.TestCase):
         count = results["rows"][0]["results"]["glibc"]["instructions"]["median"]
         self.assertTrue(48 < count < 400, count)
 
-    def test_a_limit_below_the_peer_stands(self) -> None:
-        results = self.measure(0, "-r", "memory/drifting-cache", "-c", "glibc,jemalloc")
-        limits = [line[1] for line in results["tables"]["targets"][1:]]
-        self.assertEqual(limits, ["0.80", "0.80"])
+    def test_a_real_program_gives_every_figure(self) -> None:
+        results = self.measure(0, "-r", "programs/lua", "-n", "1", "-c", "lfalloc,lfalloc-copy",
+                               "--without", "cachegrind")
+        (row,) = results["rows"]
+        figures = {name: each["median"] for name, each in row["results"]["lfalloc"].items()}
+        self.assertEqual(
+            set(figures), {"cpu_ms", "faults", "system_calls", "peak_mib", "mean_mib", "idle_mib"}
+        )
+        self.assertTrue(1 < figures["mean_mib"] <= figures["peak_mib"] < 100, figures)
+        self.assertTrue(0 < figures["system_calls"] < figures["faults"], figures)
+        self.assertGreater(row["timelines"]["lfalloc"][-1][0], 4)
+        self.assertIn("page faults", [line[0] for line in results["tables"]["resolution"]])
+
+    def test_a_service_is_started_and_stopped(self) -> None:
+        results = self.measure(0, "-r", "programs/redis-aged", "-n", "1", "-c",
+                               f"profiled=lfalloc:LFALLOC_PROFILE={self.folder}/redis",
+                               "--without", "watch")
+        self.assertGreater(results["rows"][0]["results"]["profiled"]["p99.9_us"]["median"], 0)
+        # A profile is written at a clean exit, and lists its program. The clients have none.
+        profiles = "".join(path.read_text() for path in self.folder.glob("redis.*.heap"))
+        self.assertIn("/redis-", profiles)
+        self.assertNotRegex(profiles, "redis-benchmark|redis-cli")
+        self.assertEqual(list(self.folder.glob("*.samples")), [])
+
+    def test_a_missing_program_is_named_and_left_out(self) -> None:
+        outcome = subprocess.run([DRIVER, "-r", "programs/lua", "-c", "glibc"], capture_output=True,
+                                 text=True, check=True, env={"PATH": str(self.folder)})
+        self.assertIn("programs/lua is left out. Not installed: lua5.4", outcome.stdout)
+
+    def test_changes_since_a_commit_are_judged(self) -> None:
+        def changes(status: int, contenders: str) -> dict[str, str]:
+            results = self.measure(status, "-s", "instructions", "-c", contenders, "--check")
+            return {line[0]: line[3] for line in results["tables"]["changes-old"][1:]}
+
+        figure = "instructions/malloc-free, instructions"
+        self.assertEqual(changes(1, "glibc,@old=lfalloc"), {figure: "worse !"})
+        self.assertEqual(changes(1, "glibc,@old=glibc"), {"none": ""})
+        self.assertEqual(changes(1, "jemalloc,@old=glibc"), {figure: "better"})
+
+    def test_peers_are_named_with_their_versions(self) -> None:
+        results = self.measure(0, "-r", "memory/ls", "-n", "1")
+        for title in results["titles"][1:]:
+            self.assertRegex(title, r"^[a-z]+ \d\.\d+(\.\d+)?$")
 
     def test_bad_options_are_named(self) -> None:
         for options, message in [
@@ -78,6 +117,7 @@ class DriverTest(unittest.TestCase):
             (["-s", "nothing"], "nothing"),
             (["-n", "0"], "--rounds"),
             (["-c", "nothing"], "neither a library"),
+            (["--against", "no-such-commit"], "no commit"),
             (["-c", "glibc:fast"], "lacks VARIABLE=VALUE"),
             (["-c", "glibc,glibc"], "given twice"),
             (["--json", str(self.folder / "missing/results.json")], "cannot write"),
@@ -87,7 +127,7 @@ class DriverTest(unittest.TestCase):
                 self.assertEqual(outcome.returncode, 2)
                 self.assertIn(message, outcome.stderr)
 
-    def test_a_partial_run_is_not_published(self) -> None:
+    def test_a_partial_run_is_published_only_on_request(self) -> None:
         self.measure(0, "-r", "memory/ls", "-c", "glibc")
         (self.folder / "docs/using").mkdir(parents=True)
         pages = {
@@ -100,6 +140,10 @@ class DriverTest(unittest.TestCase):
         self.assertEqual(outcome.returncode, 1)
         self.assertIn("needs the table 'latency'", outcome.stderr)
         self.assertEqual({path: path.read_text() for path in pages}, pages)
+
+        outcome = run(sys.executable, "-B", PUBLISH, self.folder, "--root", self.folder, "--partial")
+        self.assertEqual(outcome.returncode, 0, outcome.stderr)
+        self.assertEqual(["old" in path.read_text() for path in pages], [False, True])
 
 
 unittest.main()

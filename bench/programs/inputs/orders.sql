@@ -13,3 +13,4 @@ SELECT count(*), sum(length(items)) FROM (
 SELECT count(DISTINCT replace(details, '0', '')) FROM orders;
 SELECT max(total) FROM (
   SELECT sum(amount) OVER (PARTITION BY customer ORDER BY amount) AS total FROM orders);
+SELECT 'finished';

@@ -29,3 +29,6 @@ for step = 1, 3000 do
   length = length + #text
 end
 print(length)
+print("finished")
+io.stdout:flush()
+io.read("a")

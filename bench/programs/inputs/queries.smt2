@@ -19,3 +19,4 @@
 (define-fun-rec scatter ((count Int)) Items
   (ite (> count 0) (link (mod (* count 7919) 1009) (scatter (- count 1))) empty))
 (simplify (head (sort (scatter 300))))
+(echo "finished")
