@@ -1,17 +1,4 @@
-# Layers, lowest first. Includes point down only.
-#   platform  system calls, messages, options
-#   pages     units of address space: bitmaps, regions, purging
-#   slabs     size classes, the tagged stack, partial slabs
-#   cache     a thread's own blocks, and the records that hold them
-#   large     blocks of whole units, and those with a mapping of their own
-#   heap      the calls, which choose among those
-#   checks    what the layers above call through checks/hooks.hpp: basic, hardened or checked
-#   inspect   statistics and heap profiles
-#   guards    guard pages and red zones around some blocks, and the reports on them
-#   pool      pools that own their memory: the slabs' stacks on a buffer or an upstream resource
-#   api       the lfalloc_* calls; api/replace has malloc's names and operator new, and api/static
-#             what only the static libraries need
-#   jemalloc  a library of its own, with jemalloc's calls on top of api/add_on_calls.hpp
+# docs/internals/design.md describes the folders and their order.
 set(LFALLOC_ALLOCATOR_DIR ${CMAKE_CURRENT_SOURCE_DIR} CACHE INTERNAL "")
 set(LFALLOC_VERSION ${PROJECT_VERSION} CACHE INTERNAL "")
 set(checks basic)
@@ -33,7 +20,8 @@ function(lfalloc_add_objects name)
   elseif(arg_HARDENED)
     set(checks hardened)
   endif()
-  set(folders platform pages slabs cache large heap checks checks/${checks} inspect guards pool api)
+  set(folders core/platform options core/pages core/slabs core/cache core/large core/heap
+    debug debug/checks debug/checks/${checks} debug/inspect debug/guards api/pool api)
   if(arg_REPLACE_MALLOC)
     list(APPEND folders api/replace)
   endif()
@@ -78,6 +66,6 @@ function(lfalloc_compile name checks)
 endfunction()
 
 include(libraries.cmake)
-include(jemalloc/library.cmake)
+include(api/jemalloc/library.cmake)
 include(../cmake/sanitizers.cmake)
 lfalloc_keep_sanitizers_out()

@@ -21,14 +21,14 @@ check() {
   ignored+=',(features|zconf|locale|sys/ucontext|sys/poll)\.h'
   ignored+=',(fmt|CLI|nlohmann|protozero)/.*,(std(def|int|io|lib)|string|time|signal|errno|limits)\.h'
   # platform/base.hpp includes these for the whole allocator.
-  if [[ $file == allocator/* ]]; then ignored+=',^(algorithm|array|atomic|bit|cstddef|cstdint|utility)'; fi
+  if [[ $file == allocator/* ]]; then ignored+=',^(algorithm|array|atomic|bit|cstddef|cstdint|optional|utility)'; fi
   case $file in
     */hardened/*) flags=(-DLFALLOC_HARDENED) ;;
     */checked/*) flags=(-DLFALLOC_CHECKED) ;;
     */rust/*) flags=(-DLFALLOC_RUST_CRATE) ;;
   esac
   # These are parts of that header.
-  case $file in allocator/checks/*/hooks.hpp) return ;; esac
+  case $file in allocator/debug/checks/*/hooks.hpp) return ;; esac
   report=$("$tools/bin/clang-include-cleaner" "$action" --disable-remove --ignore-headers="$ignored" \
     "$file" -- -x c++ -std=c++20 -w --target="$(uname -m)-linux-gnu" --sysroot=/ "${flags[@]}" \
     -resource-dir "$("$tools/bin/clang" -print-resource-dir)" \

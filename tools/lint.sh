@@ -3,8 +3,9 @@
 #
 # Usage: tools/lint.sh [-p BUILD_DIR] [FILE...]
 #
-# Without files it checks everything. clang-tidy reads BUILD_DIR/compile_commands.json; the default
-# is build-test, which tools/test.sh configures. JOBS sets how many run at once.
+# Without files it checks everything, and the core's budget. clang-tidy reads
+# BUILD_DIR/compile_commands.json; the default is build-test, which tools/test.sh configures.
+# JOBS sets how many run at once.
 set -euo pipefail
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
@@ -133,6 +134,7 @@ echo "lint: $((${#sources[@]} + ${#rust[@]})) sources, $((${#scripts[@]} + ${#ja
 ((${#javascript[@]} == 0)) ||
   NODE_PATH=/usr/share/nodejs eslint --format unix "${javascript[@]}" || status=1
 ((${#python[@]} == 0)) || pyflakes3 "${python[@]}" || status=1
+(($# > 0)) || "$root/tools/budget.sh" || status=1
 ((${#rust[@]} == 0)) || lint_rust "${rust[@]}" || status=1
 if ((${#units[@]} > 0)); then
   export -f tidy

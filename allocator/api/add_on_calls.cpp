@@ -3,25 +3,26 @@
 
 #include <cstring>
 
-#include "heap/guarding.hpp"
-#include "heap/heap.hpp"
-#include "heap/nominal_size.hpp"
-#include "heap/observer.hpp"
-#include "inspect/census_text.hpp"
-#include "large/large.hpp"
-#include "platform/zeroing.hpp"
+#include "api/c_calls.hpp"
+#include "core/large/large.hpp"
+#include "core/platform/zeroing.hpp"
+#include "debug/guarding.hpp"
+#include "debug/inspect/census_text.hpp"
+#include "debug/nominal_size.hpp"
+#include "debug/observer.hpp"
+#include "debug/process_malloc.hpp"
 
 namespace lfalloc::api::add_on {
 namespace {
 
 pages::Descriptor* unguarded_large(const void* block) {
-  return heap::is_guarded(block) ? nullptr : large::find_large(block);
+  return debug::is_guarded(block) ? nullptr : large::find_large(block);
 }
 
 // A large block is longer than was asked for, by an amount that depends on its address.
 void* limit_to(void* block, std::size_t nominal) {
   if (pages::Descriptor* descriptor = block != nullptr ? unguarded_large(block) : nullptr) {
-    descriptor->nominal_bytes.store(nominal, kRelaxed);
+    descriptor->usable_bytes.store(nominal, kRelaxed);
   }
   return block;
 }
@@ -31,17 +32,18 @@ void clear_growth(void* block, std::size_t old_size, std::size_t size) {
 }
 
 bool takes_tightest_class(std::size_t size, std::size_t alignment) {
-  return heap::is_for_slab(size, alignment) && !heap::guards_every_block();
+  return heap::is_for_slab(size, alignment) && !debug::guards_every_block();
 }
 
 void* allocate(std::size_t size, std::size_t alignment, bool zeroed) {
   if (takes_tightest_class(size, alignment)) [[likely]] {
-    return heap::allocate_of_class(heap::tightest_class(size, alignment), alignment, zeroed);
+    const slabs::SizeClass size_class = slabs::tightest_class(size, alignment);
+    const auto allocate = debug::counts_allocations() ? debug::allocate : heap::allocate_unwatched;
+    return allocate(slabs::block_bytes(size_class), alignment, zeroed, size_class);
   }
-  size = heap::nominal_size(size, alignment);
+  size = debug::nominal_size(size, alignment);
   return limit_to(
-      zeroed ? heap::allocate_aligned_zeroed(size, alignment) : heap::allocate(size, alignment),
-      size);
+      zeroed ? allocate_wholly_zeroed(size, alignment) : heap::allocate(size, alignment), size);
 }
 
 void* move(void* block, std::size_t kept, std::size_t nominal, std::size_t alignment, bool zeroed) {
@@ -54,7 +56,7 @@ void* move(void* block, std::size_t kept, std::size_t nominal, std::size_t align
 
 void* reallocate(void* block, std::size_t size, std::size_t alignment, bool zeroed) {
   const std::size_t old_size = heap::usable_size(block);
-  const std::size_t nominal = heap::nominal_size(size, alignment);
+  const std::size_t nominal = debug::nominal_size(size, alignment);
   if (nominal == old_size && heap::is_aligned(block, alignment)) return block;
   if (takes_tightest_class(size, alignment)) {
     return move(block, old_size, nominal, alignment, zeroed);
@@ -77,9 +79,11 @@ std::size_t resize(void* block, std::size_t least, std::size_t most, bool zeroed
   if (descriptor == nullptr || old_size <= slabs::kMostSlabBytes) return old_size;
   const std::size_t at_hand = std::min(most, large::large_bytes(*descriptor));
   for (const std::size_t wanted : {most, std::max(least, at_hand)}) {
-    const std::size_t size = heap::nominal_size(std::max(wanted, slabs::kMostSlabBytes + 1), 1);
+    const std::size_t size = debug::nominal_size(std::max(wanted, slabs::kMostSlabBytes + 1), 1);
     if (size == old_size) break;
-    if (!heap::resize_in_place(*descriptor, size)) continue;
+    // mremap may move a huge block that grows.
+    if (size > large::large_bytes(*descriptor) && large::is_huge(*descriptor)) continue;
+    if (heap::resize_in_units(*descriptor, size, 1) == nullptr) continue;
     limit_to(block, size);
     if (zeroed) clear_growth(block, old_size, size);
     return size;
@@ -88,9 +92,9 @@ std::size_t resize(void* block, std::size_t least, std::size_t most, bool zeroed
 }
 
 bool attach() {
-  if (!heap::is_process_malloc()) return false;
-  heap::g_keeps_nominal_sizes.store(true, kRelaxed);
-  heap::g_counts_usable_sizes.store(true, kRelaxed);
+  if (!debug::is_process_malloc()) return false;
+  debug::g_keeps_nominal_sizes.store(true, kRelaxed);
+  debug::g_counts_usable_sizes.store(true, kRelaxed);
   return true;
 }
 
@@ -120,7 +124,7 @@ void describe(int format, HeapCalls::TextSink sink, std::intptr_t context) {
 }
 
 constexpr HeapCalls kCalls{
-    .blocks = {heap::nominal_size, allocate, reallocate, resize, heap::usable_size, lfalloc_free},
+    .blocks = {debug::nominal_size, allocate, reallocate, resize, heap::usable_size, lfalloc_free},
     .attach = attach,
     .class_count = slabs::kClassesBySize.size(),
     .class_shape = class_shape,
@@ -131,7 +135,7 @@ constexpr HeapCalls kCalls{
     .has_thread_caches = [] { return options().thread_cache.load(kRelaxed); },
     .has_background_purger = [] { return options().background_purge.load(kRelaxed); },
     .flush_own_cache = cache::flush_own_cache,
-    .purge_if_due = heap::purge_if_due,
+    .purge_if_due = [] { heap::see_to_upkeep(); },
     .purge = heap::trim};
 static_assert(kCalls.class_count <= HeapCalls::kMostClasses);
 

@@ -2,7 +2,7 @@
 #include <cstdlib>
 
 #include "api/replace/own_functions.hpp"
-#include "inspect/anchor_layout.hpp"
+#include "debug/inspect/anchor_layout.hpp"
 
 namespace lfalloc::api {
 namespace {
@@ -18,7 +18,7 @@ namespace {
     .usage = &pages::g_usage,
     .shapes = &slabs::kShapes,
     .slab_sample = &inspect::kSlabSample,
-    .profile_switch = &heap::g_profile_switch};
+    .profile_switch = &debug::g_profile_switch};
 
 }  // namespace
 }  // namespace lfalloc::api

@@ -3,18 +3,31 @@
 
 #include <cerrno>
 
-#include "heap/heap.hpp"
-#include "heap/observer.hpp"
-#include "heap/upkeep.hpp"
+#include "core/heap/heap.hpp"
+#include "core/heap/upkeep.hpp"
+#include "core/platform/zeroing.hpp"
+#include "debug/nominal_size.hpp"
+#include "debug/observer.hpp"
 
 namespace lfalloc::api {
 
 // Its address tells one copy of lfalloc from another.
 inline constexpr char kVersion[] = LFALLOC_VERSION;
 
+// jemalloc's programs count on zeroes up to the usable size, as when they grow a block with
+// rallocx.
+[[gnu::noinline]] inline void* allocate_wholly_zeroed(std::size_t size, std::size_t alignment) {
+  auto* block = static_cast<std::byte*>(heap::allocate_aligned_zeroed(size, alignment));
+  if (block != nullptr) clear_used_pages(block + size, heap::usable_size(block) - size);
+  return block;
+}
+
 inline void* calloc(std::size_t count, std::size_t size) {
   std::size_t bytes = 0;
   if (__builtin_mul_overflow(count, size, &bytes)) return heap::out_of_memory();
+  if (debug::g_keeps_nominal_sizes.load(kRelaxed)) [[unlikely]] {
+    return allocate_wholly_zeroed(bytes, 1);
+  }
   return heap::allocate_zeroed(bytes);
 }
 
@@ -31,8 +44,8 @@ inline void* calloc(std::size_t count, std::size_t size) {
 }
 
 inline std::size_t usable_size(const void* block) {
-  if (!heap::g_counts_usable_sizes.load(kRelaxed)) [[unlikely]] {
-    heap::g_counts_usable_sizes.store(true, kRelaxed);
+  if (!debug::g_counts_usable_sizes.load(kRelaxed)) [[unlikely]] {
+    debug::g_counts_usable_sizes.store(true, kRelaxed);
   }
   return heap::usable_size(block);
 }
@@ -55,7 +68,9 @@ inline void* aligned_calloc(std::size_t alignment, std::size_t count, std::size_
   if (alignment > kMostAlignment) return refuse_alignment();
   std::size_t bytes = 0;
   if (__builtin_mul_overflow(count, size, &bytes)) return heap::out_of_memory();
-  return heap::allocate_aligned_zeroed(bytes, std::bit_ceil(alignment));
+  const auto allocate = debug::g_keeps_nominal_sizes.load(kRelaxed) ? allocate_wholly_zeroed
+                                                                    : heap::allocate_aligned_zeroed;
+  return allocate(bytes, std::bit_ceil(alignment));
 }
 
 inline void* aligned_realloc(void* block, std::size_t alignment, std::size_t size) {

@@ -3,10 +3,10 @@
 
 #include <lfalloc/lfalloc.h>
 
-#include "heap/observer.hpp"
-#include "inspect/census_text.hpp"
-#include "inspect/profile_file.hpp"
-#include "inspect/sampler.hpp"
+#include "debug/inspect/census_text.hpp"
+#include "debug/inspect/profile_file.hpp"
+#include "debug/inspect/sampler.hpp"
+#include "debug/observer.hpp"
 
 namespace inspect = lfalloc::inspect;
 
@@ -38,12 +38,12 @@ int lfalloc_profile_write(const char* path) noexcept {
 int lfalloc_profile_start(size_t interval) noexcept {
   if (interval > inspect::kMostInterval) return EINVAL;
   const bool started = inspect::start_sampling(interval);
-  lfalloc::heap::follow_profile_switch();
+  lfalloc::debug::follow_profile_switch();
   return started ? 0 : EALREADY;
 }
 
 int lfalloc_profile_stop() noexcept {
   const bool stopped = inspect::stop_sampling();
-  lfalloc::heap::follow_profile_switch();
+  lfalloc::debug::follow_profile_switch();
   return stopped ? 0 : EALREADY;
 }

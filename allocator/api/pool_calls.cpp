@@ -1,7 +1,7 @@
 // The calls behind lfalloc::PoolResource.
 #include <lfalloc/detail/pool_calls.hpp>
 
-#include "pool/pool.hpp"
+#include "api/pool/pool.hpp"
 
 namespace {
 

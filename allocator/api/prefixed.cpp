@@ -4,18 +4,20 @@
 #include <lfalloc/lfalloc.h>
 
 #include "api/c_calls.hpp"
-#include "pages/reserve.hpp"
+#include "api/reserve.hpp"
+#include "core/pages/reserve.hpp"
+#include "debug/process_malloc.hpp"
 
 const char* lfalloc_version() noexcept { return lfalloc::api::kVersion; }
 
-int lfalloc_is_active() noexcept { return lfalloc::heap::is_process_malloc() ? 1 : 0; }
+int lfalloc_is_active() noexcept { return lfalloc::debug::is_process_malloc() ? 1 : 0; }
 
 std::size_t lfalloc_purge() noexcept { return lfalloc::heap::trim(); }
 
 int lfalloc_warm_reserve() noexcept {
   if (!lfalloc::pages::has_reserve()) return ENOTSUP;
-  lfalloc::heap::warm_up_records();
-  return lfalloc::pages::warm_reserve() ? 0 : EAGAIN;
+  lfalloc::api::warm_up_records();
+  return lfalloc::api::warm_reserve() ? 0 : EAGAIN;
 }
 
 void* lfalloc_malloc(std::size_t size) noexcept { return lfalloc::heap::allocate(size); }

@@ -3,16 +3,19 @@
 
 #include <lfalloc/lfalloc.h>
 
+#include "api/background_purger.hpp"
 #include "api/c_calls.hpp"
-#include "guards/guards.hpp"
-#include "heap/background_purger.hpp"
-#include "heap/thread_state.hpp"
-#include "inspect/loaded_objects.hpp"
-#include "inspect/reports.hpp"
-#include "pages/reserve.hpp"
-#include "pages/unmap.hpp"
-#include "platform/libc.hpp"
-#include "platform/options.hpp"
+#include "api/reserve.hpp"
+#include "core/heap/thread_state.hpp"
+#include "core/pages/reserve.hpp"
+#include "core/pages/retention.hpp"
+#include "core/pages/sweep.hpp"
+#include "debug/guards/guards.hpp"
+#include "debug/inspect/loaded_objects.hpp"
+#include "debug/inspect/reports.hpp"
+#include "debug/process_malloc.hpp"
+#include "libc/differences.hpp"
+#include "options/options.hpp"
 
 namespace lfalloc {
 namespace {
@@ -20,20 +23,20 @@ namespace {
 void set_up_reserve(std::size_t bytes) {
   // Whatever was mapped for earlier calls is not resident, so it must not be handed out again.
   pages::unmap_free_units();
-  if (!pages::reserve(bytes)) {
+  if (!api::reserve(bytes)) {
     (Message() << "LFALLOC_RESERVE: cannot reserve " << bytes << " bytes; going on without")
         .print();
     g_options.reserve.store(0, kRelaxed);
     return;
   }
-  heap::warm_up_records();
+  api::warm_up_records();
 }
 
 // True if the dynamic linker sends every call to another copy of lfalloc.
 bool is_displaced() {
-  if (heap::try_hand_over_rust_calls()) return true;
+  if (debug::try_hand_over_rust_calls()) return true;
   const char* (*volatile version_in_force)() = lfalloc_version;
-  return version_in_force() != api::kVersion && !heap::is_process_malloc();
+  return version_in_force() != api::kVersion && !debug::is_process_malloc();
 }
 
 [[gnu::constructor(101)]] void start_up(int /*argc*/, char** /*argv*/, char** environment) {
@@ -46,10 +49,13 @@ bool is_displaced() {
   const Options& settings = options();
   if (settings.thread_cache.load(kRelaxed)) heap::prepare_thread_exit_key();
   if (const std::size_t bytes = settings.retain.load(kRelaxed); bytes != kAutomatic) {
-    heap::set_trim_threshold(bytes);
+    pages::g_retention.fix_allowance(bytes);
+  }
+  if (const std::size_t bytes = settings.ceiling.load(kRelaxed); bytes != kAutomatic) {
+    pages::g_retention.set_ceiling(bytes);
   }
   if (const std::size_t bytes = settings.reserve.load(kRelaxed)) set_up_reserve(bytes);
-  if (settings.background_purge.load(kRelaxed) && !heap::start_background_purger()) {
+  if (settings.background_purge.load(kRelaxed) && !api::start_background_purger()) {
     (Message() << "LFALLOC_BACKGROUND_PURGE: cannot start the thread; going on without").print();
   }
   if (settings.profile.load(kRelaxed) != nullptr ||
@@ -60,8 +66,8 @@ bool is_displaced() {
   guards::prepare();
   if (settings.verbose.load(kRelaxed)) {
     (Message() << "version " LFALLOC_VERSION
-               << (heap::is_process_malloc() ? " is active"
-                   : heap::is_rust_programs_only_heap()
+               << (debug::is_process_malloc() ? " is active"
+                   : debug::is_rust_programs_only_heap()
                        ? " is active as Rust's global allocator"
                        : " is loaded, but is not the process's malloc")
                << checks::kLibraryName << ", thread cache "

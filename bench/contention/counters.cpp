@@ -1,6 +1,6 @@
 #include "counters.hpp"
 
-#include "platform/base.hpp"
+#include "core/platform/base.hpp"
 
 namespace lfalloc::contention {
 namespace {

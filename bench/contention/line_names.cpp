@@ -1,8 +1,8 @@
 #include "line_names.hpp"
 
-#include "pages/chunk_set.hpp"
-#include "pages/retention.hpp"
-#include "slabs/class_map.hpp"
+#include "core/pages/chunk_set.hpp"
+#include "core/pages/retention.hpp"
+#include "core/slabs/class_map.hpp"
 
 namespace lfalloc::contention {
 

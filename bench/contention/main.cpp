@@ -13,7 +13,7 @@
 
 #include "counters.hpp"
 #include "line_names.hpp"
-#include "platform/options.hpp"
+#include "options/options.hpp"
 #include "workloads.hpp"
 
 namespace lfalloc::contention {

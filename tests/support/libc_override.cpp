@@ -7,7 +7,7 @@
 #include <atomic>
 #include <bit>
 
-#include "platform/loader.hpp"
+#include "libc/loader.hpp"
 #include "support/expect.hpp"
 
 namespace {

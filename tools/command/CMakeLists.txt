@@ -13,14 +13,14 @@ lfalloc_strict_warnings(lfalloc_symbols)
 
 # Reads the heap of another process, with the allocator's own headers but none of its state.
 add_library(lfalloc_remote STATIC loaded_copies.cpp remote_census.cpp remote_process.cpp
-  ${LFALLOC_ALLOCATOR_DIR}/inspect/census.cpp ${LFALLOC_ALLOCATOR_DIR}/inspect/census_text.cpp
-  ${LFALLOC_ALLOCATOR_DIR}/inspect/writer.cpp)
+  ${LFALLOC_ALLOCATOR_DIR}/debug/inspect/census.cpp ${LFALLOC_ALLOCATOR_DIR}/debug/inspect/census_text.cpp
+  ${LFALLOC_ALLOCATOR_DIR}/debug/inspect/writer.cpp)
 target_include_directories(lfalloc_remote PUBLIC .. ${LFALLOC_ALLOCATOR_DIR} ../../include)
 target_link_libraries(lfalloc_remote PRIVATE lfalloc_symbols)
 target_compile_definitions(lfalloc_remote PRIVATE LFALLOC_VERSION="${PROJECT_VERSION}")
 set_target_properties(lfalloc_remote PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 # What it reads may be garbage, whose sums overflow.
-target_compile_options(lfalloc_remote PRIVATE -Og -fwrapv -fno-strict-aliasing)
+target_compile_options(lfalloc_remote PRIVATE -Og -fwrapv -Wno-invalid-offsetof -fno-strict-aliasing)
 lfalloc_strict_warnings(lfalloc_remote)
 
 add_executable(lfalloc_command

@@ -16,7 +16,7 @@
 #include <utility>
 #include <vector>
 
-#include "inspect/anchor_layout.hpp"
+#include "debug/inspect/anchor_layout.hpp"
 
 namespace lfalloc::command {
 namespace {

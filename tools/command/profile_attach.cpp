@@ -20,7 +20,7 @@
 #include "command/plain_text.hpp"
 #include "command/profile_lease.hpp"
 #include "command/profile_summary.hpp"
-#include "platform/option_values.hpp"
+#include "options/option_values.hpp"
 
 namespace lfalloc::command {
 namespace {

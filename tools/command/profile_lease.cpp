@@ -19,7 +19,7 @@
 namespace lfalloc::command {
 namespace {
 
-using heap::ProfileSwitch;
+using debug::ProfileSwitch;
 
 // A command renews its lease several times in this.
 constexpr std::chrono::seconds kLongestSilence{1};
@@ -98,7 +98,7 @@ std::optional<ProfileLease::Profile> ProfileLease::profile() const {
 std::optional<ProfileLease::Reading> ProfileLease::read() const {
   ProfileSwitch copy{};
   if (!process_.read(address_, &copy, sizeof copy)) return std::nullopt;
-  return Reading{std::bit_cast<heap::ProfileState>(copy.state.load()), copy.request, copy.beat,
+  return Reading{std::bit_cast<debug::ProfileState>(copy.state.load()), copy.request, copy.beat,
                  remote_address(copy.sites.load())};
 }
 

@@ -8,7 +8,7 @@
 #include <string>
 
 #include "command/remote_process.hpp"
-#include "heap/profile_switch.hpp"
+#include "debug/profile_switch.hpp"
 
 namespace lfalloc::command {
 
@@ -38,7 +38,7 @@ class ProfileLease {
   enum class Role : std::uint8_t { kStarter, kSharer, kReader };
 
   struct Reading {
-    heap::ProfileState state;
+    debug::ProfileState state;
     std::uint64_t request;
     std::uint8_t beat;
     std::uintptr_t sites;

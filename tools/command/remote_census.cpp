@@ -12,8 +12,8 @@
 #include <string>
 #include <string_view>
 
-#include "inspect/anchor_layout.hpp"
-#include "inspect/census_text.hpp"
+#include "debug/inspect/anchor_layout.hpp"
+#include "debug/inspect/census_text.hpp"
 
 namespace lfalloc::command {
 namespace {
@@ -117,7 +117,7 @@ class RemoteHeap {
     const pages::Use use = unit.use.load(kRelaxed);
     const std::size_t size_class =
         use == pages::Use::kSlab ? inspect::slab_state_in(unit).size_class : 0;
-    if (use > pages::Use::kParked || size_class >= slabs::kClassCount) {
+    if (use > pages::Use::kHuge || size_class >= slabs::kClassCount) {
       throw Damage{"a descriptor holds garbage"};
     }
     return static_cast<std::uint8_t>(size_class);

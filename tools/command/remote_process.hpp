@@ -11,7 +11,7 @@
 #include <utility>
 #include <vector>
 
-#include "inspect/anchor.hpp"
+#include "debug/inspect/anchor.hpp"
 
 namespace lfalloc::command {
 

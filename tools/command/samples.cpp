@@ -17,7 +17,7 @@
 #include <vector>
 
 #include "command/plain_text.hpp"
-#include "inspect/profile_text.hpp"
+#include "debug/inspect/profile_text.hpp"
 
 namespace lfalloc::command {
 namespace {

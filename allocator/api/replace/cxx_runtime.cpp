@@ -6,7 +6,7 @@
 #include <new>
 
 #include "api/replace/cxx_runtime_lookup.hpp"
-#include "platform/message.hpp"
+#include "options/message.hpp"
 
 // Each is null unless a runtime came with the program; libstdc++ and libc++ both have them all.
 // A reference also makes a program that links lfalloc and a static runtime export the name.

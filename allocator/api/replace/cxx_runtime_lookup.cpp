@@ -5,8 +5,8 @@
 
 #include <span>
 
-#include "platform/base.hpp"
-#include "platform/loaded_object.hpp"
+#include "core/platform/base.hpp"
+#include "libc/loaded_object.hpp"
 
 namespace lfalloc::api {
 namespace {

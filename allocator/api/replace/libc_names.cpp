@@ -12,8 +12,10 @@
 
 #include "api/c_calls.hpp"
 #include "api/replace/own_functions.hpp"
-#include "platform/libc.hpp"
-#include "platform/os.hpp"
+#include "core/pages/retention.hpp"
+#include "core/platform/os.hpp"
+#include "debug/process_malloc.hpp"
+#include "libc/differences.hpp"
 
 namespace api = lfalloc::api;
 namespace heap = lfalloc::heap;
@@ -58,7 +60,7 @@ LFALLOC_API void* valloc(size_t size) LFALLOC_LIBC_NOEXCEPT {
 
 // A malloc that has replaced ours may lack this call, and nothing is known about its blocks.
 LFALLOC_API size_t malloc_usable_size(void* block) LFALLOC_LIBC_NOEXCEPT {
-  if (api::opaque(malloc) != lfalloc_own_malloc && !heap::owns(block)) return 0;
+  if (api::opaque(malloc) != lfalloc_own_malloc && !lfalloc::debug::owns(block)) return 0;
   return api::usable_size(block);
 }
 
@@ -75,10 +77,13 @@ LFALLOC_API int malloc_trim(size_t /*pad*/) noexcept { return heap::trim() != 0 
 
 // The other settings describe glibc's arenas. They are accepted, as glibc accepts unknown ones.
 LFALLOC_API int mallopt(int parameter, int value) noexcept {
-  constexpr int kTrimThreshold = -1;  // M_TRIM_THRESHOLD, which musl lacks
-  if (parameter == kTrimThreshold) {
-    heap::set_trim_threshold(value < 0 ? SIZE_MAX : static_cast<size_t>(value));
-  }
+  // M_TRIM_THRESHOLD, M_MMAP_THRESHOLD and M_MMAP_MAX, which musl lacks.
+  enum : int { kTrimThreshold = -1, kMapThreshold = -3, kMostMaps = -4 };
+  lfalloc::pages::Retention& retention = lfalloc::pages::g_retention;
+  const size_t bytes = value < 0 ? lfalloc::kEverything : static_cast<size_t>(value);
+  if (parameter == kTrimThreshold) retention.fix_allowance(bytes);
+  if (parameter == kMapThreshold) retention.return_at_once_from(bytes);
+  if (parameter == kMostMaps && value == 0) retention.return_at_once_from(lfalloc::kEverything);
   return 1;
 }
 

@@ -10,8 +10,8 @@
 #include <span>
 
 #include "api/replace/load_time.hpp"
-#include "platform/base.hpp"
-#include "platform/loader.hpp"
+#include "core/platform/base.hpp"
+#include "libc/loader.hpp"
 
 namespace lfalloc::api {
 namespace {

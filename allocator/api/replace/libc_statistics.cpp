@@ -10,8 +10,8 @@
 
 #include <lfalloc/lfalloc.h>
 
-#include "inspect/census_text.hpp"
-#include "platform/libc.hpp"
+#include "debug/inspect/census_text.hpp"
+#include "libc/differences.hpp"
 
 // musl has neither these calls nor their types.
 #if LFALLOC_MUSL

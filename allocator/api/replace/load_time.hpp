@@ -7,7 +7,7 @@
 // musl has no ifuncs, so there the work is done by an early constructor, and calls may precede it.
 #pragma once
 
-#include "platform/libc.hpp"
+#include "libc/differences.hpp"
 
 #if LFALLOC_MUSL
 #define LFALLOC_RUN_AT_RELOCATION(function) \

@@ -11,7 +11,8 @@
 #include "api/replace/cxx_runtime.hpp"
 #include "api/replace/load_time.hpp"
 #include "api/replace/own_functions.hpp"
-#include "platform/loader.hpp"
+#include "debug/process_malloc.hpp"
+#include "libc/loader.hpp"
 
 namespace {
 
@@ -54,7 +55,7 @@ void* try_new(size_t size, align_val_t alignment) {
 }
 
 [[gnu::noinline]] void free_aligned_block(void* block) {
-  if (aligned_forms_use_heap() && heap::owns(block)) return heap::deallocate(block);
+  if (aligned_forms_use_heap() && lfalloc::debug::owns(block)) return heap::deallocate(block);
   api::opaque(std::free)(block);
 }
 

@@ -8,9 +8,10 @@
 
 #include <lfalloc/lfalloc.h>
 
-#include "heap/guarding.hpp"
-#include "heap/heap.hpp"
-#include "pages/usage.hpp"
+#include "core/heap/heap.hpp"
+#include "core/pages/usage.hpp"
+#include "debug/guarding.hpp"
+#include "debug/process_malloc.hpp"
 
 // The linker's name for the header of the program or library that it is making.
 [[gnu::visibility("hidden")]] extern const Elf64_Ehdr g_rust_elf_header asm("__ehdr_start");
@@ -75,7 +76,7 @@ bool find_process_calls(RustCalls& calls) {
 }  // namespace lfalloc::api
 
 // With two heaps, the lfalloc command would watch the preloaded one and miss Rust's blocks.
-bool lfalloc::heap::try_hand_over_rust_calls() {
+bool lfalloc::debug::try_hand_over_rust_calls() {
 #ifndef LFALLOC_HARDENED
   api::RustCalls calls;
   // An earlier constructor may hold blocks of this copy.
@@ -88,7 +89,7 @@ bool lfalloc::heap::try_hand_over_rust_calls() {
   return false;
 }
 
-bool lfalloc::heap::is_rust_programs_only_heap() {
+bool lfalloc::debug::is_rust_programs_only_heap() {
   api::RustCalls calls;
   return address_of(&g_rust_elf_header) + g_rust_elf_header.e_phoff == getauxval(AT_PHDR) &&
          !api::find_process_calls(calls);

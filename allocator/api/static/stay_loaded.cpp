@@ -6,8 +6,8 @@
 
 #include <cerrno>
 
-#include "platform/base.hpp"
-#include "platform/libc.hpp"
+#include "core/platform/base.hpp"
+#include "libc/differences.hpp"
 
 // The linker's name for the header of the program or library that it is making.
 [[gnu::visibility("hidden")]] extern const ElfW(Ehdr) g_own_elf_header asm("__ehdr_start");

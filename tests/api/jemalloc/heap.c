@@ -45,6 +45,8 @@ static void compare_statistics(void) {
 static void learn_a_class_then_purge(void) {
   const size_t size = 264;
   const size_t promised = nallocx(size, 0);
+  // Classes are learned only at the peak, which a trim forgets.
+  malloc_trim(0);
   for (size_t i = 0; i < COUNT(blocks); ++i) blocks[i] = malloc(size);
   void* last = blocks[COUNT(blocks) - 1];
   EXPECT(sallocx(last, 0) < sallocx(blocks[0], 0));

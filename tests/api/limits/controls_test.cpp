@@ -36,7 +36,8 @@ TEST_CASE("mallopt's trim threshold sets how much freed memory is kept") {
     burst(kControlBurst, 1024);
     const size_t kept = growth(before, resident_bytes());
     const size_t wanted = std::min(setting, kControlBurst);
-    EXPECT_AT_MOST(kept, wanted + 2 * kMiB);
+    // The rest of the last huge page, and bookkeeping.
+    EXPECT_AT_MOST(kept, wanted + 2 * kMiB + 256 * kKiB);
     EXPECT_AT_MOST(setting > kControlBurst ? kControlBurst - kMiB : wanted / 3, kept);
   };
   check_quiet_success(run_fresh(body, static_cast<size_t>(threshold)));
@@ -74,9 +75,10 @@ TEST_CASE("LFALLOC_LIMIT purges first, then fails with ENOMEM, and recovers") {
 TEST_CASE("another thread's cache does not take the room that was made under LFALLOC_LIMIT") {
   const auto body = [] {
     static std::atomic<size_t> replaced = 0;
+    // Each of its few blocks may have a slab of nearly 1 MiB to itself.
     std::thread([] {
       std::minstd_rand random;
-      for (std::array<void*, 16> blocks{};; ++replaced) {
+      for (std::array<void*, 8> blocks{};; ++replaced) {
         void*& block = blocks[random() % blocks.size()];
         free(block);
         block = malloc(16 * kKiB + random() % (240 * kKiB));

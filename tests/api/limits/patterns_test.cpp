@@ -48,8 +48,8 @@ TEST_CASE("calloc of 1 GiB in a loop touches only the page that is written") {
       block[kGiB / 2] = 1;
       free(const_cast<char*>(block));
     }
-    // One fault to read and one to write, and room for a header.
-    EXPECT_AT_MOST(page_faults() - faults, 4 * kRounds);
+    // One fault to read and one to write, and two for free to find it blank.
+    EXPECT_AT_MOST(page_faults() - faults, 4 * kRounds + 32);
     EXPECT_AT_MOST(growth(peak, peak_resident_bytes()), 4 * kMiB);
   }));
 }
@@ -81,7 +81,7 @@ TEST_CASE("a huge block in a loop takes no fault once warm, and only the calls t
     };
     loop();
     const size_t faults = page_faults();
-    EXPECT_AT_MOST(counter.during(loop), 4 * kRounds);
+    EXPECT_AT_MOST(counter.during(loop), 4 * kRounds + 32);
     EXPECT_AT_MOST(page_faults() - faults, 0);
   };
   check_quiet_success(run_fresh(body, size));

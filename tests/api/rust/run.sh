@@ -106,7 +106,7 @@ case $1 in
     each=$((($(instructions_for 1000000) - $(instructions_for 0)) / 1000000))
     ((each > 0 && each <= 48 + 12)) || fail "a pair takes $each instructions"
     expect 0 '*Fresh lfalloc*' cargo build --release --verbose
-    echo '#error changed' >>../lfalloc/allocator/heap/heap.hpp
+    echo '#error changed' >>../lfalloc/allocator/core/heap/heap.hpp
     expect failure '*#error changed*' cargo build --release
     ;;
   hardened)

@@ -9,7 +9,7 @@
 
 #include <lfalloc/lfalloc.h>
 
-#include "guards/pace.hpp"
+#include "debug/guards/pace.hpp"
 #include "support/files.hpp"
 #include "support/fresh.hpp"
 #include "support/workloads.hpp"

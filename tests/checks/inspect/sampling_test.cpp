@@ -4,7 +4,7 @@
 
 #include "checks/inspect/profile_lines.hpp"
 #include "checks/inspect/turmoil.hpp"
-#include "inspect/exponential.hpp"
+#include "debug/inspect/exponential.hpp"
 #include "support/files.hpp"
 #include "support/fresh.hpp"
 

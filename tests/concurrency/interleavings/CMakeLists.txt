@@ -3,19 +3,18 @@ if(CMAKE_CROSSCOMPILING OR LFALLOC_SANITIZE)
   return()
 endif()
 
-# <layer>_sources.hpp includes every source of a layer, but for those that no scenario can use.
-foreach(layer pages slabs cache large heap checks)
+# <layer>_sources.hpp includes every source of a layer.
+foreach(folder core/pages core/slabs core/cache core/large core/heap debug/checks)
+  cmake_path(GET folder FILENAME layer)
   file(GLOB sources CONFIGURE_DEPENDS RELATIVE ${LFALLOC_ALLOCATOR_DIR}
-    ${LFALLOC_ALLOCATOR_DIR}/${layer}/*.cpp ${LFALLOC_ALLOCATOR_DIR}/${layer}/basic/*.cpp)
-  list(FILTER sources EXCLUDE REGEX "^heap/background_purger\\.cpp$")
+    ${LFALLOC_ALLOCATOR_DIR}/${folder}/*.cpp ${LFALLOC_ALLOCATOR_DIR}/${folder}/basic/*.cpp)
   list(TRANSFORM sources REPLACE "(.+)" "#include \"\\1\"")
   list(JOIN sources "\n" includes)
   file(CONFIGURE OUTPUT ${layer}_sources.hpp CONTENT "${includes}\n")
 endforeach()
 
-file(GLOB platform CONFIGURE_DEPENDS ${LFALLOC_ALLOCATOR_DIR}/platform/*.cpp)
-list(FILTER platform EXCLUDE REGEX "/os\\.cpp$")
-add_library(interleavings_machine STATIC machine.cpp ${platform})
+file(GLOB options CONFIGURE_DEPENDS ${LFALLOC_ALLOCATOR_DIR}/options/*.cpp)
+add_library(interleavings_machine STATIC machine.cpp ${options})
 set_target_properties(interleavings_machine PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 target_link_libraries(interleavings_machine PRIVATE lfalloc_model)
 

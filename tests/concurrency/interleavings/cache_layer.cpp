@@ -4,14 +4,12 @@
 namespace lfalloc::interleavings {
 namespace {
 
-using cache::Kind;
 using cache::ThreadCache;
 using pages::kUnitBytes;
 
 // Few of these fill a slab, so a refill takes few steps.
 constexpr SizeClass kSmall = slabs::class_for(3 * kKiB);
 constexpr SizeClass kMedium = slabs::class_for(kUnitBytes);
-constexpr Kind kLarge = cache::large_kind_for(cache::kFirstLargeUnits);
 
 constexpr model::Search kShort{.preemptions = 2, .random_runs = 500, .skips_constants = true};
 // These have so many steps that a second preemption is left to the random runs.
@@ -75,7 +73,11 @@ struct Table : SlabHeap {
 
   void add(void* block) {
     let_go(block);
-    if (!batches.try_add(block)) batches.add(block, slabs::class_at(block), {SIZE_MAX, SIZE_MAX});
+    if (!batches.try_add(block)) batches.add(block, slabs::class_at(block), SIZE_MAX, SIZE_MAX);
+  }
+  void steal() {
+    Slice slice = Slice::endless();
+    batches.steal(slice);
   }
   void take(SizeClass size_class) {
     const slabs::Chain chain = batches.take(size_class);
@@ -97,7 +99,7 @@ struct BatchStolen : Table {
     add(blocks[0]);
   }
   void thread(unsigned index) {
-    if (index != 0) return batches.steal();
+    if (index != 0) return steal();
     add(blocks[1]);
     if (model::choose(2) == 0) {
       take(kSmall);
@@ -114,7 +116,7 @@ const model::Explore<BatchStolen> batch_stolen("batch_stolen", kShort);
 // Two thieves may each see another length of the same batch.
 struct BatchStolenTwice : BatchStolen {
   void thread(unsigned index) {
-    if (index != 0) return batches.steal();
+    if (index != 0) return steal();
     add(blocks[1]);
   }
 };
@@ -125,7 +127,7 @@ const model::Explore<BatchStolenTwice> batch_stolen_twice(
 struct BatchTopReturns : Table {
   BatchTopReturns() { add(allocate(kSmall)); }
   void thread(unsigned index) {
-    if (index == 1) return batches.steal();
+    if (index == 1) return steal();
     add(allocate(kSmall));
   }
 };
@@ -148,7 +150,7 @@ struct BatchSlabReused : Table {
     take(kSmall);
   }
   void steal_and_reuse() {
-    batches.steal();
+    steal();
     slabs::Taken taken = slabs::take_blocks(kOther, slabs::kShapes[kOther].capacity);
     check(taken.fresh && taken.left == 0, "the stolen batch's slab is free");
     void* last = nullptr;
@@ -169,29 +171,22 @@ struct Cached : WholeHeap {
     start_cached_thread(0);
     owner = t_thread.cache;
   }
-  void finish() {
-    WholeHeap::finish();
-    check(cache::g_parking_budget.parked() == 0, "the budget counts nothing as parked");
-  }
 
-  static std::size_t bytes_of(Kind kind) {
-    return cache::kKindBytes[kind] - (cache::is_large(kind) ? large::kStaggerBytes : 0);
-  }
   // As if another thread had allocated it.
-  static void* foreign_block(Kind kind) {
-    void* block = cache::is_large(kind) ? large::allocate_large(bytes_of(kind), 1, Fill::kAnything)
-                                        : slabs::pop_block(kind).first;
+  static void* foreign_block(SizeClass size_class) {
+    void* block = slabs::pop_block(size_class).first;
     check(block != nullptr, "there is room");
-    hold(block, bytes_of(kind));
+    hold(block, slabs::block_bytes(size_class));
     return block;
   }
-  static void allow_parking(Kind kind) { t_thread.cache->set_limit(kind, UINT16_MAX); }
-  static void park_one_list(Kind kind) {
-    const std::size_t before = t_thread.cache->parking_.length(kind);
-    while (t_thread.cache->parking_.length(kind) == before) {
-      void* block = foreign_block(kind);
-      allow_parking(kind);
-      deallocate(block);
+  static void allow_parking(SizeClass size_class) {
+    check(t_thread.cache->spares().widen_ring(size_class) != 0, "the ceiling lends room");
+  }
+  static void park_one_list(SizeClass size_class) {
+    const std::size_t before = t_thread.cache->spares().count_lists(size_class);
+    allow_parking(size_class);
+    while (t_thread.cache->spares().count_lists(size_class) == before) {
+      deallocate(foreign_block(size_class));
     }
   }
   static void batch(void* block) { t_thread.cache->send_back(let_go(block), kSmall); }
@@ -202,7 +197,7 @@ struct Cached : WholeHeap {
 // The owner empties its bin, unparks a list and fills the bin again, while a trim takes the lists.
 struct ListsTrimmed : Cached {
   ListsTrimmed() : Cached(8) {
-    deallocate(allocate(bytes_of(kSmall)));
+    deallocate(allocate(slabs::block_bytes(kSmall)));
     park_one_list(kSmall);
   }
   void thread(unsigned index) {
@@ -212,8 +207,9 @@ struct ListsTrimmed : Cached {
       return;
     }
     resume_thread(0);
-    while (owner->bin(kSmall).top != nullptr) blocks.at(count++) = allocate(bytes_of(kSmall));
-    blocks.at(count++) = allocate(bytes_of(kSmall));
+    while (owner->bin(kSmall).top != nullptr)
+      blocks.at(count++) = allocate(slabs::block_bytes(kSmall));
+    blocks.at(count++) = allocate(slabs::block_bytes(kSmall));
     while (count != 0) deallocate(blocks.at(--count));
   }
   std::array<void*, 64> blocks{};
@@ -222,13 +218,14 @@ struct ListsTrimmed : Cached {
 const model::Explore<ListsTrimmed> lists_trimmed("lists_trimmed", kLong);
 
 // A thread that only frees has parked blocks, parks one more and exits, while another allocates.
-template <Kind kKind>
+template <SizeClass kClass>
 struct HandOff : Cached {
-  HandOff() : Cached(32), block(foreign_block(kKind)) {
-    deallocate(foreign_block(kKind));
-    check(cache::g_donors[kKind].cache.load() == owner, "a thread that only frees is a donor");
-    park_one_list(kKind);
-    park_one_list(kKind);
+  HandOff() : Cached(32), block(foreign_block(kClass)) {
+    deallocate(foreign_block(kClass));
+    check(cache::g_donors[kClass].spares.load() == &owner->spares(),
+          "a thread that only frees is a donor");
+    park_one_list(kClass);
+    park_one_list(kClass);
     start_cached_thread(1);
   }
   void thread(unsigned index) {
@@ -237,33 +234,27 @@ struct HandOff : Cached {
       deallocate(block);
       return exit_thread();
     }
-    keep(allocate(bytes_of(kKind)));
-    keep(allocate(bytes_of(kKind)));
+    keep(allocate(slabs::block_bytes(kClass)));
+    keep(allocate(slabs::block_bytes(kClass)));
   }
   void* block;
 };
 const model::Explore<HandOff<kMedium>> hand_off_medium("hand_off_medium", kLong);
-const model::Explore<HandOff<kLarge>> hand_off_large("hand_off_large", kLong);
+const model::Explore<HandOff<kSmall>> hand_off_small("hand_off_small", kLong);
 
 // A thief is at a cache while its thread ends, and the next one gets the record and fills it again.
-// One that vanishes does so in the middle of a change, and of widening a ring.
+// One that vanishes does so in the middle of a change.
 template <bool kVanishes>
 struct RecordReused : Cached {
   RecordReused() : Cached(16), small(foreign_block(kSmall)), medium(foreign_block(kMedium)) {
     batch(foreign_block(kSmall));
     park_one_list(kMedium);
-    if (!kVanishes) return;
-    owner->changing_ = true;
-    auto& noted = owner->parking_.rings_[kMedium].slots;
-    const auto narrow = noted;
-    noted.count = 1;
-    check(owner->parking_.widen(kMedium), "a ring that looks full is widened");
-    noted = narrow;
+    owner->changing_ = kVanishes;
   }
   void thread(unsigned index) {
     if (index == 1) {
       start_thread(1);
-      return cache::reclaim_all_blocks();
+      return cache::reclaim_all_spares();
     }
     resume_thread(0);
     kVanishes ? end_unseen() : exit_thread();
@@ -275,7 +266,7 @@ struct RecordReused : Cached {
   }
   // The new thread sleeps, and its record stays its own.
   void finish() {
-    cache::reclaim_all_blocks();
+    cache::reclaim_all_spares();
     slabs::share_current_slabs();
     check(pages::g_usage.totals().used == 0, "all that is parked or batched can be taken");
     Cached::finish();
@@ -285,30 +276,6 @@ struct RecordReused : Cached {
 };
 const model::Explore<RecordReused<false>> record_reused("record_reused", kLong);
 const model::Explore<RecordReused<true>> record_salvaged("record_salvaged", kLong);
-
-// The owner takes a parked large block back and parks it again. A thief releases it, and gets its
-// units as a slab.
-struct LargeStolen : Cached {
-  LargeStolen() : Cached(cache::kFirstLargeUnits) { park_one_list(kLarge); }
-  void thread(unsigned index) {
-    if (index == 0) {
-      resume_thread(0);
-      void* block = allocate(bytes_of(kLarge));
-      check(heap::usable_size(block) >= bytes_of(kLarge), "a revived block has its length");
-      return deallocate(block);
-    }
-    start_thread(1);
-    cache::reclaim_all_blocks();
-    slab_block = allocate(bytes_of(kSmall));
-  }
-  void finish() {
-    check(pages::descriptor_at(slab_block).use.load() == pages::Use::kSlab, "a slab stays marked");
-    keep(slab_block);
-    Cached::finish();
-  }
-  void* slab_block = nullptr;
-};
-const model::Explore<LargeStolen> large_stolen("large_stolen", kLong);
 
 // Two threads free a slab's last blocks, and put it back in the class map. A slab 4 GiB away, which
 // is only its entry here, comes and goes. No entry may outlive its slab.
@@ -321,7 +288,7 @@ struct Aliased : WholeHeap {
   }
   void thread(unsigned index) {
     start_thread(index);
-    t_thread.direct_calls = heap::kCallsBeforeCache;
+    t_thread.direct_calls = policy::kCallsBeforeCache;
     if (index == 1) slabs::restore_in_class_map(alias, kMedium);
     check(slabs::class_at(blocks.at(index)) == kSmall, "a block's address gives its class");
     deallocate(blocks.at(index));
@@ -353,7 +320,12 @@ struct IdleBatch : Cached {
     Cached::finish();
   }
   void end_epochs(unsigned count) {
-    for (; count != 0; --count) cache::reclaim_idle_blocks(now += cache::ParkingBudget::kEpochMs);
+    for (; count != 0; --count) {
+      check(g_clock.end_second(now += policy::kEpochMs), "the epoch ends");
+      cache::owe_spares(false);
+      Slice slice = Slice::endless();
+      cache::pay_spares(slice);
+    }
   }
   void* block;
   std::uint64_t now = 0;

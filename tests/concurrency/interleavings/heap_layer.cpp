@@ -47,7 +47,7 @@ struct OneOrphan : Orphaned {
   void thread(unsigned index) {
     if (index == 0) return start_cached_thread(1);
     start_thread(2);
-    cache::retire_orphans();
+    cache::retire_orphans(kStacks);
   }
 };
 const model::Explore<OneOrphan> one_orphan("one_orphan", kShort);
@@ -58,7 +58,7 @@ struct OrphanReowned : Orphaned {
   void thread(unsigned index) {
     if (index == 0) {
       start_thread(1);
-      return cache::retire_orphans();
+      return cache::retire_orphans(kStacks);
     }
     set_stack_mapped(0, true);
     start_cached_thread(0);
@@ -146,7 +146,7 @@ struct HugeKept : WholeHeap {
       check(again != nullptr, "there is room");
       return keep(again);
     }
-    if (model::choose(2) == 0) pages::purge(SIZE_MAX);
+    if (model::choose(2) == 0) pages::purge_anywhere(SIZE_MAX);
     pages::unmap_free_units();
   }
   void* block;

@@ -8,9 +8,9 @@
 #include <memory>
 #include <span>
 
-#include "pages/zone.hpp"
-#include "platform/options.hpp"
-#include "platform/os.hpp"
+#include "core/pages/zone.hpp"
+#include "core/platform/os.hpp"
+#include "options/options.hpp"
 
 namespace lfalloc::interleavings {
 namespace {
@@ -75,6 +75,9 @@ std::size_t record_bytes_given = 0;
 std::array<pages::Zone, 6> zones;
 std::size_t zones_given = 0;
 std::size_t zones_returned = 0;
+
+std::array<pages::DormantBlocks, 3> dormant_tables;
+std::size_t dormant_tables_given = 0;
 
 Unit& unit_of(const void* address, Where where = {}) {
   const std::size_t index = (address_of(address) - address_of(unit_at(0))) / kUnitBytes;
@@ -158,6 +161,15 @@ std::byte* map_record(std::size_t bytes) {
   return start;
 }
 
+// Only the lines of the machine's units are ever written.
+std::byte* map_dormant_table() {
+  pages::DormantBlocks& table = dormant_tables.at(dormant_tables_given++);
+  const std::size_t first = address_of(unit_at(0)) % pages::kZoneBytes / kUnitBytes;
+  for (auto& lines : table)
+    std::memset(static_cast<void*>(&lines[first]), 0, kUnits * sizeof lines[0]);
+  return reinterpret_cast<std::byte*>(&table);
+}
+
 }  // namespace
 
 std::byte* unit_at(std::size_t index) {
@@ -176,7 +188,7 @@ Machine::Machine() {
   stacks = {};
   most_mapped = record_bytes_given = 0;
   calls_may_fail = false;
-  zones_given = zones_returned = 0;
+  zones_given = zones_returned = dormant_tables_given = 0;
   // The defaults, whatever the environment says.
   std::construct_at(&g_options)->loaded.store(true);
 }
@@ -259,6 +271,7 @@ namespace lfalloc::os {
 using namespace interleavings;
 
 std::byte* map(std::size_t bytes, Commit commit) {
+  if (bytes == sizeof(DormantTable)) return map_dormant_table();
   if (commit == Commit::kWeighed || bytes % kUnitBytes == 0) {
     lock_address_space();
     return occupy(pages::units_for(bytes), true);
@@ -276,6 +289,7 @@ std::byte* map(std::size_t bytes, Commit commit) {
 }
 
 bool unmap(std::byte* start, std::size_t bytes) {
+  if (bytes == sizeof(DormantTable)) return true;
   if (bytes != sizeof(pages::Zone)) return vacate(start, bytes);
   model::writes(start);
   ++zones_returned;
@@ -303,7 +317,7 @@ bool populate(std::byte* /*start*/, std::size_t /*bytes*/) { return true; }
 
 bool allow_huge_pages(std::byte* /*start*/, std::size_t /*bytes*/, bool /*allow*/) { return true; }
 
-void split_huge_page(std::byte* /*page*/) {}
+void split_huge_pages(std::byte* /*start*/, std::size_t /*bytes*/) {}
 
 std::size_t page_size() { return kPageBytes; }
 

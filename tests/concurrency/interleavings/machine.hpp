@@ -2,7 +2,7 @@
 // more, and a program that holds parts of it. Both fail the schedule when a rule is broken.
 #pragma once
 
-#include "pages/geometry.hpp"
+#include "core/pages/zone.hpp"
 #include "support/model/model.hpp"
 
 namespace lfalloc::interleavings {
@@ -11,6 +11,12 @@ namespace lfalloc::interleavings {
 inline constexpr std::size_t kUnits = 2 * pages::kChunkUnits;
 
 std::byte* unit_at(std::size_t index);
+
+// A zone's table of dormant blocks, in a length that the kernel can tell from a region's.
+struct DormantTable {
+  pages::DormantBlocks blocks;
+  std::byte mark;
+};
 
 // The first member or base of a scenario. It maps and zeroes every unit, and nothing is held.
 struct Machine {

@@ -5,6 +5,7 @@
 #include <memory>
 
 #include "concurrency/interleavings/machine.hpp"
+#include "debug/inspector.hpp"
 #include "pages_sources.hpp"
 
 namespace lfalloc::interleavings {
@@ -23,8 +24,10 @@ struct EmptyPageHeap : Machine {
     g_chosen_shards = {};
     g_shards_in_use = 1;
     reset(pages::g_zone_groups, pages::g_zone_shortcuts, pages::g_group_hints, pages::g_usage,
-          pages::g_retention, pages::g_address_policy, pages::g_sparing_regions_left,
-          pages::g_huge_page_policy);
+          pages::g_retention, pages::g_trust, pages::g_region_turns, pages::g_huge_page_turns,
+          pages::g_sparing_until_second, pages::g_region_pieces, pages::g_dirty_at_refusal,
+          pages::g_next_swept, pages::g_sweep_repeats_splits, pages::g_free_after_trim,
+          pages::g_has_splits_to_repeat, g_clock);
   }
 };
 
@@ -52,7 +55,8 @@ class PageHeap : EmptyPageHeap {
     check(totals.used == used && totals.dirty == dirty, "the counters are right");
     for (std::size_t first = 0; first < kUnits; first += pages::kChunkUnits) {
       for (const pages::Want want : {pages::Want::kDirty, pages::Want::kAny}) {
-        check(pages::is_filed(pages::chunk_at(unit_at(first)), want), "hints lead to free runs");
+        check(Inspector::is_filed(pages::chunk_at(unit_at(first)), want),
+              "hints lead to free runs");
       }
     }
   }

@@ -117,7 +117,7 @@ struct GiveBack : PageHeap {
     if (kUnmap) {
       pages::unmap_free_units();
     } else {
-      pages::purge(SIZE_MAX);
+      pages::purge_anywhere(SIZE_MAX);
     }
   }
 };
@@ -153,6 +153,17 @@ const model::Explore<Limit<false>> limit("limit", {.random_runs = 2000});
 // The loser holds units that have been written, and must not put them back as clean.
 const model::Explore<Limit<true>> limit_dirty("limit_dirty",
                                               {.preemptions = 1, .random_runs = 1000});
+
+// The ceiling has room for one of two loans.
+struct Lending : EmptyPageHeap {
+  Lending() { pages::g_retention.set_ceiling(4 * kMiB); }
+  void thread(unsigned /*index*/) { loans += pages::g_retention.try_lend(2 * kMiB, 0); }
+  void finish() const {
+    check(loans == 1 && pages::g_retention.lent_bytes() == 2 * kMiB, "exactly one loan fits");
+  }
+  int loans = 0;
+};
+const model::Explore<Lending> lending("lending", {.random_runs = 1000});
 
 // A search by hints alone finds a run that another shard filed, while that shard files more.
 struct TwoShards : PageHeap {

@@ -1,6 +1,7 @@
 // One ring of parked lists: its owner against thieves.
-#include "cache/parking.hpp"
 #include "concurrency/interleavings/machine.hpp"
+#include "core/cache/ring.hpp"
+#include "core/slabs/shapes.hpp"
 
 namespace lfalloc::interleavings {
 namespace {
@@ -12,48 +13,41 @@ using model::check;
 class Ring : Machine {
  public:
   void finish() {
-    while (parking_.length(kKind) != 0) steal(2);
+    while (ring_.length() != 0) steal(2);
     check(holders(unit_at(0), pages::kUnitBytes) == parked_, "no list is lost");
-    check(parking_.length(kKind - 1) == 0 && parking_.length(kKind + 1) == 0, "rings are apart");
   }
 
  protected:
   explicit Ring(std::size_t lists) {
-    check(widen(), "a new ring gets slots");
+    ring_.limit.store(policy::kRingLists);
     while (parked_ < lists && park()) {
     }
   }
 
   bool park() {
-    const std::size_t number = parked_ + 1;
+    if (!ring_.has_room()) return false;
+    const std::size_t number = ++parked_;
     note_write(block(number), {});
-    const bool parked = parking_.park(kKind, {block(number), number}, SIZE_MAX);
-    parked_ += parked;
-    return parked;
+    ring_.park(slots_, {block(number), number});
+    return true;
   }
-  bool widen() { return parking_.widen(kKind); }
-  void unpark() {
-    const List list = parking_.try_unpark(kKind).list;
-    if (list.first != nullptr) receive(list);
-  }
-  void steal(std::size_t most) {
-    std::array<List, 2> lists;
-    const std::size_t count = parking_.steal(kKind, std::span(lists).first(most));
-    for (std::size_t index = 0; index < count; ++index) receive(lists.at(index));
+  void unpark() { receive(ring_.take(slots_, true)); }
+  void steal(std::size_t lists) {
+    for (; lists != 0; --lists) receive(ring_.take(slots_, false));
   }
 
   static constexpr std::size_t kFull = SIZE_MAX;
 
  private:
-  static constexpr cache::Kind kKind = 2;
-
   static void* block(std::size_t number) { return unit_at(0) + number * slabs::kAlignment; }
   static void receive(List list) {
-    check(list.count != 0 && list.first == block(list.count), "a list comes back as it was parked");
+    if (list.count == 0) return;
+    check(list.first == block(list.count), "a list comes back as it was parked");
     hold(list.first, slabs::kAlignment);
   }
 
-  cache::Parking parking_{};
+  cache::Ring ring_{};
+  cache::Ring::Slots slots_{};
   std::size_t parked_ = 0;
 };
 
@@ -85,22 +79,6 @@ struct WrapAround : Ring {
   }
 };
 const model::Explore<WrapAround> wrap_around("wrap_around", kSearch);
-
-// A full ring that has wrapped around moves to more slots, while a thief takes from either.
-struct Widen : Ring {
-  Widen() : Ring(kFull) {
-    steal(2);
-    check(park() && park() && !park(), "the ring is full again");
-  }
-  void thread(unsigned index) {
-    if (index == 1) return steal(2);
-    widen();
-    check(park(), "a ring that was widened or robbed has room");
-    park();
-    unpark();
-  }
-};
-const model::Explore<Widen> widen("widen", kSearch);
 
 struct TwoThieves : Ring {
   TwoThieves() : Ring(2) {}

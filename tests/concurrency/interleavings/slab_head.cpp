@@ -1,7 +1,7 @@
 // One slab's tagged stack, on its own.
 #include "concurrency/interleavings/machine.hpp"
-#include "platform/os.hpp"
-#include "slabs/slab_stack.hpp"
+#include "core/platform/os.hpp"
+#include "core/slabs/slab_stack.hpp"
 
 namespace lfalloc::interleavings {
 namespace {

@@ -2,6 +2,16 @@
 #pragma once
 
 #include "concurrency/interleavings/page_heap.hpp"
+#include "debug/inspector.hpp"
+
+namespace lfalloc::pages {
+
+inline auto* map_once(Atomic<DormantBlocks*>& table) {
+  return map_once(reinterpret_cast<Atomic<interleavings::DormantTable*>&>(table));
+}
+
+}  // namespace lfalloc::pages
+
 #include "slabs_sources.hpp"
 
 namespace lfalloc::interleavings {
@@ -22,7 +32,7 @@ class SlabHeap : public PageHeap {
       const std::size_t bytes = slabs::kShapes[state.size_class].units * pages::kUnitBytes;
       check(state.outstanding() == holders(slab.base(), bytes), "no block is lost");
       check(!slabs::has_spare_blocks(state, state.size_class) ||
-                slabs::is_findable(slab, state.size_class),
+                Inspector::is_findable(slab, state.size_class),
             "a slab with free blocks can be found");
       check(state.outstanding() != 0 || is_current(slab, state.size_class),
             "an empty slab is released");
@@ -34,7 +44,7 @@ class SlabHeap : public PageHeap {
 
  protected:
   explicit SlabHeap(std::size_t units) : PageHeap(0, units) {
-    reset(slabs::g_shards, slabs::g_gap_policy);
+    reset(slabs::g_shards, slabs::g_gap_pass, slabs::g_gap_pass_is_for_growth);
     for (std::size_t unit = 0; unit < units; ++unit) slabs::g_class_map.clear(unit_at(unit));
   }
 

@@ -122,7 +122,7 @@ struct PurgedAndReused : CurrentSlab {
     if (index == 0)
       return static_cast<void>(hold_block(Slab(unit_at(0)).stack().pop(kSmall), kSmall));
     deallocate(last, kSmall, 1);
-    pages::purge(SIZE_MAX);
+    pages::purge_anywhere(SIZE_MAX);
     allocate(kPageSized, 1);
   }
 };
@@ -154,7 +154,10 @@ struct Gaps : SlabHeap {
     for (void* block : others) deallocate(block, kSmall);
     slabs::replace_current(slabs::g_shards[0].current[kSmall], kSmall, nullptr);
   }
-  static void purge() { slabs::purge_gaps(Slab(unit_at(0))); }
+  static void purge() {
+    Slice slice;
+    slabs::purge_gaps(Slab(unit_at(0)), slice);
+  }
   void* first;
   void* second;
 };
@@ -188,6 +191,17 @@ struct WakeAtPurge : Gaps {
   }
 };
 const model::Explore<WakeAtPurge> wake_at_purge("wake_at_purge", kTending);
+
+// Two threads find the zone's first gaps, and each maps a table for its dormant blocks.
+struct TwoPurgers : Gaps {
+  static void thread(unsigned /*index*/) { purge(); }
+  void finish() {
+    check(slabs::is_dormant(Slab(unit_at(0)), kSmall, unit_at(0) + 2 * slabs::block_bytes(kSmall)),
+          "the table that is kept is the one that was written");
+    Gaps::finish();
+  }
+};
+const model::Explore<TwoPurgers> two_purgers("two_purgers", kTending);
 
 struct TwoWakers : Gaps {
   TwoWakers() { purge(); }
@@ -238,13 +252,14 @@ struct Mixture : SlabHeap {
   }
 
   static void upkeep() {
+    Slice slice;
     switch (model::choose(5)) {
       case 0:
-        return slabs::release_empty_current_slabs();
+        return static_cast<void>(slabs::release_empty_current_slabs(slice));
       case 1:
         return slabs::share_current_slabs();
       case 2:
-        return static_cast<void>(pages::purge(SIZE_MAX));
+        return static_cast<void>(pages::purge_anywhere(SIZE_MAX));
       case 3:
         return static_cast<void>(slabs::purge_all_gaps());
       default:

@@ -7,9 +7,9 @@
 #include <array>
 #include <utility>
 
-#include "cache/thread_local.hpp"
-#include "platform/bits.hpp"
-#include "platform/libc_calls.hpp"
+#include "core/cache/thread_local.hpp"
+#include "core/platform/bits.hpp"
+#include "libc/calls.hpp"
 #include "support/model/model.hpp"
 
 namespace lfalloc::interleavings {

@@ -6,16 +6,38 @@
 // The keys come first.
 #include "cache_sources.hpp"
 #include "checks_sources.hpp"
+#include "debug/inspector.hpp"
 #include "heap_sources.hpp"
 #include "large_sources.hpp"
 
-namespace lfalloc::heap {
+// Nothing is profiled or guarded.
+// NOLINTBEGIN(misc-definitions-in-headers): a program includes this once.
+namespace lfalloc::debug {
 
-inline const Observer* wanted_observer() { return nullptr; }
-inline void follow_outside_request() {}
-inline const Guards* wanted_guards() { return nullptr; }
+bool counts_allocations() { return false; }
+bool watches_blocks() { return false; }
+bool is_guarded(const void* /*block*/) { return false; }
+bool try_free(void* /*block*/) { return false; }
+void* allocate(std::size_t /*size*/, std::size_t /*alignment*/, bool /*zeroed*/,
+               std::size_t /*size_class*/) {
+  std::abort();
+}
+std::size_t guarded_size(const void* /*block*/) { std::abort(); }
+void* reallocate_guarded(void* /*block*/, std::size_t /*size*/, std::size_t /*alignment*/) {
+  std::abort();
+}
+std::byte* resize_large(pages::Descriptor& /*descriptor*/, std::size_t /*size*/,
+                        std::size_t /*alignment*/) {
+  std::abort();
+}
+void end_sample(const void* /*block*/) {}
+void count_allocation(const void* /*block*/, std::size_t /*size*/) {}
+void start_watching() { cache::t_thread.cache->serve_inline(true); }
+void follow_switches() {}
+void give_blocks_back() {}
 
-}  // namespace lfalloc::heap
+}  // namespace lfalloc::debug
+// NOLINTEND(misc-definitions-in-headers)
 
 namespace lfalloc::interleavings {
 
@@ -30,11 +52,12 @@ class WholeHeap : EmptyPageHeap {
     check_records();
     for (std::size_t stack = 0; stack < kStacks; ++stack) set_stack_mapped(stack, false);
     caches_ = {};
-    std::construct_at(std::addressof(t_thread))->direct_calls = heap::kCallsBeforeCache;
+    std::construct_at(std::addressof(t_thread))->direct_calls = policy::kCallsBeforeCache;
     for (void* block : kept_) deallocate(block);
     heap::trim();
     check(check_records() == 0, "every orphan is found");
     check(pages::g_usage.totals().used == 0, "no block is lost");
+    check(pages::g_retention.lent_bytes() == 0, "all room that was lent comes back");
     for (std::size_t unit = 0; unit < kUnits; ++unit) {
       const pages::Descriptor* descriptor = pages::find_descriptor(unit_at(unit));
       check(descriptor == nullptr || descriptor->use.load() == pages::Use::kNone,
@@ -49,8 +72,11 @@ class WholeHeap : EmptyPageHeap {
   // It starts with a region of `units`, and the kernel grants `most_mapped_units` in all.
   explicit WholeHeap(std::size_t units, std::size_t most_mapped_units = kUnits) {
     reset(slabs::g_shards, slabs::g_class_map, cache::g_all_records, cache::g_vacant_records,
-          cache::g_owner_sets, cache::g_next_suspect, cache::g_donors, cache::g_parking_budget,
-          heap::g_exit_key, g_keys, slabs::g_gap_policy);
+          cache::g_owner_sets, cache::g_next_suspect, cache::g_donors, cache::g_record_groups,
+          cache::g_records_made, cache::g_groups_owed, cache::g_extent_owed,
+          cache::g_groups_with_spares, cache::g_cache_count, heap::g_dirty_left,
+          heap::g_owes_empty_slabs, heap::g_has_first_thread, heap::g_exit_key, g_keys,
+          slabs::g_gap_pass, slabs::g_gap_pass_is_for_growth, slabs::g_learned_classes);
     start_unmapped(most_mapped_units);
     model::make_thread_local(std::addressof(t_thread), sizeof t_thread);
     start_thread(0);
@@ -67,11 +93,12 @@ class WholeHeap : EmptyPageHeap {
   void start_cached_thread(std::size_t stack) {
     start_thread(stack);
     heap::count_direct_call();
-    t_thread.direct_calls = heap::kCallsBeforeCache - 1;
+    t_thread.direct_calls = policy::kCallsBeforeCache - 1;
     heap::count_direct_call();
     check(t_thread.cache != nullptr, "a thread gets a cache");
     check(std::ranges::count(caches_, t_thread.cache) == 0, "no two threads share a cache");
-    check(!t_thread.cache->is_changing(), "nobody is still emptying a new thread's cache");
+    check(!Inspector::is_changing(*t_thread.cache),
+          "nobody is still emptying a new thread's cache");
     caches_.at(stack) = t_thread.cache;
   }
 
@@ -79,7 +106,7 @@ class WholeHeap : EmptyPageHeap {
   void resume_thread(std::size_t stack) {
     start_thread(stack);
     heap::watch_for_exit();
-    t_thread.direct_calls = heap::kCallsBeforeCache;
+    t_thread.direct_calls = policy::kCallsBeforeCache;
     t_thread.cache = caches_.at(stack);
     cache::open_gate();
   }

@@ -9,11 +9,11 @@ namespace lfalloc::testing {
 inline constexpr size_t kTiny = 512;
 inline constexpr size_t kListed = 4 * kKiB;
 
-// The longer one overflows a bin of kListed, and the first slots of a ring.
-inline constexpr size_t kShortBurst = 3;
+// These overflow a bin of kMedium and of kListed.
+inline constexpr size_t kShortBurst = 8;
 inline constexpr size_t kLongBurst = 80;
 
-// With no limit to retained memory there is none to parking.
+// Nothing is purged, which keeps the steps few.
 inline void warm_up_to_keep() {
   keep_everything();
   warm_up();
@@ -37,16 +37,13 @@ Call in_bursts() {
 template <size_t kCount, size_t kSize>
 void parked() {
   warm_up_to_keep();
-  // A lone thread parks large blocks only at an extreme rate.
-  constexpr size_t kCalls = kSize >= kLarge ? 40'000 : 1000;
-  for (size_t calls = 0; calls < kCalls; calls += kCount) cold<kCount, kSize, kCount>();
+  for (size_t calls = 0; calls < 1000; calls += kCount) cold<kCount, kSize, kCount>();
 }
 
 // Something in each part of the cache.
 inline void full_cache() {
   parked<kLongBurst, kListed>();
   parked<kShortBurst, kMedium>();
-  parked<1, kLarge>();
   from_another_thread<4, kFewToASlab>();
   g_live.free(3);
   from_another_thread<4, kTiny>();

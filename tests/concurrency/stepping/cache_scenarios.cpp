@@ -11,6 +11,20 @@ void slabs_that_never_empty() {
   keep_every(4);
 }
 
+void scattered_slab() {
+  warm_up();
+  std::thread([] {
+    g_live.allocate(128, kTiny);
+    for (const size_t stride : {7U, 5U, 3U}) g_live.free_every(stride);
+  }).join();
+}
+
+// The batches have borrowed much room and been published, and the next free begins a new one.
+void much_batched() {
+  warm<2400, kFewToASlab>();
+  g_live.free_every(2);
+}
+
 void open_batch() {
   from_another_thread<8, kFewToASlab>();
   g_live.free(2);
@@ -57,7 +71,7 @@ void lists_and_live_blocks() {
 template <size_t kSize>
 void room_to_park() {
   parked<kShortBurst, kSize>();
-  g_live.allocate(2, kSize);
+  g_live.allocate(kShortBurst, kSize);
 }
 
 void trim_in_handler() { g_library.purge(); }
@@ -73,42 +87,32 @@ std::vector<Scenario> cache_scenarios() {
      {"link_fresh_blocks_after"}, kCached},
     {"refill from a partial slab", kFewToASlab, [] { warm_up(); partial_slabs<24, kFewToASlab, 8>(); },
      kAllocate<kFewToASlab>, {"remove_in", "take_blocks"}, kCached},
-    {"renewal of credit", kSmall, warm_up, in_bursts<1, kSmall>, {"look_at_clock", "renew_credit"},
+    {"refill in address order", kTiny, scattered_slab, kAllocate<kTiny>, {"in_address_order", "append"},
+     kCached},
+    {"renewal of credit", kSmall, warm_up, in_bursts<1, kSmall>, {"try_renew", "renew_credit"},
      kCached},
 
-    {"park of a list", kListed, lists_and_live_blocks, kRelease, {"pack", "try_park_bin"}, kCached},
-    {"park of a medium block", kMedium, room_to_park<kMedium>, kRelease, {"pack", "try_park_alone"},
+    {"park of a list", kListed, lists_and_live_blocks, kRelease, {"park", "try_park"}, kCached},
+    {"park of a medium block", kMedium, room_to_park<kMedium>, kRelease, {"park", "try_park"},
      kCached},
-    {"park of a large block", kLarge, room_to_park<kLarge>, kRelease, {"pack", "try_park_large"},
-     kParksLarge, small_pages},
     {"unpark of a list", kListed, parked<kLongBurst, kListed>, kAllocate<kListed>,
-     {"unpack", "stock_from_parked"}, kCached},
+     {"list_at", "stock_bin"}, kCached},
     {"unpark of a medium block", kMedium, parked<kShortBurst, kMedium>, kAllocate<kMedium>,
-     {"note_unparked", "allocate_past_bin"}, kCached},
-    {"unpark for calloc", kMedium, parked<kShortBurst, kMedium>, call<Call::kCalloc, kMedium>,
-     {"note_unparked", "take_block"}, kCached},
-    {"unpark of a large block", kLarge, parked<kShortBurst, kLarge>, kAllocate<kLarge>,
-     {"note_unparked", "revive_parked"}, kParksLarge, small_pages},
+     {"list_at", "unpark"}, kCached},
     {"unpark that loses to a thread", kMedium, parked<kShortBurst, kMedium>, kAllocate<kMedium>,
-     {"try_unpark", "refill"}, kCached, {}, {"try_unpark", trim_on_other_thread}},
-    {"unpark that loses to a handler", kLarge, parked<kShortBurst, kLarge>, kAllocate<kLarge>,
-     {"try_unpark", "note_large_miss"}, kParksLarge, small_pages, {"try_unpark", trim_in_handler}},
-    {"widening of a new ring", kMedium, warm_up_to_keep, in_bursts<kShortBurst, kMedium>,
-     {"widen", "pack"}, kCached},
-    {"widening of a full ring", kMedium, parked<kShortBurst, kMedium>, in_bursts<kLongBurst, kMedium>,
-     {"widen", "pack"}, kCached},
-    {"widening that loses to a thief", kMedium, parked<kShortBurst, kMedium>,
-     in_bursts<kLongBurst, kMedium>, {"widen"}, kCached, {}, {"widen", trim_on_other_thread}},
-    {"count of parked bytes", kLongMedium, parked<kShortBurst, kMedium>,
-     in_bursts<3 * kShortBurst, kLongMedium>, {"recount", "add_room"}, kCached, small_pages},
+     {"list_at", "refill"}, kCached, {}, {"take ring.hpp", trim_on_other_thread}},
+    {"unpark that loses to a handler", kMedium, parked<kShortBurst, kMedium>, kAllocate<kMedium>,
+     {"list_at", "refill"}, kCached, small_pages, {"take ring.hpp", trim_in_handler}},
+    {"room for a ring", kMedium, warm_up_to_keep, in_bursts<kShortBurst, kMedium>,
+     {"widen_ring", "try_lend"}, kCached},
 
-    {"delay of a block", kTiny, from_another_thread<8, kTiny>, kRelease, {"delay"}, kCached},
+    {"delay of a block", kTiny, from_another_thread<8, kTiny>, kRelease, {"try_delay"}, kCached},
     {"delayed block that starts a batch", kTiny, from_another_thread<64, kTiny>, kRelease,
      {"turn_away_delayed", "begin"}, kCached},
     {"delayed block that joins a batch", kTiny, [] { from_another_thread<64, kTiny>(); g_live.free(40); },
-     kRelease, {"delay", "try_add", "link"}, kCached},
+     kRelease, {"try_delay", "try_add", "link"}, kCached},
     {"start of a batch, as a new donor", kFewToASlab, from_another_thread<8, kFewToASlab>, kRelease,
-     {"note_turned_away", "begin"}, kCached},
+     {"begin", "try_lend"}, kCached},
     {"push on a batch", kFewToASlab, open_batch, kRelease, {"try_add", "link"}, kCached},
     {"push on a stolen batch", kFewToASlab, [] { open_batch(); trim_on_other_thread(); }, kRelease,
      {"vacate", "begin"}, kCached},
@@ -121,18 +125,18 @@ std::vector<Scenario> cache_scenarios() {
      {"vacate", "take_blocks"}, kCached, {}, {"vacate", trim_in_handler}},
     {"refill from a partly stolen batch", kFewToASlab, partly_stolen_batch, kAllocate<kFewToASlab>,
      {"vacate", "push_list"}, kCached},
+    {"return of the batches' room", kFewToASlab, much_batched, kRelease, {"take_back", "batch"}, kCached,
+     small_pages},
     {"flush of all batches", kFewToASlab, slabs_that_never_empty, kRelease, {"publish_all"}, kCached,
      small_pages},
 
     {"thread exit", kMedium, full_cache, call<Call::kThreadExit>,
-     {"detach_cache", "flush_delay_line", "surrender_lists", "give_back", "publish", "push_vacant_record"},
+     {"detach_cache", "drain", "surrender", "take_back", "publish", "push_vacant_record"},
      kCached, small_pages},
     {"sweep of a cache", kMedium, full_cache, free_and_allocate_slowly,
-     {"take_unused_lists", "flush_delay_line", "publish"}, kCached, small_pages},
-    {"sweep of unused lists", kListed, [] { parked<kLongBurst, kListed>(); parked<1, kMedium>(); },
-     free_and_allocate_slowly, {"give_back", "take_unused_lists", "unpack"}, kCached, small_pages},
+     {"go_on_emptying", "surrender"}, kCached, small_pages},
     {"giving up everything", kMedium, [] { parked<kShortBurst, kMedium>(); from_another_thread<80, kLongMedium>(); },
-     kRelease, {"give_up_everything", "give_back"}, kCached, small_pages},
+     kRelease, {"go_on_emptying"}, kCached, small_pages},
     {"rebalancing of bins", kFewToASlab, warm_up, grow_every_bin, {"fit_bins_to_rooms"}, kCached,
      small_pages},
   };

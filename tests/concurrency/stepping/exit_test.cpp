@@ -1,7 +1,7 @@
 // A handler that allocates while its thread ends.
 #include <semaphore.h>
 
-#include "heap/thread_state.hpp"
+#include "core/heap/thread_state.hpp"
 #include "preparations.hpp"
 #include "support/catch.hpp"
 #include "trial.hpp"
@@ -10,7 +10,7 @@ namespace lfalloc::testing {
 namespace {
 
 void earn_cache() {
-  for (size_t i = 0; i < heap::kCallsBeforeCache; ++i) Block::allocate(kSmall).free();
+  for (size_t i = 0; i < policy::kCallsBeforeCache; ++i) Block::allocate(kSmall).free();
 }
 
 // The next allocation from the same cache gets this address, and no other does.
@@ -66,7 +66,7 @@ void expect_a_cache_each() {
 }
 
 void one_call_short_of_cache() {
-  constexpr size_t kCalls = heap::kCallsBeforeCache - 1;
+  constexpr size_t kCalls = policy::kCallsBeforeCache - 1;
   cold<kCalls - kCalls / 2, kSmall, kCalls / 2>();
 }
 

@@ -31,9 +31,9 @@ void loosen_again() {
   run_on_other_thread([] { g_live.free(1); });
 }
 
-// A heap that is large enough to have rounds.
+// A heap that is large enough for gaps to be sought.
 void rested_slab() {
-  cold<1, 5 * kMiB>();
+  cold<1, 9 * kMiB>();
   loose_slab<kPopped, 18>();
   cold<8, kLarge>();
 }
@@ -44,13 +44,13 @@ void rested_slab() {
 std::vector<Scenario> gap_scenarios() {
   return {
     {"gaps on request", kPopped, loose_slab<kPopped, 18>, call<Call::kPurge>,
-     {"find_coverage", "end_tending", "discard"}, kAnyMode, unpoisoned},
+     {"purge_dormant_pages", "end_tending", "discard"}, kAnyMode, unpoisoned},
     {"gaps of a medium slab", kShortMedium, loose_slab<kShortMedium, 4>, call<Call::kPurge>,
-     {"find_coverage", "discard"}, kAnyMode, unpoisoned},
-    {"gaps by time", kPopped, rested_slab, release_later, {"purge_gaps", "end_round"},
+     {"purge_dormant_pages", "discard"}, kAnyMode, unpoisoned},
+    {"gaps by time", kPopped, rested_slab, release_later, {"purge_gaps", "pay_gaps"},
      kAnyMode, unpoisoned},
     {"second look at a chunk's loose slabs", kPopped, two_loose_slabs, call<Call::kPurge>,
-     {"any_chunk"}, kAnyMode, unpoisoned, {"remove loose_slabs.cpp", loosen_again},
+     {"drain"}, kAnyMode, unpoisoned, {"remove loose_slabs.cpp", loosen_again},
      {"add loose_slabs.cpp", [] { run_on_other_thread([] { g_library.purge(); }); }}},
     {"waking of dormant blocks", kPopped, purged_slab<kPopped, 18>, kAllocate<kPopped>,
      {"wake_blocks", "end_tending"}, kAnyMode, unpoisoned},

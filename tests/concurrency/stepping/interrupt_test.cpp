@@ -13,7 +13,6 @@ namespace {
 // The bounds in docs/using/guarantees.md.
 constexpr size_t kStrandedByACall = 4 * kMiB + 512 * kKiB;
 constexpr size_t kStrandedByRegionGrowth = 64 * kMiB;
-constexpr size_t kStrandedByPassingOnABlock = 32 * kMiB + 64 * kKiB;
 
 // CI has time for only some of the tests on the checked build.
 bool is_left_to_long_mode() { return listing().has_checks() && !is_long_mode(); }
@@ -81,13 +80,7 @@ class StrandingBound {
   void expect_kept(size_t mapped) const {
     if (mapped <= bytes()) return;
     const size_t region = trial_.has_entered("grow") ? kStrandedByRegionGrowth : 0;
-    EXPECT_AT_MOST(mapped, bytes() + region + passed_on());
-  }
-
-  // A parked large block that is on its way from a ring to the pages.
-  [[nodiscard]] size_t passed_on() const {
-    if (!trial_.parks_large_blocks() || !trial_.has_entered("surrender_lists")) return 0;
-    return std::min(trial_.size() * 5 / 4, kStrandedByPassingOnABlock);
+    EXPECT_AT_MOST(mapped, bytes() + region);
   }
 
  private:
@@ -163,8 +156,7 @@ TEST_CASE("A thread vanishes in fork at each step, and a new one gets its storag
         if (!trial.needs_cache()) return;
         const StrandingBound bound(trial);
         trial.run_with_forks({[&] {
-          std::thread([size = trial.size(), most = bound.bytes() + bound.passed_on(),
-                       vanished = pthread_self()] {
+          std::thread([size = trial.size(), most = bound.bytes(), vanished = pthread_self()] {
             EXPECT(passes_in_copy([&] {
               run_on_marked_stack([&] {
                 EXPECT(pthread_equal(pthread_self(), vanished));

@@ -8,7 +8,7 @@
 
 #include <lfalloc/detail/pool_calls.hpp>
 
-#include "pages/usage.hpp"
+#include "core/pages/usage.hpp"
 
 namespace lfalloc::testing {
 

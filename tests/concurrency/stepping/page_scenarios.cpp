@@ -27,16 +27,14 @@ void large_heap() {
   cold<1, kSmall>();
 }
 
-template <unsigned kSecondsAgo>
-void purged_by_decay() {
-  cold<4, 2 * kMiB, 3>();
-  release_later().make_and_finish();
-  g_library.pass_seconds(kSecondsAgo);
-}
-
-// They earn a bonus, and are never written in the middle.
-void blank_blocks() {
-  for (int round = 0; round < 3; ++round) cold<16, 2 * kMiB, 16>();
+// A size that has been written in full is trusted.
+template <size_t kSize>
+void trusted() {
+  const Block block = Block::allocate(kSize);
+  touch_pages(static_cast<char*>(block.start) + 4 * kKiB, kSize - 4 * kKiB);
+  block.free();
+  g_library.mallopt(M_TRIM_THRESHOLD, 0);
+  cold<1, kLarge, 1>();
 }
 
 std::byte* g_lone_chunk;
@@ -66,13 +64,16 @@ void stale_long_run() {
 
 // More address space than the build keeps spare.
 void many_free_regions() {
-  cold<1, kLarge>();
-  const size_t blocks = listing().is_checked() ? 5 : 2;
+  cold<8, kLarge>();
+  const size_t blocks = listing().is_checked() ? 6 : 3;
   g_live.allocate(blocks, 20 * kMiB);
   g_live.free(blocks);
 }
 
-void slabs_in_huge_page() { g_live.allocate(340, 7 * kKiB); }
+void slabs_in_huge_page() {
+  cold<1, 9 * kMiB>();
+  g_live.allocate(640, 4 * kKiB);
+}
 
 constexpr auto kImpossible = call<Call::kMemalign, 1, kImpossibleAlignment>;
 
@@ -81,16 +82,20 @@ constexpr auto kImpossible = call<Call::kMemalign, 1, kImpossibleAlignment>;
 // clang-format off
 std::vector<Scenario> page_scenarios() {
   return {
-    {"huge page for slabs", kFewToASlab, cold<1, 5 * kMiB>, kAllocate<kFewToASlab>,
-     {"prefault", "take_aligned_run"}},
+    {"huge page for slabs", 4 * kKiB, [] { cold<1, 9 * kMiB>(); cold<400, 4 * kKiB>(); }, kAllocate<4 * kKiB>,
+     {"prefault_with_rest", "prefault"}},
     {"large block", kLarge, cold<3, kLarge, 1>, kAllocate<kLarge>, {"take_short_run"}},
     {"large calloc", kLarge, cold<3, kLarge, 1>, call<Call::kCalloc, kLarge>, {"zero_units"}},
     {"large aligned block", kLarge, cold<1, kLarge>, call<Call::kMemalign, kLarge, kMiB>,
-     {"take_first_fit"}},
+     {"aligned_units"}},
     {"large free", kLarge, cold<2, kLarge>, kRelease, {"free_large"}},
     {"region growth", kLarge, cold<1, kLarge>, kAllocate<kManyChunks>,
      {"grow", "offer_huge_pages"}},
-    {"end of an offer", kLarge, cold<1, kManyChunks>, kRelease, {"withdraw_huge_pages"}},
+    {"prefaulting on trust", kLarge, trusted<5 * kMiB>, kAllocate<5 * kMiB>, {"prefault_in_huge_pages"}},
+    {"end of an epoch by growth", kLarge, cold<1, kLarge>, kAllocate<kLarge>, {"owe_spares", "end_growth"},
+     kAnyMode, small_pages},
+    {"repeat of a split", kSmall, [] { slabs_in_huge_page(); g_live.free(20); g_library.purge(); }, call<Call::kPurge>,
+     {"repeat_splits"}},
     {"claim across chunks", kManyChunks, cold<1, kManyChunks, 1>, kAllocate<kManyChunks>,
      {"take_across_chunks", "take_run"}},
     {"chunk that has no run left", kLarge, cold<1, kLarge>, kAllocate<kLarge>, {"refile_chunk"},
@@ -106,7 +111,7 @@ std::vector<Scenario> page_scenarios() {
      {"leave_regions", "take_retained"}, kAnyMode, small_pages},
     {"huge block shrunk to a large one", kLarge, cold<1, kHuge>, kResize<kLarge>, {"probe_huge"}},
     {"page-aligned block in a huge page", kSmall, slabs_in_huge_page,
-     call<Call::kMemalign, kLarge, 4 * kKiB>, {"leave_shared_huge_pages", "split_huge_page"}},
+     call<Call::kMemalign, kLarge, 4 * kKiB>, {"leave_shared_huge_pages", "split_huge_pages"}},
     {"large heap's claim", kLarge, large_heap, kAllocate<kLarge>, {"pass_on"}, kAnyMode, small_pages},
     {"large heap's purge", kLarge, [] { large_heap(); g_live.free(2); cold<1, 512>(); },
      call<Call::kPurge>, {"gather", "pass_on"}, kAnyMode, small_pages},
@@ -120,26 +125,22 @@ std::vector<Scenario> page_scenarios() {
      {"shrink_huge", "note_unmapped"}, kAnyMode, small_pages},
 
     {"purge from free", kLarge, keep_nothing, kRelease, {"discard", "free_large"}},
-    {"purge by decay", kLarge, cold<4, 2 * kMiB, 1>, release_later, {"discard", "decay"}},
+    {"purge by decay", kLarge, [] { cold<12, 2 * kMiB, 12>(); cold<12, kLarge>(); }, release_later, {"discard", "end_second"}},
     {"purge on request", kSmall, [] { warm<2, kSmall, 2>(); cold<1, 512>(); cold<1, kManyChunks, 1>(); },
      call<Call::kPurge>, {"share_current_slabs", "discard"}},
     {"claim after a purge", kLarge, [] { keep_nothing(); g_live.free(2); }, kAllocate<kLarge>,
-     {"raise_bonus"}},
-    {"slab after blank blocks", kFewToASlab, blank_blocks, kAllocate<kFewToASlab>,
-     {"lower_bonus", "drop_unproven_bonus"}, kAnyMode, small_pages},
+     {"note_new_memory"}},
     {"out of memory", kSmall, cold<2, kSmall, 2>, kImpossible,
      {"unmap_run", "unmap"}},
     {"purge at the limit", kSmall, [] { keep_everything(); cold<1, 12 * kMiB, 1>(); },
      kAllocate<kHuge>, {"discard", "charge"}, kAnyMode, {{"LFALLOC_LIMIT", "50M"}}},
     {"purge of the reserve at the limit", kSmall, cold<1, kLarge>, kAllocate<kHuge>,
-     {"purge_for_limit", "prepare_to_purge_reserve"}, kAnyMode,
+     {"purge_for_limit", "purge_chunks"}, kAnyMode,
      {{"LFALLOC_LIMIT", "50M"}, {"LFALLOC_RESERVE", "12582912"}}},
-    {"claim long after a purge", kLarge, purged_by_decay<60>, kAllocate<6 * kMiB>,
-     {"expire_purged"}, kAnyMode, small_pages},
     {"unmapping by time", kLarge, many_free_regions, release_later,
-     {"unmap_run", "on_tick"}, kAnyMode, small_pages},
+     {"unmap_run", "pay_sweep"}, kAnyMode, small_pages},
 
-    {"refused purge", kLarge, keep_nothing, refusing<kRelease, SYS_madvise>, {"note_unpurgeable"}},
+    {"refused purge", kLarge, keep_nothing, refusing<kRelease, SYS_madvise>, {"purge_run", "discard"}},
     {"refused unmapping", kLarge, cold<1, kLarge, 1>, refusing<kImpossible, SYS_munmap>,
      {"unmap_run", "join_regions"}},
     {"refused huge free", kLarge, cold<1, kHuge>, refusing<kRelease, SYS_munmap>,

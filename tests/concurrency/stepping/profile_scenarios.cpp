@@ -1,7 +1,7 @@
 // Calls that sample, and that write the heap profile.
 #include <sys/wait.h>
 
-#include "heap/profile_switch.hpp"
+#include "debug/profile_switch.hpp"
 #include "listing.hpp"
 #include "preparations.hpp"
 
@@ -27,7 +27,7 @@ void become_child() {
 // After an earlier request, which has left samples.
 template <std::uint8_t kBeat>
 void ask_for_profile() {
-  auto& outside = *std::bit_cast<heap::ProfileSwitch*>(g_library.base + listing().profile_switch);
+  auto& outside = *std::bit_cast<debug::ProfileSwitch*>(g_library.base + listing().profile_switch);
   outside.request = kKiB;
   outside.beat = 2;
   g_live.allocate(2, kLarge);
@@ -52,14 +52,14 @@ std::vector<Scenario> profile_scenarios() {
     {"sample on a page that has had one", kSmall, cold<3, kSmall, 2>, kAllocate<kSmall>,
      {"attach_record", "watch_block"}, kAnyMode, every_sample},
     {"sampled realloc", kLarge, cold<1, kLarge>, kResize<2 * kLarge>,
-     {"resize_observed", "remove_sample"}, kAnyMode, profiling},
+     {"resize_large", "remove_sample"}, kAnyMode, profiling},
     {"samples file made in a race", kSmall, nothing, kAllocate<kLarge>,
      {"open_samples_file", "discard_file"}, kAnyMode, profiling, {"open_samples_file", sample_one}},
     {"samples file grown in a race", kSmall, nothing, kAllocate<kLarge>,
      {"segment_of"}, kAnyMode, profiling, {"segment_of", sample_one}},
     {"profile started from outside", kLarge, ask_for_profile<1>, kAllocate<kLarge>,
      {"follow_outside_request", "clear_samples"}},
-    {"profile stopped from outside", kLarge, ask_for_profile<heap::ProfileSwitch::kStop>,
+    {"profile stopped from outside", kLarge, ask_for_profile<debug::ProfileSwitch::kStop>,
      kAllocate<kLarge>, {"follow_outside_request", "stop_sampling"}},
     {"profile dumped", kSmall, cold<1, kLarge>, call<Call::kDumpProfile>,
      {"dump_profile"}, kAnyMode, dumping},

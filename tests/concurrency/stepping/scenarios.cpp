@@ -94,9 +94,7 @@ bool are_all_asked_for() { return setting("STEPPED_SCENARIOS").empty(); }
 
 std::vector<Scenario> asked_for(std::vector<Scenario> scenarios) {
   std::erase_if(scenarios, [](const Scenario& scenario) {
-    return (scenario.needs_cache() && !has_thread_caches()) ||
-           (scenario.parks_large_blocks() && listing().is_checked()) ||
-           !is_asked_for(scenario.name);
+    return (scenario.needs_cache() && !has_thread_caches()) || !is_asked_for(scenario.name);
   });
   return scenarios;
 }

@@ -47,8 +47,6 @@ struct Call {
 inline constexpr unsigned kAnyMode = 0;
 inline constexpr unsigned kCached = 1;
 inline constexpr unsigned kUnstarted = 2;
-// The checked build parks no large blocks.
-inline constexpr unsigned kParksLarge = 4 | kCached;
 
 // Some paths are only for a call that has lost a race.
 struct Race {
@@ -75,7 +73,6 @@ struct Scenario {
   Race second_race{};
 
   [[nodiscard]] bool needs_cache() const { return (needs & kCached) != 0; }
-  [[nodiscard]] bool parks_large_blocks() const { return (needs & kParksLarge) == kParksLarge; }
 };
 
 // Whether LFALLOC_THREAD_CACHE leaves them on.

@@ -1,13 +1,10 @@
 // Calls that take blocks from another thread's cache, or leave them there to be taken.
-#include "cache/kinds.hpp"
 #include "cache_preparations.hpp"
 
 namespace lfalloc::testing {
 namespace {
 
-constexpr size_t kLongestParked = (cache::kMostLargeKindUnits - 1) * pages::kUnitBytes;
-
-// A thread that misses often enough to be in need, and leaves a few of its blocks behind.
+// A thread that misses often, and leaves a few of its blocks behind.
 template <size_t kSize>
 void produce() {
   run_on_other_thread([] {
@@ -53,6 +50,14 @@ Call release_in_next_epoch() {
   return {Call::kFree, 0, 0, block};
 }
 
+void emptied_spares() {
+  from_another_thread<8, kFewToASlab>();
+  g_live.free(2);
+  trim_on_other_thread();
+}
+
+void batch_again() { g_live.free(1); }
+
 void orphan_with_full_cache() {
   leave_sleeper(full_cache);
   unmap_sleeper();
@@ -63,30 +68,30 @@ void orphan_with_full_cache() {
 // clang-format off
 std::vector<Scenario> theft_scenarios() {
   return {
-    {"donor that earns room", kMedium, wanted_as_donor<kMedium>, kRelease, {"note_wanted", "add_room"},
+    {"donor that earns room", kMedium, wanted_as_donor<kMedium>, kRelease, {"widen_ring"},
      kCached, small_pages},
     {"vain visit to a donor", kFewToASlab,
-     [] { warm_up(); sleeper_with_batch(); }, kAllocate<kFewToASlab>, {"steal_from", "refill"}, kCached},
+     [] { warm_up(); sleeper_with_batch(); }, kAllocate<kFewToASlab>, {"take_from_donor", "take_blocks"}, kCached},
     {"steal of medium blocks from a donor", kMedium, sleeping_donor<kMedium>, kAllocate<kMedium>,
-     {"steal_from", "widen", "note_unparked"}, kCached, small_pages},
-    {"steal of large blocks from a donor", kLarge, sleeping_donor<kLarge>, kAllocate<kLarge>,
-     {"steal_from", "revive_parked"}, kParksLarge, small_pages},
+     {"list_at", "take_from_donor"}, kCached, small_pages},
     {"steal that loses to another thief", kMedium, sleeping_donor<kMedium>, kAllocate<kMedium>,
-     {"steal_from", "refill"}, kCached, small_pages, {"steal", trim_on_other_thread}},
+     {"list_at", "take_blocks"}, kCached, small_pages, {"take ring.hpp", trim_on_other_thread}},
 
     {"trim of a sleeper's cache", kMedium, sleeper<full_cache>, call<Call::kPurge>,
-     {"surrender", "give_back", "steal_from", "recount_parked"}, kCached, small_pages},
+     {"surrender", "take_back", "steal_from"}, kCached, small_pages},
     {"trim that loses a sleeper's batch", kFewToASlab, sleeper_with_batch, call<Call::kPurge>,
      {"steal_from"}, kCached, small_pages, {"steal_from", trim_on_other_thread}},
-    {"trim of a sleeper's longest block", kLongestParked, sleeper<parked<1, kLongestParked>>,
-     call<Call::kPurge>, {"give_back", "file_long_run"}, kParksLarge, small_pages},
     {"epoch's end for a sleeper", kMedium, sleeper<full_cache>, release_in_next_epoch,
-     {"give_back", "end_epoch", "steal_from", "push_list"}, kCached, small_pages},
+     {"take_back", "pay_spares"}, kCached, small_pages},
     // The gate is open, so here a handler is the owner and the stepped call is the thief.
     {"epoch's end for the caller", kMedium, full_cache, release_in_next_epoch,
-     {"give_back", "end_epoch", "steal_from"}, kCached, small_pages},
+     {"take_back", "end_second", "steal_from"}, kCached, small_pages},
+    {"second look at a cache's spares", kMedium, emptied_spares, call<Call::kPurge>,
+     {"set_listed"}, kCached, small_pages, {"set_listed", batch_again}},
+    {"second look at a group's spares", kMedium, emptied_spares, call<Call::kPurge>,
+     {"set_listed"}, kCached, small_pages, {"clear take_spares_in", batch_again}},
     {"salvage of an orphan's cache", kMedium, orphan_with_full_cache, call<Call::kPurge>,
-     {"salvage", "repair", "give_back", "publish"}, kCached, small_pages},
+     {"salvage", "take_back", "publish"}, kCached, small_pages},
   };
 }
 // clang-format on

@@ -29,7 +29,7 @@ class Trial {
   explicit Trial(const Scenario& scenario);
 
   [[nodiscard]] bool needs_cache() const { return scenario_.needs_cache(); }
-  [[nodiscard]] bool parks_large_blocks() const { return scenario_.parks_large_blocks(); }
+
   [[nodiscard]] size_t size() const { return scenario_.size; }
   // The blocks that the call is given or asked for.
   [[nodiscard]] size_t call_bytes() const;

@@ -10,16 +10,16 @@
 #include <ucm/api/ucm.h>
 #include <unistd.h>
 
-enum { MIB = 1 << 20, MOST_EVENTS = 1 << 16 };
+enum { kMiB = 1 << 20, kMostEvents = 1 << 16 };
 
 static struct {
   uintptr_t start;
   size_t bytes;
-} heard[MOST_EVENTS];
+} heard[kMostEvents];
 static size_t events;
 
 static void on_unmapped(ucm_event_type_t type, ucm_event_t* event, void* unused) {
-  if (events == MOST_EVENTS) abort();
+  if (events == kMostEvents) abort();
   heard[events].start = (uintptr_t)event->vm_unmapped.address;
   heard[events++].bytes = event->vm_unmapped.size;
 }
@@ -53,23 +53,23 @@ int main(void) {
   if (ucm_set_event_handler(UCM_EVENT_VM_UNMAPPED, 0, on_unmapped, NULL) != UCS_OK) {
     return fputs("UCX cannot install its hooks\n", stderr);
   }
-  for (size_t bytes = MIB / 8; bytes <= 128 * MIB; bytes *= 4) {
+  for (size_t bytes = kMiB / 8; bytes <= 128 * kMiB; bytes *= 4) {
     char* block = written_block(bytes);
     const uintptr_t address = (uintptr_t)block;
     free(block);
     malloc_trim(0);
     check_pages("free", address, bytes);
   }
-  for (size_t bytes = MIB; bytes <= 4096L * MIB; bytes *= 64) {
-    char* block = written_block(100 * MIB);
+  for (size_t bytes = kMiB; bytes <= 4096L * kMiB; bytes *= 64) {
+    char* block = written_block(100 * kMiB);
     const uintptr_t address = (uintptr_t)block;
     // In the way of growth in place.
-    for (size_t gap = 0; gap < 4 * MIB; gap += 4096) {
-      const uintptr_t wall = (address + 100 * MIB + gap) / 4096 * 4096;
+    for (size_t gap = 0; gap < 4 * kMiB; gap += 4096) {
+      const uintptr_t wall = (address + 100 * kMiB + gap) / 4096 * 4096;
       mmap((void*)wall, 1, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED_NOREPLACE, -1, 0);
     }
-    block = realloc(block, bytes > 100 * MIB ? 200 * MIB : bytes);
-    check_pages("realloc", address, 100 * MIB);
+    block = realloc(block, bytes > 100 * kMiB ? 200 * kMiB : bytes);
+    check_pages("realloc", address, 100 * kMiB);
     free(block);
   }
   return 0;

@@ -6,8 +6,8 @@
 
 #include <mutex>
 
-#include "platform/base.hpp"
-#include "platform/os.hpp"
+#include "core/platform/base.hpp"
+#include "core/platform/os.hpp"
 #include "support/expect.hpp"
 
 namespace lfalloc::testing::fake {
@@ -25,7 +25,7 @@ struct Kernel {
   std::mutex mutex;
   Settings settings;
   Record record;
-  Ranges mapped, resident, locked, huge_wanted, huge_refused;
+  Ranges mapped, resident, written, locked, huge_wanted, huge_refused;
   // Huge pages that have not been split. Each is held in full while any part of it is resident.
   Ranges huge;
 
@@ -97,7 +97,9 @@ struct Kernel {
   }
 
   void drop(Range range) {
+    record.returned_bytes += icl::length(resident & range);
     resident -= range;
+    written -= range;
     const Ranges touched =
         huge & icl::hull(huge_page_at(range.lower()), huge_page_at(range.upper() - 1));
     for (const Range& part : touched) {
@@ -123,9 +125,11 @@ struct Kernel {
   }
 
   void move(Range from, Range to) {
-    for (const Range& part : resident& from) {
-      const std::uintptr_t start = part.lower() - from.lower() + to.lower();
-      resident += Range{start, start + icl::length(part)};
+    for (Ranges* ranges : {&resident, &written}) {
+      for (const Range& part : *ranges& from) {
+        const std::uintptr_t start = part.lower() - from.lower() + to.lower();
+        *ranges += Range{start, start + icl::length(part)};
+      }
     }
     for (Ranges* ranges : {&locked, &huge_wanted, &huge_refused}) {
       if (icl::contains(*ranges, from)) *ranges += to;
@@ -165,6 +169,18 @@ void touch(const void* start, std::size_t bytes) {
   const Entry entry;
   EXPECT(icl::contains(entry->mapped, entry->pages_of(start, bytes)));
   entry->fault(entry->pages_of(start, bytes));
+  entry->written += entry->pages_of(start, bytes);
+}
+
+void touch_as_in(const void* to, const void* from, std::size_t bytes) {
+  const Ranges parts = Entry()->written & Range{address_of(from), address_of(from) + bytes};
+  for (const Range& part : parts) {
+    touch(static_cast<const char*>(to) + (part.lower() - address_of(from)), icl::length(part));
+  }
+}
+
+bool is_written(const void* address) {
+  return icl::contains(Entry()->written, address_of(address));
 }
 
 void lock(const void* start, std::size_t bytes) {
@@ -183,6 +199,7 @@ void run_khugepaged() {
 }
 
 std::size_t mapped_bytes() { return icl::length(Entry()->mapped); }
+std::size_t written_bytes() { return icl::length(Entry()->written); }
 std::size_t resident_bytes() { return icl::length(Entry()->resident); }
 
 std::size_t held_bytes() {
@@ -301,12 +318,13 @@ bool allow_huge_pages(std::byte* start, std::size_t bytes, bool allow) {
   return true;
 }
 
-void split_huge_page(std::byte* page) {
+void split_huge_pages(std::byte* start, std::size_t bytes) {
   const fake::Entry entry;
-  const fake::Range range = entry->argument(page, page_size());
+  const fake::Range range = entry->argument(start, bytes);
+  if (!entry->admits(fake::kAdvise)) return;
   // The kernel finds the huge page through the page table.
-  if (entry->admits(fake::kAdvise) && fake::icl::contains(entry->resident, range)) {
-    entry->huge -= fake::Kernel::huge_page_at(range.lower());
+  for (const fake::Range& part : entry->resident& range) {
+    entry->huge -= fake::Kernel::huge_page_at(part.lower());
   }
 }
 

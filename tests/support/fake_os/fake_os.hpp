@@ -1,4 +1,4 @@
-// A kernel and a clock that tests control, linked in place of allocator/platform/os.cpp.
+// A kernel and a clock that tests control, linked in place of allocator/core/platform/os.cpp.
 //
 // The memory is real. Which of it is resident, locked or open to huge pages is a model, so a test
 // can "touch" gigabytes for nothing. A call that breaks the kernel's rules, or reaches outside the
@@ -31,6 +31,8 @@ struct Record {
   std::array<std::size_t, kCallKinds> calls{};
   std::size_t all_calls = 0;
   std::size_t faulted_bytes = 0;
+  // What was resident, and was discarded or unmapped.
+  std::size_t returned_bytes = 0;
   // What the allocator tried to unmap and was not allowed to.
   std::size_t refused_unmap_bytes = 0;
   std::string messages;
@@ -50,6 +52,7 @@ void unlock_all();
 void run_khugepaged();
 
 std::size_t mapped_bytes();
+std::size_t written_bytes();
 std::size_t resident_bytes();
 // The same, and the rest of the huge pages that were never split.
 std::size_t held_bytes();
@@ -57,6 +60,10 @@ std::size_t huge_page_bytes();
 // What vm.max_map_count limits.
 std::size_t mapping_count();
 bool is_mapped(const void* address);
+// Whether touch() has covered this page since the kernel last dropped it.
+bool is_written(const void* address);
+// Calls touch() for the pages at `to` that correspond to written ones at `from`.
+void touch_as_in(const void* to, const void* from, std::size_t bytes);
 // How much a first touch could make resident as huge pages.
 std::size_t bytes_open_to_huge_pages();
 

@@ -4,8 +4,8 @@
 
 #include <lfalloc/lfalloc.h>
 
-#include "checks/checked/verify.hpp"
-#include "platform/options.hpp"
+#include "debug/checks/checked/verify.hpp"
+#include "options/options.hpp"
 #include "support/expect.hpp"
 #include "support/fake_os/fake_os.hpp"
 #include "support/fresh.hpp"

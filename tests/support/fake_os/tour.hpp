@@ -4,7 +4,7 @@
 #include <cerrno>
 #include <thread>
 
-#include "pages/usage.hpp"
+#include "core/pages/usage.hpp"
 #include "support/fake_os/fresh_heap.hpp"
 
 namespace lfalloc::testing {
@@ -89,11 +89,16 @@ class Tour {
     EXPECT(held.is_intact());
   }
 
-  // With some megabytes in use, a class that fills slab after slab is prefaulted.
+  // A size that has been written in full is prefaulted.
   void fill_slabs() {
     add(400, 48);
     add(1, 6 * kMiB);
     add(20, 8 * kKiB);
+    for (int round = 0; round < 2; ++round) {
+      add(1, 5 * kMiB);
+      if (!held_.empty()) fake::touch(held_.back().start, held_.back().size);
+      drop(1);
+    }
     add(5, 100 * kKiB);
   }
 

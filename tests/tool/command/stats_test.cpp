@@ -2,8 +2,8 @@
 #include <pty.h>
 #include <sys/prctl.h>
 
-#include "cache/records.hpp"
 #include "command/remote_process.hpp"
+#include "core/cache/records.hpp"
 #include "tool/command/tool.hpp"
 
 using namespace lfalloc::testing;

@@ -47,7 +47,7 @@ class ReferencesTest(unittest.TestCase):
         self.assertEqual([path for path in paths if not (ROOT / path).exists()], [])
 
     def test_options(self):
-        variables = names_in(r'"(LFALLOC_[A-Z_]*[A-Z])"', "allocator/platform/options.cpp")
+        variables = names_in(r'"(LFALLOC_[A-Z_]*[A-Z])"', "allocator/options/options.cpp")
         settings = names_in(r"(?:option|set)\((LFALLOC_\w+)", "CMakeLists.txt")
         self.assertGreater(len(variables), 10)
         named = set(re.findall(r"LFALLOC_[A-Z_]*[A-Z]\b", MANUAL))

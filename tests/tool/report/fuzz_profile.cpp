@@ -11,7 +11,7 @@
 #include "command/json_text.hpp"
 #include "command/plain_text.hpp"
 #include "command/top_sites.hpp"
-#include "inspect/profile_layout.hpp"
+#include "debug/inspect/profile_layout.hpp"
 
 namespace lfalloc::command {
 namespace {

@@ -25,7 +25,7 @@ GO111MODULE=off GOPATH=/usr/share/gocode go build -p "${JOBS:-$(nproc)}" -o "$wo
 BUILD=$build WORK=$work /usr/bin/python3 -m unittest discover --verbose -s "$here" -p '*_test.py'
 
 echo "== fuzzing"
-sources=("$here/fuzz_profile.cpp" "$root"/allocator/inspect/{profile_text,writer}.cpp
+sources=("$here/fuzz_profile.cpp" "$root"/allocator/debug/inspect/{profile_text,writer}.cpp
   "$root"/tools/command/{code_names,debug_*,elf_file,heap_*,loaded_copies,memory_map}.cpp
   "$root"/tools/command/{plain_text,remote_process,report_*,samples,symbolizer,top_sites}.cpp)
 printf '#include "%s"\n' "${sources[@]}" >"$work/fuzz.cpp"

@@ -1,5 +1,7 @@
 // What sleeping threads have cached goes to the others, or back to the kernel.
+#include <deque>
 #include <latch>
+#include <random>
 #include <semaphore>
 #include <thread>
 
@@ -23,8 +25,8 @@ void with_idle_pool(size_t size, Body body) {
   std::binary_semaphore asleep(0);
   std::latch finished(1);
   std::vector<std::jthread> pool;
-  // So that the budget has room for them all.
-  touched_block(64 * kMiB);
+  // So that their own growth ends no epoch.
+  touched_block(400 * kMiB);
   for (size_t index = 0; index < kThreads; ++index) {
     pool.emplace_back([&] {
       warm_up_thread();
@@ -34,7 +36,7 @@ void with_idle_pool(size_t size, Body body) {
     });
     asleep.acquire();
   }
-  EXPECT(!options().thread_cache || cached_bytes() > kThreads * 512 * kKiB);
+  EXPECT(!options().thread_cache || cached_bytes() > kThreads * kMiB);
   body();
   finished.count_down();
 }
@@ -47,12 +49,41 @@ TEST_CASE("a trim, light work or growth on another thread empties idle caches") 
     with_idle_pool(size, [=] {
       if (way == 0) lfalloc_purge();
       if (way == 1) work_lightly(5'000);
-      for (int step = 0; way == 2 && step < 40; ++step) {
+      for (int step = 0; way == 2 && step < 80; ++step) {
         touched_block(kMiB);
         pass(5);
       }
-      EXPECT_AT_MOST(cached_bytes(), (size > 8 * kKiB ? 1 : kThreads + 1) * 512 * kKiB);
+      EXPECT_AT_MOST(cached_bytes(), (kThreads + 1) * 512 * kKiB);
     });
+  });
+}
+
+TEST_CASE("many threads that free a heap at random and then sleep keep little of it") {
+  check_on_fresh_heap([] {
+    constexpr size_t kWorkers = 32;
+    std::vector<void*> blocks = touched_blocks(200 * kMiB, 2 * kKiB);
+    std::shuffle(blocks.begin(), blocks.end(), std::mt19937(1));
+    std::binary_semaphore asleep(0);
+    std::latch finished(1);
+    std::deque<std::binary_semaphore> turns;
+    std::vector<std::jthread> pool;
+    for (size_t worker = 0; worker < kWorkers; ++worker) {
+      pool.emplace_back([&, worker, turn = &turns.emplace_back(0)] {
+        warm_up_thread();
+        asleep.release();
+        turn->acquire();
+        for (size_t at = worker; at < blocks.size(); at += kWorkers) lfalloc_free(blocks[at]);
+        asleep.release();
+        finished.wait();
+      });
+      asleep.acquire();
+    }
+    for (std::binary_semaphore& turn : turns) {
+      turn.release();
+      asleep.acquire();
+    }
+    EXPECT_AT_MOST(fake::resident_bytes(), 64 * kMiB);
+    finished.count_down();
   });
 }
 

@@ -1,5 +1,6 @@
 // The kernel refuses each of the allocator's system calls in turn.
-#include "pages/reserve.hpp"
+#include "api/reserve.hpp"
+#include "core/pages/reserve.hpp"
 #include "support/fake_os/tour.hpp"
 
 namespace lfalloc::testing {
@@ -70,7 +71,7 @@ TEST_CASE("of the calls that a sandbox may forbid, only mmap is needed") {
 }
 
 TEST_CASE("a reserve survives a refusal of any of its calls") {
-  const auto reserve = [] { return pages::reserve(256 * kKiB); };
+  const auto reserve = [] { return api::reserve(256 * kKiB); };
   const size_t calls = count_system_calls(reserve);
   for (size_t refused = 0; refused < calls; ++refused) {
     CAPTURE(refused);

@@ -1,11 +1,11 @@
 // The verifier names each kind of damage, and in its lenient setting accepts what an unfinished
 // call can leave behind.
-#include "heap/thread_state.hpp"
-#include "pages/chunk_set.hpp"
-#include "pages/pages.hpp"
-#include "pages/regions.hpp"
-#include "pages/usage.hpp"
-#include "slabs/partial_slabs.hpp"
+#include "core/heap/thread_state.hpp"
+#include "core/pages/chunk_set.hpp"
+#include "core/pages/pages.hpp"
+#include "core/pages/regions.hpp"
+#include "core/pages/usage.hpp"
+#include "core/slabs/partial_slabs.hpp"
 #include "support/fake_os/fresh_heap.hpp"
 
 extern "C" int lfalloc_verify(int lenient) noexcept;
@@ -109,7 +109,7 @@ constexpr Damage kDamage[] = {
        pages::leave_regions({s.slab().base(), 1});
      }},
     {"neither live, cached nor", Lenient::kAccepts,
-     [](const Scene& s) { EXPECT(s.slab().stack().pop(Scene::kClass)); }},
+     [](const Scene& s) { EXPECT(s.slab().stack().take(Scene::kClass, 1)); }},
     {"slab is retired", Lenient::kAccepts,
      [](const Scene& s) { s.change_head([](slabs::SlabState& state) { state = {}; }); }},
     {"count of used units", Lenient::kAccepts, [](const Scene&) { pages::claim({.units = 1}); }},

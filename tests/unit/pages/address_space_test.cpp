@@ -1,7 +1,7 @@
 // Other page sizes, and mappings wherever a kernel might put them.
 #include <random>
 
-#include "slabs/class_map.hpp"
+#include "core/slabs/class_map.hpp"
 #include "support/fake_os/tour.hpp"
 
 namespace lfalloc::testing {

@@ -81,6 +81,17 @@ TEST_CASE("a locked page is not taken for zero, and is returned once it is unloc
   });
 }
 
+TEST_CASE("a few locked blocks do not keep the others from being purged") {
+  check_on_fresh_heap([] {
+    const std::vector<void*> locked = touched_blocks(20 * kMiB, kMiB);
+    const std::vector<void*> others = touched_blocks(400 * kMiB, kMiB);
+    for (void* block : locked) fake::lock(block, 1);
+    free_all(locked);
+    free_all(others);
+    EXPECT_AT_MOST(fake::resident_bytes(), 64 * kMiB);
+  });
+}
+
 TEST_CASE("a heap that is locked throughout is not purged in vain at every free") {
   check_on_fresh_heap([] {
     const std::vector<void*> blocks = touched_blocks(200 * kMiB, 512 * kKiB);

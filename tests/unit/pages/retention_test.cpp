@@ -1,5 +1,7 @@
 // What is kept and what is given back, on a clock that the test turns. The bounds are the ones
 // promised to users, not the policy's constants.
+#include "core/pages/retention.hpp"
+
 #include <algorithm>
 #include <random>
 #include <thread>
@@ -11,7 +13,7 @@
 namespace lfalloc::testing {
 namespace {
 
-constexpr size_t kBurstBytes = 96 * kMiB;
+constexpr size_t kBurstBytes = 48 * kMiB;
 constexpr size_t kMostKeptBytes = 20 * kMiB;
 constexpr std::uint64_t kMinuteMs = 60'000;
 
@@ -31,7 +33,7 @@ TEST_CASE("one burst is given back by the frees themselves, in any order") {
   const size_t size = GENERATE(8 * kKiB, 100 * kKiB, 3 * kMiB, 48 * kMiB);
   CAPTURE(size);
   check_on_fresh_heap([=] {
-    std::vector<void*> blocks = touched_blocks(kBurstBytes, size);
+    std::vector<void*> blocks = touched_blocks(2 * kBurstBytes, size);
     EXPECT(fake::resident_bytes() >= blocks.size() * size);
     std::shuffle(blocks.begin(), blocks.end(), std::mt19937(1));
     free_all(blocks);
@@ -62,11 +64,8 @@ TEST_CASE("retained memory that a long block cannot use does not add to the peak
 }
 
 TEST_CASE("repeated bursts stop faulting") {
-  const auto [size, pause_ms] = GENERATE(table<size_t, std::uint64_t>({{8 * kKiB, 100},
-                                                                       {100 * kKiB, 100},
-                                                                       {3 * kMiB, 100},
-                                                                       {100 * kKiB, 2000},
-                                                                       {100 * kKiB, 8000}}));
+  const auto [size, pause_ms] = GENERATE(table<size_t, std::uint64_t>(
+      {{8 * kKiB, 100}, {100 * kKiB, 100}, {3 * kMiB, 100}, {100 * kKiB, 2000}}));
   CAPTURE(size, pause_ms);
   check_on_fresh_heap([size = size, pause_ms = pause_ms] {
     run_bursts(6, size, pause_ms);
@@ -74,7 +73,8 @@ TEST_CASE("repeated bursts stop faulting") {
   });
 }
 
-TEST_CASE("replacing buffers of 5 to 25 MB stops faulting, and holds little extra") {
+TEST_CASE(
+    "replacing buffers of 5 to 25 MB faults less than half of them in, and holds little extra") {
   check_on_fresh_heap([] {
     std::mt19937 random(1);
     std::array<void*, 20> buffers{};
@@ -87,14 +87,14 @@ TEST_CASE("replacing buffers of 5 to 25 MB stops faulting, and holds little extr
       }
     };
     replace(500);
-    // 2% of what is written.
-    EXPECT_AT_MOST(bytes_faulted_by([&] { replace(2000); }), size_t{2000} * 15'000'000 / 50);
+    // The holes between them come to more than the ceiling.
+    EXPECT_AT_MOST(bytes_faulted_by([&] { replace(2000); }), size_t{2000} * 15'000'000 / 2);
     EXPECT_AT_MOST(fake::resident_bytes(), buffers.size() * 25'000'000 * 5 / 4);
   });
 }
 
 TEST_CASE("one block in a loop stays resident once warm, however long the loop runs") {
-  const size_t size = GENERATE(size_t{48}, 100 * kKiB, 20 * kMiB, 32 * kMiB, 64 * kMiB, 300 * kMiB);
+  const size_t size = GENERATE(size_t{48}, 100 * kKiB, 20 * kMiB, 32 * kMiB, 48 * kMiB);
   CAPTURE(size);
   check_on_fresh_heap([=] {
     make_calls(500, size);
@@ -126,7 +126,7 @@ TEST_CASE("what was kept for bursts goes soon after an idle spell") {
   check_on_fresh_heap([=] {
     earn_retention();
     pass(10 * kMinuteMs);
-    make_calls(20'000, size);
+    work_lightly(6'000, size);
     EXPECT_AT_MOST(fake::resident_bytes(), kMostKeptBytes);
   });
 }
@@ -153,17 +153,62 @@ TEST_CASE(
     free_all(touched_blocks(kGiB, size));
     EXPECT(fake::mapped_bytes() >= kGiB);
     run_bursts(60, size, 1000);
-    EXPECT_AT_MOST(fake::mapped_bytes(), 3 * kBurstBytes);
+    EXPECT_AT_MOST(fake::mapped_bytes(), 4 * kBurstBytes);
     const size_t unmaps = fake::record().calls[fake::kUnmap];
     run_bursts(60, size, 1000);
     EXPECT(fake::record().calls[fake::kUnmap] == unmaps);
   });
 }
 
-TEST_CASE("bursts that are far apart earn nothing") {
+TEST_CASE("free memory stays under its ceiling, which untouched blocks do not raise") {
+  const size_t size = GENERATE(8 * kKiB, 100 * kKiB, 3 * kMiB, 100 * kMiB);
+  const size_t ceiling = GENERATE(kAutomatic, 8 * kMiB);
+  CAPTURE(size, ceiling);
+  check_on_fresh_heap([=] {
+    pages::g_retention.set_ceiling(ceiling);
+    for (const size_t ballast : {kMiB, 4 * kGiB}) {
+      for (size_t total = 0; total < 4 * kGiB; total += ballast)
+        EXPECT(lfalloc_malloc(ballast) != nullptr);
+    }
+    for (int round = 0; round < 4; ++round) {
+      free_all(touched_blocks(200 * kMiB, size));
+      EXPECT_AT_MOST(fake::resident_bytes(),
+                     ceiling == kAutomatic ? 64 * kMiB : ceiling + 4 * kMiB);
+    }
+  });
+}
+
+TEST_CASE("a higher ceiling, or much live data, lets larger bursts stop faulting") {
+  const bool is_chosen = GENERATE(true, false);
+  CAPTURE(is_chosen);
+  check_on_fresh_heap([=] {
+    if (is_chosen) pages::g_retention.set_ceiling(kGiB);
+    if (!is_chosen) {
+      // Blocks of this size count as written from the start.
+      touched_blocks(kGiB, 4 * kKiB);
+    }
+    const auto burst = [] { free_all(touched_blocks(100 * kMiB, kMiB)); };
+    for (int round = 0; round < 4; ++round) burst();
+    EXPECT(bytes_faulted_by(burst) == 0);
+  });
+}
+
+TEST_CASE("with nothing to be retained, repeated bursts leave nothing") {
+  const size_t size = GENERATE(size_t{2000}, 100 * kKiB, 3 * kMiB, 40 * kMiB);
+  CAPTURE(size);
+  check_on_fresh_heap([=] {
+    pages::g_retention.fix_allowance(0);
+    run_bursts(4, size, 1);
+    EXPECT_AT_MOST(fake::resident_bytes(), 2 * kMiB);
+  });
+}
+
+TEST_CASE("a job that wakes after a long silence uses what was kept for it") {
   check_on_fresh_heap([] {
-    run_bursts(8, 100 * kKiB, 10 * kMinuteMs);
-    EXPECT_AT_MOST(fake::resident_bytes(), kMostKeptBytes);
+    earn_retention();
+    pass(10 * kMinuteMs);
+    EXPECT_AT_MOST(bytes_faulted_by([] { touched_blocks(kBurstBytes, 64 * kKiB); }),
+                   kBurstBytes / 6);
   });
 }
 

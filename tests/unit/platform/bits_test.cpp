@@ -1,4 +1,4 @@
-#include "platform/bits.hpp"
+#include "core/platform/bits.hpp"
 
 #include <random>
 

@@ -1,4 +1,4 @@
-#include "platform/message.hpp"
+#include "options/message.hpp"
 
 #include "support/catch.hpp"
 #include "support/child.hpp"

@@ -1,8 +1,8 @@
-#include "platform/option_values.hpp"
+#include "options/option_values.hpp"
 
 #include <csignal>
 
-#include "platform/base.hpp"
+#include "core/platform/base.hpp"
 #include "support/catch.hpp"
 
 namespace lfalloc {

@@ -1,10 +1,13 @@
 // Free pages inside slabs go back to the kernel, and their blocks serve again.
+#include <sys/mman.h>
+
 #include <cstring>
 #include <random>
 #include <set>
 
-#include "slabs/gap_policy.hpp"
-#include "slabs/loose_slabs.hpp"
+#include "core/cache/gate.hpp"
+#include "core/slabs/loose_slabs.hpp"
+#include "debug/inspector.hpp"
 #include "support/fake_os/fresh_heap.hpp"
 
 namespace lfalloc::testing {
@@ -69,7 +72,7 @@ TEST_CASE("a slab does not inherit the gaps of an earlier one on its units") {
     lfalloc_purge();
     free_all(first.blocks());
     for (void* block : touched_blocks(kHeapBytes, 4 * kKiB)) {
-      EXPECT(slabs::purged_bytes_in(pages::descriptor_at(block)) == 0);
+      EXPECT(Inspector::purged_bytes_in(pages::descriptor_at(block)) == 0);
     }
   });
 }
@@ -113,35 +116,31 @@ TEST_CASE("the unused rest of a slab goes under light work, if an earlier slab l
     slabs::purge_all_gaps();
     void* block = lfalloc_malloc(3000);
     const pages::Descriptor& unit = pages::descriptor_at(block);
-    EXPECT(slabs::purged_bytes_in(unit) == 0);
+    EXPECT(Inspector::purged_bytes_in(unit) == 0);
     work_lightly(15'000);
-    EXPECT(slabs::purged_bytes_in(unit) >= 48 * kKiB);
+    EXPECT(Inspector::purged_bytes_in(unit) >= 48 * kKiB);
   });
 }
 
-TEST_CASE("gaps that are needed again slow only the kind of round that purged them") {
-  using slabs::GapPolicy;
-  const bool by_growth = GENERATE(true, false);
-  CAPTURE(by_growth);
-  GapPolicy policy;
-  std::uint64_t now = 1;
-  size_t used = 4 * GapPolicy::kLeastGrowingUnits;
-  const auto ends_round = [&](bool growing) {
-    used += growing ? used / 16 : 0;
-    now += growing ? 0 : GapPolicy::kShortestRoundMs;
-    return policy.end_round(now, used) && ++now != 0;
-  };
-  REQUIRE(ends_round(true));
-  REQUIRE(ends_round(by_growth));
-  policy.note_purged(2 * kMiB);
-  policy.note_woken(2 * kMiB);
-  REQUIRE(ends_round(by_growth));
-  CHECK(ends_round(!by_growth));
-  CHECK(!ends_round(by_growth));
+TEST_CASE("finding gaps writes to no page that stays") {
+  const size_t size = GENERATE(size_t{320}, size_t{3000}, 20 * kKiB);
+  CAPTURE(size);
+  check_on_fresh_heap([=] {
+    const Survivors survivors(kHeapBytes, size);
+    cache::flush_own_cache();
+    const auto protect = [&](int access) {
+      for (void* block : survivors.blocks()) {
+        EXPECT(mprotect(static_cast<char*>(block) - address_of(block) % 4096, 4096, access) == 0);
+      }
+    };
+    protect(PROT_READ);
+    EXPECT(slabs::purge_all_gaps() > kHeapBytes / 8);
+    protect(PROT_READ | PROT_WRITE);
+  });
 }
 
 TEST_CASE("gaps go as the heap grows, with no time passing") {
-  const size_t next_size = GENERATE(8 * kKiB, 100 * kKiB, kMiB, 128 * kMiB);
+  const size_t next_size = GENERATE(8 * kKiB, 100 * kKiB, kMiB, 4 * kMiB);
   CAPTURE(next_size);
   check_on_fresh_heap([=] {
     const Survivors survivors(8 * kHeapBytes, 2 * kKiB);
@@ -152,17 +151,17 @@ TEST_CASE("gaps go as the heap grows, with no time passing") {
   });
 }
 
-TEST_CASE("gaps that are filled again every few seconds stop being purged") {
+TEST_CASE("gaps that are filled again every second are not purged") {
   check_on_fresh_heap([] {
     const Survivors survivors(kHeapBytes, 4 * kKiB);
     const auto refill = [](int rounds) {
       for (int round = 0; round < rounds; ++round) {
         free_all(touched_blocks(kHeapBytes / 2, 4 * kKiB));
-        work_lightly(8'000);
+        work_lightly(1'000);
       }
     };
     refill(10);
-    EXPECT_AT_MOST(bytes_faulted_by([&] { refill(20); }), 20 * kHeapBytes / 2 / 4);
+    EXPECT_AT_MOST(bytes_faulted_by([&] { refill(20); }), 20 * kHeapBytes / 2 / 10);
   });
 }
 

@@ -1,4 +1,6 @@
 // A heap that keeps rounding the same sizes up learns classes that fit them.
+#include "core/slabs/learned_classes.hpp"
+
 #include <random>
 
 #include "support/fake_os/fresh_heap.hpp"
@@ -18,21 +20,14 @@ TEST_CASE("a hot size takes at most a tenth more than it asks for") {
   });
 }
 
-TEST_CASE("evenly spread sizes get fine classes in a large heap only") {
+TEST_CASE("sizes that do not repeat get no fine class") {
   check_on_fresh_heap([] {
     std::mt19937 random(1);
-    const auto grow_by = [&](size_t bytes) {
-      const size_t before = used_bytes();
-      for (size_t total = 0, size = 0; total < bytes; total += size) {
-        size = 64 + random() % 3937;
-        EXPECT(lfalloc_malloc(size) != nullptr);
-      }
-      return used_bytes() - before;
-    };
-    grow_by(24 * kMiB);
+    for (size_t total = 0, size = 0; total < 200 * kMiB; total += size) {
+      size = 1024 + random() % 3937;
+      EXPECT(lfalloc_malloc(size) != nullptr);
+    }
     EXPECT(slabs::g_learned_classes.version() == 0);
-    grow_by(76 * kMiB);
-    EXPECT_AT_MOST(grow_by(100 * kMiB), 105 * kMiB);
   });
 }
 

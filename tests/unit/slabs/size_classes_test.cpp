@@ -1,4 +1,4 @@
-#include "slabs/size_classes.hpp"
+#include "core/slabs/size_classes.hpp"
 
 #include "support/catch.hpp"
 

@@ -1,10 +1,11 @@
 // Which slab serves a request, and what a call costs the slab's head.
 #include <future>
 #include <map>
+#include <random>
 #include <set>
 
-#include "pages/retention.hpp"
-#include "slabs/slab.hpp"
+#include "core/pages/retention.hpp"
+#include "core/slabs/slab.hpp"
 #include "support/fake_os/fresh_heap.hpp"
 
 namespace lfalloc::testing {
@@ -43,6 +44,35 @@ TEST_CASE("the generation survives the slab's purge and its reuse by another cla
   });
 }
 
+TEST_CASE("blocks that were freed at random come back in address order") {
+  const size_t size = GENERATE(size_t{16}, size_t{96}, size_t{512});
+  CAPTURE(size);
+  check_on_fresh_heap([=] {
+    if (!options().thread_cache) return;
+    std::vector<void*> blocks = touched_blocks(kMiB, size);
+    std::shuffle(blocks.begin(), blocks.end(), std::mt19937(1));
+    blocks.resize(blocks.size() / 2);
+    free_all(blocks);
+    for (void*& block : blocks) block = lfalloc_malloc(size);
+    size_t rises = 0;
+    for (size_t index = 1; index < blocks.size(); ++index)
+      rises += blocks[index] > blocks[index - 1];
+    EXPECT_AT_MOST(blocks.size() * 9 / 10, rises);
+  });
+}
+
+TEST_CASE("the first blocks of new threads share no cache line") {
+  check_on_fresh_heap([] {
+    if (!options().thread_cache) return;
+    warm_up_thread();
+    std::set<std::uintptr_t> lines;
+    for (size_t count = 0; count < 32; ++count) {
+      std::thread([&] { lines.insert(address_of(lfalloc_malloc(8)) / kCacheLine); }).join();
+    }
+    EXPECT(lines.size() == 32);
+  });
+}
+
 TEST_CASE("fuller slabs are used first") {
   const size_t size = GENERATE(size_t{1024}, 10 * kKiB);
   CAPTURE(size);
@@ -75,7 +105,7 @@ TEST_CASE("a sleeping thread's emptied slabs serve another thread at another siz
   const size_t next_size = GENERATE(size_t{2048}, 64 * kKiB, 512 * kKiB);
   CAPTURE(next_size);
   check_on_fresh_heap([=] {
-    pages::g_retention.set_floor(pages::units_for(12 * kMiB));
+    pages::g_retention.fix_allowance(12 * kMiB);
     std::promise<std::vector<void*>> made;
     std::promise<void> done;
     std::thread sleeper([&] {

@@ -1,12 +1,14 @@
 #include "unit/soak/program.hpp"
 
-#include <thread>
+#include <semaphore>
 #include <utility>
 
 #include <lfalloc/lfalloc.h>
 
-#include "heap/upkeep.hpp"
-#include "pages/reserve.hpp"
+#include "api/reserve.hpp"
+#include "core/pages/reserve.hpp"
+#include "core/pages/retention.hpp"
+#include "core/pages/usage.hpp"
 #include "support/expect.hpp"
 #include "support/fake_os/fake_os.hpp"
 
@@ -50,13 +52,14 @@ void Program::choose_options() {
   if (with(4, "16 KiB pages")) fake::settings().page_size = 16 * kKiB;
   if (with(6, "huge pages on")) g_options.huge_pages.store(HugePages::kOn);
   if (with(6, "huge pages off")) g_options.huge_pages.store(HugePages::kOff);
-  if (with(3, "trimming off")) heap::set_trim_threshold(SIZE_MAX);
-  if (with(8, "trim threshold 0")) heap::set_trim_threshold(0);
+  keeps_everything_ = with(3, "trimming off");
+  if (keeps_everything_) pages::g_retention.fix_allowance(kEverything);
+  if (with(8, "trim threshold 0")) pages::g_retention.fix_allowance(0);
   has_limit_ = with(6, "a limit");
   if (has_limit_) g_options.limit.store(2 * live_budget_);
   if (with(8, "a reserve")) {
     g_options.reserve.store(48 * kMiB);
-    EXPECT(pages::reserve(48 * kMiB));
+    EXPECT(api::reserve(48 * kMiB));
   }
 }
 
@@ -71,17 +74,22 @@ size_t Program::next_size() {
   return base + below(base + 1);
 }
 
+// A request that meets the limit may do a trim's work.
+template <class Call>
+void Program::call(size_t most_bytes, Call make_call) {
+  ++calls_;
+  most_bytes <= 256 * kKiB && !has_limit_ ? longest_call_.raise_to(make_call) : make_call();
+}
+
 void Program::drop(Block& block) {
   if (block.start == nullptr) return;
-  lfalloc_free(block.start);
-  ++calls_;
+  call(block.size, [&] { lfalloc_free(block.start); });
   live_bytes_ -= std::exchange(block, {}).size;
 }
 
-// Quicker than a real machine, but not instant: the cache treats threads that cannot have written
-// their blocks differently.
+// Quicker than a real machine, but not instant.
 void Program::write(const Block& block) {
-  fake::touch(block.start, block.size);
+  fake::touch(block.start, is_sparse_ ? 8 : block.size);
   nanoseconds_writing_ += 600 + block.size / 128;
   fake::settings().milliseconds += nanoseconds_writing_ / 1'000'000;
   nanoseconds_writing_ %= 1'000'000;
@@ -93,14 +101,16 @@ void Program::replace(Block& block) {
   if (entry != kRealloc) drop(block);
   while (live_bytes_ - block.size + size > live_budget_) drop(blocks_[below(blocks_.size())]);
   void* start = nullptr;
-  if (entry == kMalloc) start = lfalloc_malloc(size);
-  if (entry == kCalloc) start = lfalloc_calloc(1, size);
-  if (entry == kAligned) start = lfalloc_aligned_alloc(bit(below(most_alignment_shift_ + 1)), size);
-  if (entry == kRealloc) start = lfalloc_realloc(block.start, size);
-  ++calls_;
+  const size_t alignment = entry == kAligned ? bit(below(most_alignment_shift_ + 1)) : 1;
+  call(std::max({size, block.size, alignment}), [&] {
+    if (entry == kMalloc) start = lfalloc_malloc(size);
+    if (entry == kCalloc) start = lfalloc_calloc(1, size);
+    if (entry == kAligned) start = lfalloc_aligned_alloc(alignment, size);
+    if (entry == kRealloc) start = lfalloc_realloc(block.start, size);
+  });
   EXPECT(start != nullptr || has_limit_);
   if (start == nullptr) return;
-  if (!hurries_) write({start, size});
+  write({start, size});
   most_live_bytes_ = std::max(most_live_bytes_, live_bytes_ + size);
   live_bytes_ += size - std::exchange(block, {start, size}).size;
 }
@@ -110,19 +120,45 @@ size_t Program::run_round() {
   const auto work = [this] {
     for (size_t step = 0; step < kStepsInARound; ++step) {
       replace(blocks_[below(blocks_.size())]);
-      if (!hurries_) fake::settings().milliseconds += milliseconds_per_call_;
+      fake::settings().milliseconds += milliseconds_per_call_;
     }
   };
   if (uses_threads_) {
-    std::thread(work).join();
+    // Each goes to sleep with its cache.
+    std::binary_semaphore done(0);
+    sleepers_.emplace_back([this, work, &done] {
+      work();
+      done.release();
+      end_.wait();
+    });
+    done.acquire();
   } else {
     work();
   }
   if (below(4) == 0) {
     for (Block& block : blocks_) drop(block);
   }
+  expect_laws();
   if (trims_) lfalloc_purge();
   return calls_ - before;
+}
+
+void Program::expect_laws() const {
+  const size_t lent = pages::g_retention.lent_bytes();
+  const size_t retained = pages::g_usage.totals().dirty * pages::kUnitBytes;
+  if (!keeps_everything_ && !pages::has_reserve())
+    EXPECT_AT_MOST(retained + lent, std::max(64 * kMiB, live_bytes_ / 4));
+
+  longest_call_.expect_bounded();
+
+  // Over time a page has been written for each place where a block began, which glibc keeps too.
+  if (is_sparse_ && options().huge_pages.load() != HugePages::kOn && !pages::has_reserve()) {
+    EXPECT_AT_MOST(fake::resident_bytes(), fake::written_bytes() * 11 / 10 + 32 * kMiB);
+  }
+
+  lfalloc_stats stats{};
+  lfalloc_stats_read(&stats, nullptr, 0);
+  EXPECT_AT_MOST(stats.cached_bytes, lent + (sleepers_.size() + 1) * 513 * kKiB);
 }
 
 }  // namespace lfalloc::testing

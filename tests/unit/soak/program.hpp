@@ -2,9 +2,13 @@
 #pragma once
 
 #include <cstdint>
+#include <latch>
 #include <random>
 #include <string>
+#include <thread>
 #include <vector>
+
+#include "unit/soak/meters.hpp"
 
 namespace lfalloc::testing {
 
@@ -13,10 +17,13 @@ class Program {
   // Sets the options, so the heap must be unused.
   explicit Program(std::uint64_t seed);
 
-  // From now on it leaves its blocks unwritten, and its calls take no time.
-  void hurry() { hurries_ = true; }
+  ~Program() { end_.count_down(); }
 
-  // Replaces, resizes or drops some blocks. Returns how many calls that took.
+  // From now on it writes only the first bytes of each block.
+  void write_sparsely() { is_sparse_ = true; }
+
+  // Replaces, resizes or drops some blocks. Returns how many calls that took. It fails the test if
+  // the allocator breaks one of its four laws.
   size_t run_round();
 
   [[nodiscard]] size_t most_live_bytes() const { return most_live_bytes_; }
@@ -35,6 +42,9 @@ class Program {
   void replace(Block& block);
   void drop(Block& block);
   void write(const Block& block);
+  void expect_laws() const;
+  template <class Call>
+  void call(size_t most_bytes, Call make_call);
 
   std::mt19937_64 random_;
   std::string description_;
@@ -47,7 +57,8 @@ class Program {
   std::vector<Entry> entries_;
   std::uint64_t milliseconds_per_call_;
   std::uint64_t nanoseconds_writing_ = 0;
-  bool hurries_ = false;
+  bool is_sparse_ = false;
+  bool keeps_everything_ = false;
   bool trims_;
   bool uses_threads_;
   bool has_limit_ = false;
@@ -56,6 +67,9 @@ class Program {
   size_t most_live_bytes_ = 0;
   size_t calls_ = 0;
   std::vector<Block> blocks_;
+  Work longest_call_;
+  std::latch end_{1};
+  std::vector<std::jthread> sleepers_;
 };
 
 }  // namespace lfalloc::testing

@@ -1,6 +1,6 @@
-// While a program's live data is bounded, nothing that the allocator holds or does keeps growing.
+// While a program's live data is bounded, nothing that the allocator holds or does keeps growing,
+// and it keeps the four laws of docs/internals/design.md.
 // SOAK_SEED is the first program's seed, and SOAK_PROGRAMS how many are run.
-#include "cache/budget.hpp"
 #include "support/expect.hpp"
 #include "support/fake_os/fake_os.hpp"
 #include "support/fresh.hpp"
@@ -38,12 +38,14 @@ Readings watch(Program& program, size_t rounds) {
   return most;
 }
 
-// Holes in the address space open a few at a time, and can take longer than the first spell to
-// level off. Steady growth would still quadruple their number over a third spell.
-void expect_mappings_level_off(Program& program, size_t early, size_t late) {
-  const auto allowed_after = [](size_t mappings) { return mappings * 2 + 32; };
-  if (late <= allowed_after(early)) return;
-  EXPECT_AT_MOST(watch(program, 96).mappings, allowed_after(late));
+// Holes in the address space open a few at a time, and searches lengthen with them. Both can take
+// longer than the first spell to level off. Steady growth would still quadruple them over a third.
+void expect_holes_level_off(Program& program, const Readings& early, const Readings& late) {
+  const auto is_level = [](const Readings& before, const Readings& after) {
+    return after.mappings <= before.mappings * 2 + 32 &&
+           after.steps_per_call <= before.steps_per_call * 2 + 500;
+  };
+  EXPECT(is_level(early, late) || is_level(late, watch(program, 96)));
 }
 
 // The second spell is three times as long as the first, so steady growth would quadruple a figure.
@@ -56,8 +58,7 @@ void soak(std::uint64_t seed) {
   const size_t live = program.most_live_bytes();
   EXPECT_AT_MOST(late.resident, early.resident * 3 / 2 + live + 16 * kMiB);
   EXPECT_AT_MOST(late.mapped, early.mapped * 3 / 2 + live + 64 * kMiB);
-  EXPECT_AT_MOST(late.steps_per_call, early.steps_per_call * 2 + 500);
-  expect_mappings_level_off(program, early.mappings, late.mappings);
+  expect_holes_level_off(program, early, late);
 }
 
 TEST_CASE("resident size, address space, mappings and steps per call stop growing") {
@@ -77,20 +78,16 @@ TEST_CASE("a few huge blocks that keep changing size leave no trail of mappings"
   }));
 }
 
-TEST_CASE("a program that outruns its writing parks its peak, and a fixed margin") {
-  const auto seed = GENERATE(as<std::uint64_t>(), 4, 12, 87389292, 87389295);
-  CAPTURE(seed);
-  check_quiet_success(run_in_child([seed] {
-    Program program(seed);
-    program.hurry();
-    size_t most_parked = 0;
-    for (size_t round = 0; round < 96; ++round) {
-      program.run_round();
-      most_parked = std::max(most_parked, cache::g_parking_budget.parked());
-    }
-    // A parked block is rounded up, and the last one to get room may be of the longest kind.
-    EXPECT_AT_MOST(most_parked, program.most_live_bytes() * 5 / 4 + (12 + 128 + 32) * kMiB);
-  }));
+TEST_CASE("the laws hold for programs that hardly write their blocks") {
+  const size_t first = number_in("SOAK_SEED", 1);
+  for (size_t seed = first; seed < first + 2 * number_in("SOAK_PROGRAMS", 6); ++seed) {
+    CAPTURE(seed);
+    check_quiet_success(run_in_child([seed] {
+      Program program(seed);
+      program.write_sparsely();
+      watch(program, 8);
+    }));
+  }
 }
 
 }  // namespace

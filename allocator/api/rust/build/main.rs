@@ -8,9 +8,10 @@ use std::{env, fs, process};
 
 use toolchain::{from_cargo, run, Target, Toolchain};
 
+#[rustfmt::skip]
 const FOLDERS: &[&str] = &[
-    "platform", "pages", "slabs", "cache", "large", "heap", "checks", "inspect", "guards", "pool",
-    "api", "api/rust",
+    "core/platform", "options", "core/pages", "core/slabs", "core/cache", "core/large", "core/heap",
+    "debug", "debug/checks", "debug/inspect", "debug/guards", "api/pool", "api", "api/rust",
 ];
 
 /// allocator/CMakeLists.txt gives the reasons. They follow CXXFLAGS, and so override those.
@@ -27,9 +28,9 @@ fn has_feature(name: &str) -> bool {
 /// brings the constructors with it.
 fn unity_source() -> Result<String, String> {
     let checks = if has_feature("HARDENED") {
-        "checks/hardened"
+        "debug/checks/hardened"
     } else {
-        "checks/basic"
+        "debug/checks/basic"
     };
     let mut lines = vec!["#include \"api/static/stay_loaded.cpp\"\n".to_owned()];
     for folder in FOLDERS.iter().chain([&checks]) {

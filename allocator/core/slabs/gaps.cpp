@@ -1,0 +1,175 @@
+#include "core/slabs/gaps.hpp"
+
+#include <tuple>
+
+#include "core/pages/huge_pages.hpp"
+#include "core/pages/mapping.hpp"
+#include "core/pages/usage.hpp"
+#include "core/slabs/order.hpp"
+#include "core/slabs/partial_slabs.hpp"
+
+namespace lfalloc::slabs {
+namespace {
+
+// A slab's dormant blocks, by number. The zone has the table.
+class Dormant {
+ public:
+  Dormant(Slab slab, SizeClass size_class)
+      : table_(*slab.chunk().zone->dormant_blocks.load(kAcquire)),
+        unit_(address_of(slab.base()) % pages::kZoneBytes / pages::kUnitBytes),
+        blocks_(first_block(slab.base(), size_class)),
+        shape_(kShapes[size_class]) {}
+
+  [[nodiscard]] std::byte* block(std::size_t index) const {
+    return blocks_ + index * shape_.block_bytes;
+  }
+  // Of the block that `address` is in, or of the first if it lies before that.
+  [[nodiscard]] std::size_t index_of(const void* address) const {
+    return static_cast<std::uint32_t>(excess(address_of(address), address_of(blocks_))) /
+           shape_.block_bytes;
+  }
+
+  [[nodiscard]] Atomic<Bits>& word(std::size_t index) const {
+    constexpr std::size_t kLineWords = std::tuple_size_v<pages::DormantLine>;
+    return table_[index / kWordBits / kLineWords][unit_][index / kWordBits % kLineWords];
+  }
+  [[nodiscard]] bool has(std::size_t index) const {
+    return (word(index).load(kRelaxed) & bit(index % kWordBits)) != 0;
+  }
+  void flip(std::size_t index) const {
+    word(index).store(word(index).load(kRelaxed) ^ bit(index % kWordBits), kRelaxed);
+  }
+  // A block that is there already has been freed twice.
+  void add(std::size_t index) const {
+    if (index >= shape_.capacity || has(index)) report_double_free(block(index));
+    flip(index);
+  }
+
+  [[nodiscard]] bool covers(const std::byte* start, const std::byte* end) const {
+    const std::size_t stop = std::min<std::size_t>(index_of(end - 1) + 1, shape_.capacity);
+    std::size_t index = index_of(start);
+    while (index < stop && has(index)) ++index;
+    return index >= stop;
+  }
+
+ private:
+  pages::DormantBlocks& table_;
+  std::size_t unit_;
+  std::byte* blocks_;
+  Shape shape_;
+};
+
+void set_purged(Slab slab, const std::byte* start, const std::byte* end, bool is_now_purged) {
+  const auto offset = static_cast<std::size_t>(start - slab.base());
+  for (std::size_t page = offset / kLeastPageBytes; slab.base() + page * kLeastPageBytes < end;
+       ++page) {
+    Atomic<std::uint16_t>& pages = (&slab.descriptor())[page / kUnitPages].purged_pages;
+    const Bits others = pages.load(kRelaxed) & ~bit(page % kUnitPages);
+    pages.store(static_cast<std::uint16_t>(others | Bits{is_now_purged} << page % kUnitPages),
+                kRelaxed);
+  }
+}
+
+// Returns the slab to use, with `awake` on its stack.
+void end_tending(Slab slab, SizeClass size_class, Chain awake, std::size_t dormant,
+                 WhenEmpty when_empty) {
+  if (slab.stack().end_tending(awake, dormant, when_empty))
+    return release_slab(slab, size_class, 0);
+  const SlabState state = slab.stack().state();
+  PartialSlabs(size_class).add(slab, state.available() + count_dormant(state));
+}
+
+std::size_t purge_dormant_pages(Slab slab, Shape shape, const Dormant& dormant, Slice& slice) {
+  const std::size_t page = os::page_size();
+  const std::byte* end =
+      slab.base() + shape.units * pages::kUnitBytes - checks::slab_tail_bytes(shape.block_bytes);
+  std::size_t bytes = 0;
+  for (std::byte* start = slab.base(); start < end; start += page) {
+    std::byte* stop = start;
+    while (stop + page <= end && !is_purged(slab, stop) && dormant.covers(stop, stop + page))
+      stop += page;
+    if (stop == start) continue;
+    slice.spend(policy::kStepsPerUnit / 2);
+    if (pages::discard(start, static_cast<std::size_t>(stop - start))) {
+      set_purged(slab, start, stop, true);
+      bytes += static_cast<std::size_t>(stop - start);
+    }
+    start = stop;
+  }
+  return bytes;
+}
+
+}  // namespace
+
+[[gnu::noinline]] std::size_t purge_gaps(Slab slab, Slice& slice) {
+  const SizeClass size_class = slab.stack().state().size_class;
+  if (size_class == 0 || pages::map_once(slab.chunk().zone->dormant_blocks) == nullptr) return 0;
+  const Shape shape = kShapes[size_class];
+  const std::optional<SlabState> taken =
+      slab.stack().begin_tending(size_class, shape.capacity, true);
+  if (!taken) return 0;
+  LFALLOC_ASSERT(taken->fresh == 0 || count_dormant(*taken) == 0);
+  const Dormant dormant(slab, size_class);
+  prefetch_links(slab.base(), size_class, taken->stacked);
+  for (void* block = slab.stack().top_of(*taken); block != nullptr; block = next_of(block)) {
+    checks::block_unlinked(block);
+    dormant.add(dormant.index_of(block));
+  }
+  for (std::size_t index = shape.capacity - taken->fresh; index < shape.capacity; ++index)
+    dormant.add(index);
+  pages::g_usage.note_doubtful(taken->available() * shape.block_bytes);
+  slice.spend(policy::kStepsPerCall / 2 + taken->stacked / policy::kLeastBlocksToOrder);
+  const std::size_t bytes = purge_dormant_pages(slab, shape, dormant, slice);
+  end_tending(slab, size_class, {}, count_dormant(*taken) + taken->available(), WhenEmpty::kRetire);
+  return bytes;
+}
+
+// They are handed out in address order.
+[[gnu::noinline]] bool wake_blocks(Slab slab, SizeClass size_class) {
+  const Shape shape = kShapes[size_class];
+  const std::optional<SlabState> before =
+      slab.stack().begin_tending(size_class, shape.capacity, false);
+  if (!before) return false;
+  const Dormant dormant(slab, size_class);
+  Chain awake{};
+  for (std::size_t index = 0; awake.count < count_dormant(*before) &&
+                              awake.count * shape.block_bytes < policy::kMostRefillBytes;
+       ++index) {
+    LFALLOC_ASSERT(index < shape.capacity);
+    if (!dormant.has(index)) continue;
+    dormant.flip(index);
+    set_purged(slab, dormant.block(index), dormant.block(index + 1), false);
+    checks::block_linked_unused(dormant.block(index));
+    append(awake, dormant.block(index));
+  }
+  pages::g_usage.note_doubtful(-(awake.count * shape.block_bytes));
+  end_tending(slab, size_class, awake, count_dormant(*before) - awake.count, WhenEmpty::kKeep);
+  return true;
+}
+
+bool forget_dormant_blocks(Slab slab, SizeClass size_class) {
+  if (slab.chunk().zone->dormant_blocks.load(kAcquire) == nullptr) return false;
+  const Dormant dormant(slab, size_class);
+  std::size_t count = 0;
+  for (std::size_t index = 0; index < kShapes[size_class].capacity; index += kWordBits) {
+    const Bits blocks = dormant.word(index).load(kRelaxed);
+    if (blocks != 0) dormant.word(index).store(0, kRelaxed);
+    count += count_bits(blocks);
+  }
+  if (count != 0) pages::g_usage.note_doubtful(-(count * block_bytes(size_class)));
+  return count != 0;
+}
+
+bool is_dormant(Slab slab, SizeClass size_class, const void* block) {
+  if (slab.chunk().zone->dormant_blocks.load(kAcquire) == nullptr) return false;
+  const Dormant dormant(slab, size_class);
+  return dormant.has(dormant.index_of(block));
+}
+
+bool is_purged(Slab slab, const void* address) {
+  const std::size_t page = (address_of(address) - address_of(slab.base())) / kLeastPageBytes;
+  return ((&slab.descriptor())[page / kUnitPages].purged_pages.load(kRelaxed) &
+          bit(page % kUnitPages)) != 0;
+}
+
+}  // namespace lfalloc::slabs

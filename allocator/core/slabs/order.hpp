@@ -1,0 +1,60 @@
+// Free blocks in address order, in which the processor prefetches whatever is built from them.
+#pragma once
+
+#include "core/policy.hpp"
+#include "core/slabs/slab_stack.hpp"
+
+namespace lfalloc::slabs {
+
+// The last block's link is not set.
+inline void append(Chain& chain, void* block) {
+  if (chain.count != 0) set_next(chain.last, block);
+  chain = {chain.count != 0 ? chain.first : block, block, chain.count + 1};
+}
+
+// Before so many of a slab's links are followed. Otherwise each would be a cache miss of its own.
+inline void prefetch_links(std::byte* slab, SizeClass size_class, std::size_t links) {
+  const Shape shape = kShapes[size_class];
+  const std::size_t step = std::max<std::size_t>(shape.block_bytes, kCacheLine);
+  const std::size_t bytes = std::size_t{shape.capacity} * shape.block_bytes;
+  if (links * step * 2 * policy::kLeastBlocksToOrder < bytes) return;
+  const std::byte* first = first_block(slab, size_class);
+  for (std::size_t offset = 0; offset < bytes; offset += step) prefetch_for_write(first + offset);
+}
+
+// Rising or falling.
+inline bool begins_in_order(void* block) {
+  std::size_t rises = 0;
+  for (std::size_t step = 1; step < policy::kLeastBlocksToOrder; ++step) {
+    void* next = next_of(block);
+    rises += next > std::exchange(block, next);
+  }
+  return rises % (policy::kLeastBlocksToOrder - 1) == 0;
+}
+
+// For blocks of one small slab, which the caller holds and whose links end in null. They do
+// afterwards too.
+[[gnu::noinline]] inline Chain in_address_order(Chain chain, SizeClass size_class) {
+  if (chain.count < policy::kLeastBlocksToOrder || begins_in_order(chain.first)) return chain;
+  std::byte* slab =
+      static_cast<std::byte*>(chain.first) - address_of(chain.first) % pages::kUnitBytes;
+  prefetch_links(slab, size_class, chain.count);
+  std::array<Bits, pages::kUnitBytes / kAlignment / kWordBits> places{};
+  void* block = chain.first;
+  for (std::size_t left = chain.count; left != 0; --left, block = next_of(block)) {
+    const std::size_t place = (address_of(block) - address_of(slab)) / kAlignment;
+    if (place >= places.size() * kWordBits) report_misuse(kLinkLeadsAway, block);
+    places[place / kWordBits] |= bit(place % kWordBits);
+  }
+  Chain ordered{};
+  for (std::size_t word = 0; word < places.size(); ++word) {
+    for (Bits rest = places[word]; rest != 0; rest &= rest - 1) {
+      append(ordered, slab + (word * kWordBits + lowest_bit(rest)) * kAlignment);
+    }
+  }
+  if (ordered.count != chain.count) report_double_free(block);
+  set_next(ordered.last, nullptr);
+  return ordered;
+}
+
+}  // namespace lfalloc::slabs
