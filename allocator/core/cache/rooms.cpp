@@ -1,5 +1,6 @@
 #include "core/cache/rooms.hpp"
 
+#include "core/pages/usage.hpp"
 #include "options/message.hpp"
 
 namespace lfalloc::cache {
@@ -44,7 +45,9 @@ bool Rooms::fit_fetched(SizeClass size_class, std::size_t blocks) {
 
 bool Rooms::grow(SizeClass size_class, std::size_t wanted) {
   const std::size_t had = of(size_class);
-  if (wanted <= had) return false;
+  // A private medium block keeps a long slab from a request that meets the limit.
+  const bool is_limited = !slabs::is_small(size_class) && pages::limit_units() != pages::kNoLimit;
+  if (wanted <= had || is_limited) return false;
   wanted = std::min({wanted, blocks_in(policy::kMostBytesInOneBin, size_class),
                      pages::kUnitBytes / slabs::kAlignment});
   const std::size_t budget = bytes_for_bins();

@@ -75,10 +75,9 @@ TEST_CASE("LFALLOC_LIMIT purges first, then fails with ENOMEM, and recovers") {
 TEST_CASE("another thread's cache does not take the room that was made under LFALLOC_LIMIT") {
   const auto body = [] {
     static std::atomic<size_t> replaced = 0;
-    // Each of its few blocks may have a slab of nearly 1 MiB to itself.
     std::thread([] {
       std::minstd_rand random;
-      for (std::array<void*, 8> blocks{};; ++replaced) {
+      for (std::array<void*, 16> blocks{};; ++replaced) {
         void*& block = blocks[random() % blocks.size()];
         free(block);
         block = malloc(16 * kKiB + random() % (240 * kKiB));
