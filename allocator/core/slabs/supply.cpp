@@ -53,14 +53,17 @@ template <class Take>
 }
 
 template <class Take>
-[[gnu::noinline]] Taken obtain_elsewhere(SizeClass size_class, std::size_t wanted,
-                                         bool follows_another, Take take) {
+[[gnu::noinline]] Taken obtain_from_partial(SizeClass size_class, Take take) {
   while (const std::optional<Slab> slab = PartialSlabs(size_class).remove_one()) {
     if (const Taken taken = obtain_from(*slab, size_class, take)) {
       keep_findable(*slab, size_class, taken.left + count_dormant(slab->stack().state()));
       return taken;
     }
   }
+  return {};
+}
+
+[[gnu::noinline]] Taken obtain_new(SizeClass size_class, std::size_t wanted, bool follows_another) {
   const Taken taken = open_slab(size_class, wanted, follows_another);
   if (!taken) return taken;
   const Slab slab = Slab::of_block(taken.first, size_class);
@@ -74,11 +77,10 @@ template <class Take>
 template <class Take>
 [[gnu::always_inline]] inline Taken obtain(SizeClass size_class, std::size_t wanted, Take take) {
   std::byte* current = is_small(size_class) ? current_slot(size_class).load(kSeqCst) : nullptr;
-  if (current != nullptr) {
-    if (const Taken taken = obtain_from(Slab(current), size_class, take)) return taken;
-  }
+  Taken taken = current != nullptr ? obtain_from(Slab(current), size_class, take) : Taken{};
+  if (!taken) taken = obtain_from_partial(size_class, take);
   // Having used up one slab of this class is the evidence that the next will be used in full.
-  return obtain_elsewhere(size_class, wanted, current != nullptr, take);
+  return taken ? taken : obtain_new(size_class, wanted, current != nullptr);
 }
 
 // For blocks that are too long to pop: the stack is taken whole, and the rest is pushed back.
@@ -110,7 +112,7 @@ Taken pop_block(SizeClass size_class) {
   return obtain(size_class, 1, [size_class](Slab slab) { return slab.stack().pop(size_class); });
 }
 
-[[gnu::flatten]] Taken take_blocks(SizeClass size_class, std::size_t wanted) {
+Taken take_blocks(SizeClass size_class, std::size_t wanted) {
   return obtain(size_class, wanted,
                 [=](Slab slab) { return slab.stack().take(size_class, wanted); });
 }

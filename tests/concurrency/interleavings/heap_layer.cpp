@@ -13,6 +13,10 @@ constexpr model::Search kShort{.preemptions = 2, .random_runs = 300, .skips_cons
 // These have so many steps that a second preemption is left to the random runs.
 constexpr model::Search kLong{.preemptions = 1, .random_runs = 500, .skips_constants = true};
 
+// Here the policy makes so many relaxed loads, each of which may be stale, that only random runs
+// end.
+constexpr model::Search kRandom{.preemptions = 0, .random_runs = 10'000, .skips_constants = true};
+
 // A new thread reads the top vacant record and its link, and stalls. Both records are taken, and
 // the first comes back.
 struct VacantAba : WholeHeap {
@@ -117,8 +121,8 @@ struct PassedOn : WholeHeap {
   }
   Atomic<void*> mailbox;
 };
-const model::Explore<PassedOn<kBytes>> passed_small("passed_small", kLong);
-const model::Explore<PassedOn<kUnitBytes>> passed_medium("passed_medium", kLong);
+const model::Explore<PassedOn<kBytes>> passed_small("passed_small", kRandom);
+const model::Explore<PassedOn<kUnitBytes>> passed_medium("passed_medium", kRandom);
 
 // mremap moves a block, and another thread's block lands on the address that it left.
 struct HugeMoved : WholeHeap {
