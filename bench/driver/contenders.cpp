@@ -26,6 +26,15 @@ fs::path copy_of_lfalloc() {
   return folder / "liblfalloc.so";
 }
 
+fs::path mimalloc_with_usual_names(const fs::path& libraries) {
+  fs::path library = BUILD_FOLDER "/libmimalloc_names.so";
+  const std::string source = BENCH_FOLDER "/mimalloc_names.c";
+  run_or_throw(
+      {.arguments = {"cc", "-O2", "-shared", "-fPIC", "-fno-plt", "-fno-builtin", source, "-o",
+                     library, libraries / "libmimalloc.so", "-Wl,-rpath," + libraries.string()}});
+  return library;
+}
+
 runner::Contender by_name(const std::string& name, const fs::path& conda) {
   const auto with_option = [&](const char* variable, const char* value) {
     return runner::Contender{name, runner::lfalloc_contender().library, {{variable, value}}};
@@ -38,11 +47,8 @@ runner::Contender by_name(const std::string& name, const fs::path& conda) {
                                             BUILD_FOLDER "/commits"},
                               .timeout_seconds = 10 * kTimeoutSeconds})};
   }
-  const std::map<std::string, fs::path> newer{{"mimalloc", conda / "lib/libmimalloc.so"},
-                                              {"tcmalloc", conda / "lib/libtcmalloc_minimal.so"}};
-  if (!conda.empty() && newer.contains(name) && fs::exists(newer.at(name))) {
-    return {name, newer.at(name)};
-  }
+  if (name == "mimalloc" && !conda.empty()) return {name, mimalloc_with_usual_names(conda / "lib")};
+  if (name == "tcmalloc" && !conda.empty()) return {name, conda / "lib/libtcmalloc_minimal.so"};
   return runner::find_contender(name);
 }
 
