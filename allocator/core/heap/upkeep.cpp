@@ -86,7 +86,7 @@ void gather_free_blocks() {
   Slice slice(units * policy::kStepsPerCall / policy::kStepsPerUnit);
   if (has_turn || (is_ours && pages::units_below_peak() <= pages::kHugePageUnits)) pay_debts(slice);
   Slice purging(units);
-  purge_surplus(purging, has_turn);
+  purge_surplus(purging, has_turn || units != 0);
   if (has_turn) g_clock.note_debt(slice.is_spent() || purging.is_spent());
 }
 

@@ -78,6 +78,10 @@ TEST_CASE("a few huge blocks that keep changing size leave no trail of mappings"
   }));
 }
 
+TEST_CASE("freeing huge blocks lowers the ceiling, and those calls purge down to it") {
+  check_quiet_success(run_in_child([] { soak(4212); }));
+}
+
 TEST_CASE("the laws hold for programs that hardly write their blocks") {
   const size_t first = number_in("SOAK_SEED", 1);
   for (size_t seed = first; seed < first + 2 * number_in("SOAK_PROGRAMS", 6); ++seed) {
