@@ -16,7 +16,7 @@ std::size_t lfalloc_purge() noexcept { return lfalloc::heap::trim(); }
 
 int lfalloc_warm_reserve() noexcept {
   if (!lfalloc::pages::has_reserve()) return ENOTSUP;
-  lfalloc::api::warm_up_records();
+  lfalloc::api::warm_up_records(true);
   return lfalloc::api::warm_reserve() ? 0 : EAGAIN;
 }
 

@@ -8,7 +8,8 @@ namespace lfalloc::api {
 // Maps `bytes`, makes them resident, and adds them to the free units. It is called once, at load.
 bool reserve(std::size_t bytes);
 
-void warm_up_records();
+// `may_populate` is whether MADV_POPULATE_WRITE is among the published calls at this point.
+void warm_up_records(bool may_populate);
 // False if some of it may still fault.
 bool warm_reserve();
 

@@ -7,6 +7,7 @@
 #include "api/c_calls.hpp"
 #include "api/reserve.hpp"
 #include "core/heap/thread_state.hpp"
+#include "core/pages/mapping.hpp"
 #include "core/pages/reserve.hpp"
 #include "core/pages/retention.hpp"
 #include "core/pages/sweep.hpp"
@@ -29,7 +30,7 @@ void set_up_reserve(std::size_t bytes) {
     g_options.reserve.store(0, kRelaxed);
     return;
   }
-  api::warm_up_records();
+  api::warm_up_records(pages::may_give_new_advice());
 }
 
 // True if the dynamic linker sends every call to another copy of lfalloc.

@@ -5,6 +5,7 @@
 #include <link.h>
 #include <sys/auxv.h>
 
+#include <algorithm>
 #include <bit>
 #include <cstdint>
 #include <span>
@@ -19,6 +20,8 @@
 #endif
 // May be missing from a static program.
 [[gnu::weak, gnu::visibility("hidden")]] extern Elf64_Dyn g_own_dynamic_section asm("_DYNAMIC");
+// The linker's name for the header of the program or library that it is making.
+[[gnu::visibility("hidden")]] extern const Elf64_Ehdr g_own_elf_header asm("__ehdr_start");
 
 namespace lfalloc::libc {
 
@@ -53,6 +56,24 @@ inline const r_debug* loader_state() {
 inline const link_map* first_loaded() {
   const r_debug* loader = loader_state();
   return loader == nullptr ? nullptr : loader->r_map;
+}
+
+// The program headers of the object that holds this code.
+inline std::span<const Elf64_Phdr> own_segments() {
+  const auto header = std::bit_cast<Elf64_Addr>(&g_own_elf_header);
+  return {std::bit_cast<const Elf64_Phdr*>(header + g_own_elf_header.e_phoff),
+          g_own_elf_header.e_phnum};
+}
+
+inline bool is_part_of_program() {
+  return std::bit_cast<Elf64_Addr>(own_segments().data()) == getauxval(AT_PHDR);
+}
+
+// Where a segment of that object starts in memory. The first that is loaded begins with the ELF
+// header.
+inline Elf64_Addr start_of(const Elf64_Phdr& segment) {
+  const auto first = std::ranges::find(own_segments(), Elf64_Word{PT_LOAD}, &Elf64_Phdr::p_type);
+  return std::bit_cast<Elf64_Addr>(&g_own_elf_header) - first->p_vaddr + segment.p_vaddr;
 }
 
 inline bool holds_this_code(const link_map& map) { return map.l_ld == &g_own_dynamic_section; }

@@ -2,7 +2,6 @@
 #include <dlfcn.h>
 #include <elf.h>
 #include <link.h>
-#include <sys/auxv.h>
 
 #include <cerrno>
 
@@ -12,9 +11,7 @@
 #include "core/pages/usage.hpp"
 #include "debug/guarding.hpp"
 #include "debug/process_malloc.hpp"
-
-// The linker's name for the header of the program or library that it is making.
-[[gnu::visibility("hidden")]] extern const Elf64_Ehdr g_rust_elf_header asm("__ehdr_start");
+#include "libc/loader.hpp"
 
 namespace lfalloc::api {
 
@@ -91,6 +88,5 @@ bool lfalloc::debug::try_hand_over_rust_calls() {
 
 bool lfalloc::debug::is_rust_programs_only_heap() {
   api::RustCalls calls;
-  return address_of(&g_rust_elf_header) + g_rust_elf_header.e_phoff == getauxval(AT_PHDR) &&
-         !api::find_process_calls(calls);
+  return libc::is_part_of_program() && !api::find_process_calls(calls);
 }

@@ -2,22 +2,18 @@
 // contains the static library must stay loaded, whatever flags it was linked with.
 #include <dlfcn.h>
 #include <link.h>
-#include <sys/auxv.h>
 
 #include <cerrno>
 
-#include "core/platform/base.hpp"
 #include "libc/differences.hpp"
-
-// The linker's name for the header of the program or library that it is making.
-[[gnu::visibility("hidden")]] extern const ElfW(Ehdr) g_own_elf_header asm("__ehdr_start");
+#include "libc/loader.hpp"
 
 namespace lfalloc::api {
 namespace {
 
 [[gnu::constructor(101)]] void stay_loaded() {
   if constexpr (!libc::kUnloadsLibraries) return;
-  if (address_of(&g_own_elf_header) + g_own_elf_header.e_phoff == getauxval(AT_PHDR)) return;
+  if (libc::is_part_of_program()) return;
   const int saved = errno;
   // Naming dlopen would earn every fully static program a warning from the linker.
   auto* open = reinterpret_cast<decltype(&dlopen)>(dlsym(RTLD_DEFAULT, "dlopen"));

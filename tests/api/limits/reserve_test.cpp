@@ -2,6 +2,7 @@
 #include <dlfcn.h>
 #include <sys/mman.h>
 
+#include <chrono>
 #include <thread>
 
 #include <lfalloc/lfalloc.h>
@@ -24,6 +25,8 @@ void expect_real_time_after_warm_up() {
   };
   const SystemCallCounter counter;
   work(kMiB);
+  // What follows also ends an epoch, which the warm-up may not have done.
+  std::this_thread::sleep_for(std::chrono::milliseconds(1020));
   const size_t faults = page_faults();
   EXPECT_AT_MOST(counter.during([&] { work(32 * kMiB); }), 0);
   EXPECT_AT_MOST(page_faults() - faults, 0);
