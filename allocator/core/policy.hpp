@@ -15,16 +15,17 @@ inline constexpr std::uint64_t kReuseMs = 8;
 // Upkeep that nothing presses for gets one slice in this time, and so takes at most about a fifth.
 inline constexpr std::uint64_t kSliceMs = 2;
 
-// An epoch also ends once the heap has taken this share of its size in new memory, so that what
-// lies idle is used first. That takes a third off the peak of a program whose sizes drift.
-inline constexpr std::size_t kEpochGrowthShare = 16;
+// The share of a heap that is too small to matter to its size. An epoch also ends once the heap has
+// taken that much new memory, so that what lies idle is used first, which takes a third off the
+// peak of a program whose sizes drift.
+inline constexpr std::size_t kSmallShare = 16;
 // With smaller steps, each sorting PostgreSQL process took 0.5 MiB more.
 inline constexpr std::size_t kLeastEpochGrowthBytes = kMiB;
 // What was needed in so many epochs of full length is expected to be needed again.
 inline constexpr std::size_t kRecentSeconds = 4;
 
 // A slice of upkeep is 2 MiB purged, or 8 system calls or slabs, or 1,024 blocks moved. Each takes
-// 0.1 to 0.5 ms.
+// 0.1 to 0.6 ms.
 inline constexpr std::size_t kSliceSteps = 1024;
 inline constexpr std::size_t kStepsPerUnit = 32;
 inline constexpr std::size_t kStepsPerCall = 128;
@@ -35,12 +36,14 @@ inline constexpr std::size_t kStepsPerCall = 128;
 // and for free blocks among the live ones.
 inline constexpr std::size_t kCeilingBytes = 56 * kMiB;
 inline constexpr std::size_t kCeilingShare = 8;
-// Kept without evidence that it is needed again: a quarter of the recent peak, up to this.
+// Kept without evidence that it is needed again: a quarter of the live data, up to this. With a
+// quarter of the peak, PostgreSQL took 79 MiB instead of 63.
 inline constexpr std::size_t kFloorBytes = 12 * kMiB;
 // Kept even if it goes unused: a prefaulted huge page, and a little more.
 inline constexpr std::size_t kIdleBytes = 3 * kMiB;
-// Free memory may raise the peak by this share of what had to be faulted in again near the peak.
-inline constexpr std::size_t kRefaultsPerOvershoot = 8;
+// Free memory may raise the peak by this share of what had to be faulted in again at the peak.
+// At a quarter, pandas took 269 MiB instead of 256.
+inline constexpr std::size_t kRefaultsPerOvershoot = 6;
 
 // Address space
 
@@ -88,8 +91,9 @@ inline constexpr std::size_t kDirectCallsBetweenLooks = 32;
 // With the delay line, this is all that a sleeping thread keeps from the others. At 384 KiB, blocks
 // of 1 to 8 KiB are 10 to 17% slower.
 inline constexpr std::size_t kBinBytes = 496 * kKiB;
-// Beyond this many threads, they share as much as these would have, down to an eighth each.
-inline constexpr std::size_t kThreadsWithFullBins = 64;
+// Beyond this many threads, they share as much as these would have, down to an eighth each. At 64,
+// 500 sleepers kept 103 MiB instead of 79.
+inline constexpr std::size_t kThreadsWithFullBins = 32;
 inline constexpr std::size_t kMostBytesInOneBin = 128 * kKiB;
 // Blocks are linked, and so touched, this many bytes at a time. A bin starts small, so that a class
 // that is hardly used costs little, and has room for half the most beyond what it fetched.
@@ -142,7 +146,7 @@ class alignas(kCacheLine) Clock {
 
   bool end_growth(std::size_t used_bytes) {
     std::size_t grown = grown_bytes_.load(kRelaxed);
-    if (grown < std::max(used_bytes / policy::kEpochGrowthShare, policy::kLeastEpochGrowthBytes) ||
+    if (grown < std::max(used_bytes / policy::kSmallShare, policy::kLeastEpochGrowthBytes) ||
         !grown_bytes_.compare_exchange_strong(grown, 0, kRelaxed)) {
       return false;
     }

@@ -89,8 +89,8 @@ struct Inspector {
     const slabs::PartialSlabs partial(size_class);
     for (const auto fullness :
          {slabs::PartialSlabs::kMostlyUsed, slabs::PartialSlabs::kMostlyFree}) {
-      const bool hinted = (partial.hints(slab.chunk(), fullness).load() & bit(slab.unit())) != 0;
-      if (hinted && contains(partial.chunks(fullness), slab.chunk())) return true;
+      const slabs::SlabSet set = partial.set(fullness);
+      if (set.contains(slab) && contains(set.chunks_, slab.chunk())) return true;
     }
     return false;
   }

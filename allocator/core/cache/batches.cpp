@@ -8,6 +8,15 @@ std::size_t blocks_to_empty(slabs::SlabState state) {
   return std::size_t{state.capacity} - state.stacked;
 }
 
+// For the start of a batch, whose slab may have another class than when the batch began.
+bool push_to_slab(List list) {
+  const SizeClass size_class = slabs::class_at(list.first);
+  void* last = slabs::block_after(list.first, list.count - 1);
+  checks::check_link(last);
+  return slabs::push_blocks(slabs::Slab::of_block(list.first, size_class), size_class,
+                            {list.first, last, list.count});
+}
+
 }  // namespace
 
 // Room is made first, so that the block ends up on top of its batch or of its slab's stack, which
@@ -86,8 +95,7 @@ slabs::Chain Batches::vacate(Batch& batch, Published& published) {
   occupied_.store(occupied_.load(kRelaxed) - 1, kRelaxed);
   if (taken == 0) return chain;
   if (taken != chain.count) {
-    published.check_purge |=
-        slabs::push_list(chain.first, chain.count - taken, slabs::class_at(chain.first));
+    published.check_purge |= push_to_slab({chain.first, chain.count - taken});
   }
   return {};
 }
@@ -121,7 +129,7 @@ Batches::Published Batches::publish_all() {
 std::size_t Batches::steal_from(Batch& batch) {
   for (View view = look_at(batch); view.list.count != 0; view = look_at(batch)) {
     if (batch.claim.compare_exchange_strong(view.claim, view.claim + view.list.count, kSeqCst)) {
-      slabs::push_list(view.list.first, view.list.count, slabs::class_at(view.list.first));
+      push_to_slab(view.list);
       return view.list.count;
     }
   }

@@ -18,6 +18,13 @@ std::size_t bytes_for_bins() {
                             : policy::kBinBytes * kFewest / std::min(threads, 8 * kFewest);
 }
 
+// A private medium block keeps a long slab from a request that meets the limit. Where there are
+// many threads, most of them sleep.
+bool may_hold_medium_blocks() {
+  return pages::limit_units() == pages::kNoLimit &&
+         g_cache_count.load(kRelaxed) <= policy::kThreadsWithFullBins;
+}
+
 }  // namespace
 
 void Rooms::start() {
@@ -45,9 +52,7 @@ bool Rooms::fit_fetched(SizeClass size_class, std::size_t blocks) {
 
 bool Rooms::grow(SizeClass size_class, std::size_t wanted) {
   const std::size_t had = of(size_class);
-  // A private medium block keeps a long slab from a request that meets the limit.
-  const bool is_limited = !slabs::is_small(size_class) && pages::limit_units() != pages::kNoLimit;
-  if (wanted <= had || is_limited) return false;
+  if (wanted <= had || !(slabs::is_small(size_class) || may_hold_medium_blocks())) return false;
   wanted = std::min({wanted, blocks_in(policy::kMostBytesInOneBin, size_class),
                      pages::kUnitBytes / slabs::kAlignment});
   const std::size_t budget = bytes_for_bins();

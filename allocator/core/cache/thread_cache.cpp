@@ -146,8 +146,8 @@ List ThreadCache::stock_bin(SizeClass size_class, List list, std::size_t most) {
 }
 
 // In the bin first, and beyond that in the ring.
-void ThreadCache::earn_room(SizeClass size_class, std::size_t blocks, std::uint64_t now) {
-  const std::size_t earned = rooms_.earn(size_class, blocks, now);
+void ThreadCache::earn_room(SizeClass size_class, std::size_t blocks) {
+  const std::size_t earned = rooms_.earn(size_class, blocks, looked_at_);
   const std::size_t wanted = rooms_.of(size_class) + earned;
   if (rooms_.grow(size_class, wanted)) fit_bins_to_rooms();
   const std::size_t rest = is_tiny(size_class) ? 0 : excess(wanted, rooms_.of(size_class));
@@ -159,15 +159,21 @@ void ThreadCache::earn_room(SizeClass size_class, std::size_t blocks, std::uint6
   if (void* block = is_tiny(size_class) ? nullptr : take_from_donor(size_class))
     return {.first = block, .count = 1};
   const Change change(*this);
-  const std::uint64_t now = os::milliseconds();
-  look_at_clock(now);
+  look_at_clock(os::milliseconds());
   if (next_to_empty_ != 0) go_on_emptying(Slice());
+  return fetch(size_class);
+}
+
+// From the batches or the slabs.
+[[gnu::noinline]] slabs::Taken ThreadCache::fetch(SizeClass size_class) {
   rooms_.set_allocates(size_class, true);
   // A thread whose calls are rare takes few blocks, and so is back here soon.
   const std::size_t most = static_cast<std::size_t>(calls_between_looks_) * policy::kDelayedBlocks;
   const bool is_small = slabs::is_small(size_class);
-  slabs::Chain chain = is_small ? spares_.batches().take(size_class) : slabs::Chain{};
-  slabs::Taken taken{.first = chain.first, .count = chain.count};
+  slabs::Chain chain = is_small
+                           ? slabs::with_slabs_stack(spares_.batches().take(size_class), size_class)
+                           : slabs::Chain{};
+  slabs::Taken taken{.first = chain.first, .count = static_cast<std::uint32_t>(chain.count)};
   if (!taken) {
     const std::size_t wanted = std::min(rooms_.next_refill(size_class), most);
     if (rooms_.fit_fetched(size_class, wanted)) fit_bins_to_rooms();
@@ -175,17 +181,18 @@ void ThreadCache::earn_room(SizeClass size_class, std::size_t blocks, std::uint6
     if (!taken) return taken;
     chain = {taken.first, nullptr, taken.count};
   }
-  if (rooms_.fit_fetched(size_class, std::min(taken.count, most))) fit_bins_to_rooms();
-  const std::size_t fetched = std::min({taken.count, most + 1, rooms_.of(size_class) + 1});
+  if (rooms_.fit_fetched(size_class, std::min<std::size_t>(taken.count, most))) fit_bins_to_rooms();
+  const std::size_t fetched =
+      std::min<std::size_t>({taken.count, most + 1, rooms_.of(size_class) + 1});
   // Twice, so that a thread that allocates as much as it frees soon has no surplus.
   surplus_bytes_ = excess(surplus_bytes_, 2 * fetched * slabs::block_bytes(size_class));
   unreturned_bytes_ += fetched * slabs::block_bytes(size_class);
   is_emptied_ = false;
-  earn_room(size_class, fetched, now);
+  earn_room(size_class, fetched);
 
   List others;
   if (!taken.fresh) {
-    if (is_tiny(size_class)) chain = slabs::in_address_order(chain, size_class);
+    if (is_small) chain = slabs::in_address_order(chain, size_class);
     taken.first = chain.first;
     others = {slabs::next_of(taken.first), taken.count - 1};
   } else if (taken.count > 1) {

@@ -82,7 +82,8 @@ class ThreadCache {
   void learn_classes();
   void look_at_clock(std::uint64_t now);
   void count_call();
-  void earn_room(SizeClass size_class, std::size_t blocks, std::uint64_t now);
+  slabs::Taken fetch(SizeClass size_class);
+  void earn_room(SizeClass size_class, std::size_t blocks);
   List stock_bin(SizeClass size_class, List list, std::size_t most);
   void* stock_from_spares(SizeClass size_class, List list);
   void* take_from_donor(SizeClass size_class);

@@ -130,8 +130,7 @@ void* move_slab_block(void* block, std::size_t size, SizeClass size_class, Align
 }
 
 template <class Alignment>
-[[gnu::always_inline]] inline void* reallocate_any(void* block, std::size_t size,
-                                                   Alignment alignment) {
+[[gnu::noinline]] void* reallocate_any(void* block, std::size_t size, Alignment alignment) {
   if (debug::is_guarded(block)) [[unlikely]] {
     return debug::reallocate_guarded(block, size, alignment);
   }
@@ -142,20 +141,15 @@ template <class Alignment>
   return move_slab_block(block, size, size_class, alignment);
 }
 
-[[gnu::noinline]] void* reallocate_aligned_slowly(void* block, std::size_t size,
-                                                  std::size_t alignment) {
-  return reallocate_any(block, size, alignment);
-}
-
 }  // namespace
 
-[[gnu::noinline]] void* reallocate_slowly(void* block, std::size_t size) {
+void* reallocate_slowly(void* block, std::size_t size) {
   return reallocate_any(block, size, AnyAlignment());
 }
 
 void* reallocate_aligned(void* block, std::size_t size, std::size_t alignment) {
   if (stays_in_slab(block, size, alignment)) return block;
-  return reallocate_aligned_slowly(block, size, alignment);
+  return reallocate_any(block, size, alignment);
 }
 
 std::byte* resize_in_units(pages::Descriptor& descriptor, std::size_t size, std::size_t alignment) {

@@ -44,7 +44,7 @@ void end_epoch_if_over(std::uint64_t now) {
 }
 
 // A surplus that grows is purged at once. One that falls is being used, as by a job that has woken.
-void purge_surplus(Slice& slice, bool has_turn) {
+void purge_surplus(Slice& slice, bool takes_steady_surplus) {
   const std::size_t dirty = pages::g_usage.estimate().dirty;
   const std::size_t left = g_dirty_left.load(kRelaxed);
   const std::size_t surplus = pages::surplus_units();
@@ -52,7 +52,7 @@ void purge_surplus(Slice& slice, bool has_turn) {
     if (left != 0) g_dirty_left.store(0, kRelaxed);
     return;
   }
-  if (dirty > left || (has_turn && dirty == left)) pages::purge(surplus, slice);
+  if (dirty > left || (takes_steady_surplus && dirty == left)) pages::purge(surplus, slice);
   g_dirty_left.store(pages::g_usage.estimate().dirty, kRelaxed);
 }
 

@@ -173,7 +173,7 @@ std::byte* remap_huge(Block block, std::size_t units, std::size_t alignment) {
   block.run = {start, units};
   if (growth == 0) {
     block.marks &= static_cast<Marks>(~kWitnessed);
-    pages::g_trust.review(0, std::exchange(block.origin, {}), {});
+    pages::g_trust.review(run.bytes(), std::exchange(block.origin, {}), {});
     note_unmapped(run.units - units);
   } else {
     pages::ensure_zone(start, spare);

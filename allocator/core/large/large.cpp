@@ -86,7 +86,7 @@ std::byte* resize_large(pages::Descriptor& descriptor, std::size_t size, std::si
     return start != nullptr || roomy == units ? start : resize_huge(block, units, alignment);
   }
   if (units < block.run.units) {
-    pages::g_trust.review(0, std::exchange(block.origin, {}), {});
+    pages::g_trust.review(block.run.bytes(), std::exchange(block.origin, {}), {});
     const Run rest = std::exchange(block.run, block.run.first(units)).after(units);
     std::byte* start = block.describe();
     pages::release(rest, old_size);

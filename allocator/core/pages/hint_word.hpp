@@ -17,7 +17,7 @@ class HintWord {
     if ((load() & bits) != bits) bits_.fetch_or(bits, kSeqCst);
   }
   // True for the one caller that cleared it.
-  bool clear(std::size_t index) {
+  [[gnu::always_inline]] bool clear(std::size_t index) {
     return (load() & bit(index)) != 0 && (bits_.fetch_and(~bit(index), kSeqCst) & bit(index)) != 0;
   }
 

@@ -86,14 +86,13 @@ bool discard(std::byte* start, std::size_t bytes) {
 }
 
 // Only where the regions have all of the page: the advice must not reach the program's mappings.
-bool repeat_splits(Chunk chunk, Slice& slice) {
-  bool has_more = false;
+void repeat_splits(Chunk chunk, Slice& slice) {
   for (std::size_t unit = 0; unit < kChunkUnits; unit += kHugePageUnits) {
     Atomic<std::uint8_t>& state = *huge_state_at(chunk.unit(unit));
     const std::size_t seen = state.load(kRelaxed);
     if (seen < kSplit) continue;
     state.store(static_cast<std::uint8_t>(seen == kLastRepeat ? 0 : seen + 1), kRelaxed);
-    has_more = true;
+    g_has_splits_to_repeat.store(true, kRelaxed);
     if (!std::has_single_bit(seen - kSplit + 1) && seen - kSplit > 2) continue;
     const Bits held = chunk.in_regions().load(kRelaxed) & bit_run(unit, kHugePageUnits);
     for_each_run(held, [&](std::size_t first, std::size_t length) {
@@ -101,7 +100,6 @@ bool repeat_splits(Chunk chunk, Slice& slice) {
       slice.spend_call();
     });
   }
-  return has_more;
 }
 
 // The discarded pages come back as small ones, even if the kernel declines to split.

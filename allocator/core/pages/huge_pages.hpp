@@ -27,8 +27,8 @@ bool discard(std::byte* start, std::size_t bytes);
 void split_huge_pages_around(std::byte* start, std::size_t bytes);
 
 // The kernel does not split a page while a forked process shares it, and does not say so. So each
-// split is repeated a few times, ever more rarely. False once the chunk has no more to repeat.
-bool repeat_splits(Chunk chunk, Slice& slice);
+// split is repeated a few times, ever more rarely.
+void repeat_splits(Chunk chunk, Slice& slice);
 inline constinit Atomic<bool> g_has_splits_to_repeat{false};
 
 // For whole pages that may get pinned for I/O, and whose contents do not matter yet. fork copies

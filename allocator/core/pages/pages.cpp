@@ -12,9 +12,7 @@
 namespace lfalloc::pages {
 namespace {
 
-bool would_break_limit(std::size_t units) {
-  return g_usage.estimate().used + units > limit_units();
-}
+bool passes_limit(std::size_t units) { return g_usage.estimate().used + units > limit_units(); }
 
 Claim take_free(const Request& request, Want want) {
   if (want == Want::kDirty && g_usage.estimate().dirty < request.units) return {};
@@ -62,7 +60,7 @@ Claim settle(Claim claim, std::size_t units) {
 std::size_t spare_huge_pages() {
   const Totals totals = g_usage.estimate();
   const std::size_t resident = g_usage.resident_units(totals);
-  const std::size_t pages = 2 + resident / kHugePageUnits / policy::kEpochGrowthShare;
+  const std::size_t pages = 2 + resident / kHugePageUnits / policy::kSmallShare;
   const bool fits = resident >= kHugePageUnits &&
                     g_retention.allowance(totals.used, resident) >= kHugePageUnits &&
                     totals.used + totals.dirty + (pages + 1) * kHugePageUnits <= limit_units();
@@ -100,18 +98,22 @@ bool charge(std::size_t units, std::size_t of_which_dirty) {
 void note_growth(std::size_t new_units, std::size_t keepable_units) {
   const std::size_t used = g_usage.estimate().used;
   g_usage.raise_peak(used);
-  if (keepable_units != 0) g_retention.note_new_memory(keepable_units, excess(used, new_units));
+  const std::size_t refaulted =
+      g_retention.note_new_memory(keepable_units, excess(used, new_units));
   g_retention.note_used(used);
   if (new_units == 0) return;
   g_clock.note_new_memory(new_units * kUnitBytes);
   Slice slice(new_units);
-  if (const std::size_t surplus = surplus_units()) purge(surplus, slice);
+  const std::size_t surplus = surplus_units();
+  if (surplus == 0) return;
+  g_retention.note_crowded(refaulted);
+  purge(surplus, slice);
 }
 
 void refund(std::size_t units) { g_retention.note_used(g_usage.note_released(units, 0).used); }
 
 Grant claim(const Request& request, std::size_t block_bytes) {
-  if (would_break_limit(request.units)) return {};
+  if (passes_limit(request.units)) return {};
   const Claim resident = claim_dirty(request);
   if (block_bytes - 1 < kMostDenseBytes) g_trust.note_dense_slab(resident.start != nullptr);
   if (resident) return {resident};
@@ -136,7 +138,7 @@ Claim claim_dirty(const Request& request) {
 }
 
 Claim claim_at(Run run) {
-  if (would_break_limit(run.units)) return {};
+  if (passes_limit(run.units)) return {};
   return settle(take_run(run, Want::kAny, Fill::kAnything), run.units);
 }
 

@@ -77,8 +77,7 @@ std::size_t surplus_units(bool for_purger) {
   const Totals totals = g_usage.estimate();
   if (totals.dirty == 0 || has_reserve()) return 0;
   const std::size_t resident = g_usage.resident_units(totals);
-  return excess(totals.dirty, for_purger ? g_retention.allowance(totals.used, resident)
-                                         : g_retention.allowance_in_calls(totals.used, resident));
+  return excess(totals.dirty, g_retention.allowance(totals.used, resident, !for_purger));
 }
 
 [[gnu::noinline]] void purge(std::size_t units, Slice& slice) {
@@ -108,6 +107,7 @@ std::size_t purge_anywhere(std::size_t units) { return purge_chunks(units, false
 
 void purge_for_limit(std::size_t units) {
   if (!has_reserve()) {
+    g_dirty_at_refusal.store(0, kRelaxed);
     Slice slice = Slice::endless();
     return purge(units, slice);
   }

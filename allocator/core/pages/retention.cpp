@@ -8,41 +8,37 @@ std::size_t Retention::ceiling(std::size_t resident) const {
   if (chosen != kAutomatic || fixed_bytes_.load(kRelaxed) != kAutomatic || has_purger()) {
     return chosen;
   }
-  return std::max(policy::kCeilingBytes, resident * kUnitBytes / policy::kCeilingShare);
+  return usual_ceiling(resident);
 }
 
-std::size_t Retention::allowance(std::size_t used, std::size_t resident) const {
+std::size_t Retention::allowance(std::size_t used, std::size_t resident, bool in_call) const {
   constexpr std::size_t kIdleUnits = units_for(policy::kIdleBytes);
   const std::size_t room = excess(ceiling(resident), lent_bytes()) / kUnitBytes;
   if (const std::size_t fixed = fixed_bytes_.load(kRelaxed); fixed != kAutomatic) {
     // With nothing kept, a large heap would purge and refault each slab that it turns over.
-    const std::size_t least = std::min(resident / policy::kEpochGrowthShare, kIdleUnits);
+    const std::size_t least = std::min(resident / policy::kSmallShare, kIdleUnits);
     return std::min(room, std::max(excess(fixed, lent_bytes()) / kUnitBytes, least));
   }
+  if (in_call && has_purger()) return room;
   const std::size_t refaulted = refaulted_.load(kRelaxed);
   // The next round will not place its blocks exactly as the last one did.
   const std::size_t earned =
-      std::clamp(recent_peak() / 4, kIdleUnits / 2, units_for(policy::kFloorBytes)) + refaulted +
+      std::clamp(resident / 4, kIdleUnits / 2, units_for(policy::kFloorBytes)) + refaulted +
       refaulted / 4;
   const std::size_t useful = excess(recent_peak(), used) + kIdleUnits +
                              crowded_.load(kRelaxed) / policy::kRefaultsPerOvershoot;
   return std::min({room, earned, useful});
 }
 
-std::size_t Retention::allowance_in_calls(std::size_t used, std::size_t resident) const {
-  if (!has_purger() || fixed_bytes_.load(kRelaxed) != kAutomatic) return allowance(used, resident);
-  return excess(ceiling(resident), lent_bytes()) / kUnitBytes;
-}
-
 // A quarter stays for dirty units. Parked blocks must not push a program out of its reserve, or
 // take back what was gathered for a request that failed.
 bool Retention::try_lend(std::size_t bytes, std::size_t resident) {
   const std::size_t reserve = options().reserve.load(kRelaxed);
-  const std::size_t usual =
-      std::max(policy::kCeilingBytes, resident * kUnitBytes / policy::kCeilingShare);
   const std::size_t most =
-      reserve != 0 ? reserve / policy::kEpochGrowthShare
-                   : std::min({usual, ceiling(resident), fixed_bytes_.load(kRelaxed)}) / 4 * 3;
+      reserve != 0
+          ? reserve / policy::kSmallShare
+          : std::min({usual_ceiling(resident), ceiling(resident), fixed_bytes_.load(kRelaxed)}) /
+                4 * 3;
   if (short_seconds_.load(kRelaxed) != 0) return false;
   for (std::size_t lent = lent_bytes(); lent + bytes <= most;) {
     if (lent_bytes_.compare_exchange_weak(lent, lent + bytes, kRelaxed)) return true;
@@ -50,12 +46,10 @@ bool Retention::try_lend(std::size_t bytes, std::size_t resident) {
   return false;
 }
 
-void Retention::note_new_memory(std::size_t units, std::size_t used) {
-  const std::size_t below_peak = excess(recent_peak(), used);
-  if (below_peak == 0) return;
-  refaulted_.fetch_add(std::min(units, below_peak), kRelaxed);
-  if (below_peak < units_for(policy::kCeilingBytes))
-    crowded_.fetch_add(std::min(units, below_peak), kRelaxed);
+std::size_t Retention::note_new_memory(std::size_t units, std::size_t used) {
+  units = std::min(units, excess(recent_peak(), used));
+  if (units != 0) refaulted_.fetch_add(units, kRelaxed);
+  return units;
 }
 
 // Refaults are remembered for as long as the program goes on taking and releasing that much.

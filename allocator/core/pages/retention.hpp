@@ -29,10 +29,10 @@ class alignas(kCacheLine) Retention {
     return block_bytes >= prompt_bytes_.load(kRelaxed);
   }
 
-  // In units. `resident` is how many of the used ones are known to be.
-  [[nodiscard]] std::size_t allowance(std::size_t used, std::size_t resident) const;
-  // The same for the program's own calls, which leave what they can to the background purger.
-  [[nodiscard]] std::size_t allowance_in_calls(std::size_t used, std::size_t resident) const;
+  // In units. `resident` is how many of the used ones are known to be. A purge `in_call` leaves
+  // what it can to the background purger.
+  [[nodiscard]] std::size_t allowance(std::size_t used, std::size_t resident,
+                                      bool in_call = false) const;
 
   bool try_lend(std::size_t bytes, std::size_t resident);
   void take_back(std::size_t bytes) { lent_bytes_.fetch_sub(bytes, kRelaxed); }
@@ -45,8 +45,11 @@ class alignas(kCacheLine) Retention {
     if (used > most_[0].load(kRelaxed)) most_[0].store(used, kRelaxed);
     if (used < least_[0].load(kRelaxed)) least_[0].store(used, kRelaxed);
   }
-  // Before note_used(), for units that were not resident and come on top of `used`.
-  void note_new_memory(std::size_t units, std::size_t used);
+  // Before note_used(), for units that were not resident and come on top of `used`. Returns
+  // how many of them were faulted in again.
+  std::size_t note_new_memory(std::size_t units, std::size_t used);
+  // So many of those took the place of dirty units that did not fit the request.
+  void note_crowded(std::size_t units) { crowded_.fetch_add(units, kRelaxed); }
 
   // Each of these holds for the rest of this second and the next.
   void note_purger() { purger_seconds_.store(2, kRelaxed); }
@@ -60,6 +63,9 @@ class alignas(kCacheLine) Retention {
  private:
   using History = std::array<Atomic<std::size_t>, policy::kRecentSeconds>;
 
+  static std::size_t usual_ceiling(std::size_t resident) {
+    return std::max(policy::kCeilingBytes, resident * kUnitBytes / policy::kCeilingShare);
+  }
   [[nodiscard]] std::size_t ceiling(std::size_t resident) const;
 
   Atomic<std::size_t> fixed_bytes_{kAutomatic};

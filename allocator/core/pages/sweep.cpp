@@ -91,10 +91,6 @@ std::byte* chunk_after(Chunk chunk) {
   return next != nullptr ? next->start : first_chunk_from(group_of(chunk.zone->start) + 1);
 }
 
-void repeat_splits_in(Chunk chunk, Slice& slice) {
-  if (repeat_splits(chunk, slice)) g_has_splits_to_repeat.store(true, kRelaxed);
-}
-
 bool take_splits_to_repeat() {
   return g_has_splits_to_repeat.load(kRelaxed) && g_has_splits_to_repeat.exchange(false, kRelaxed);
 }
@@ -122,7 +118,7 @@ void pay_sweep(Slice& slice) {
     unmap_in(chunk, rule, slice);
     // Small pieces that stand alone go even if they are dirty.
     unmap_in(chunk, {SIZE_MAX, Want::kAny}, slice);
-    if (g_sweep_repeats_splits.load(kRelaxed)) repeat_splits_in(chunk, slice);
+    if (g_sweep_repeats_splits.load(kRelaxed)) repeat_splits(chunk, slice);
     slice.spend(policy::kStepsPerCall / policy::kStepsPerUnit);
     next = chunk_after(chunk);
   }
@@ -132,7 +128,7 @@ void pay_sweep(Slice& slice) {
 void sweep_on_trim(bool purged_any) {
   Slice slice = Slice::endless();
   if (take_splits_to_repeat())
-    any_chunk([&](Chunk chunk) { return repeat_splits_in(chunk, slice), false; });
+    any_chunk([&](Chunk chunk) { return repeat_splits(chunk, slice), false; });
   if (!purged_any && g_usage.free_units() == g_free_after_trim.load(kRelaxed)) return;
   const Totals totals = g_usage.totals();
   // What is dirty after a trim is locked, and only unmapping it gives it back.

@@ -49,16 +49,17 @@ Origin Trust::stake(std::size_t block_bytes, std::size_t units, bool is_trusted)
 
 void Trust::review(std::size_t block_bytes, Origin origin, Run run) {
   if (origin.doubtful_units != 0) g_usage.note_doubtful(-(origin.doubtful_units * kUnitBytes));
-  if (run.units == 0 || !origin.is_evidence(run)) return;
-  const std::size_t most = std::max(pages::units_for(policy::kMostTrustBytes), run.units);
-  const std::size_t stake = origin.new_units();
   const std::size_t before = earned(block_bytes).load(kRelaxed);
-  // A little more than the stake, so that trust can grow to a whole huge page.
-  const std::size_t raised =
-      before + stake + (before < 2 * kHugePageUnits ? std::min(stake, kHugePageUnits) : 0);
+  if (run.units == 0 || !origin.is_evidence(run)) {
+    if (origin.trusted_units != 0)
+      earned(block_bytes).store(before + origin.trusted_units, kRelaxed);
+    return;
+  }
+  const std::size_t most = std::max(pages::units_for(policy::kMostTrustBytes), run.units);
+  const std::size_t stake = 2 * origin.new_units();
   const bool is_written = looks_written(run, origin.is_marked);
   earned(block_bytes)
-      .store(is_written ? std::min(raised, most) : excess(before, 2 * stake), kRelaxed);
+      .store(is_written ? std::min(before + stake, most) : excess(before, stake), kRelaxed);
   if (!is_written)
     sizes_seen_blank_.store(sizes_seen_blank_.load(kRelaxed) | std::bit_floor(block_bytes),
                             kRelaxed);

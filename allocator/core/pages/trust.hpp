@@ -31,17 +31,20 @@ struct Origin {
 bool looks_written(Run run, bool is_marked = false, bool is_live = false);
 
 // Trust is a number of units for each doubling of the size, and prefaulting spends it. A freed
-// block earns the new memory that it took if it turns out written, and costs twice that if not. So
-// hardly more is prefaulted than the program has written and freed. It is spent only below the
+// block earns twice the new memory that it took if it turns out written, and costs as much if not.
+// One that shows neither returns what was spent on it. It is spent only below the
 // recent peak, so a program that changes its habits does not grow by it.
 //
 // Any thread may call any method. A lost update only makes one decision a little off.
 class Trust {
  public:
   [[nodiscard]] std::size_t units_for(std::size_t block_bytes) {
-    if (block_bytes > kMostDenseBytes)
-      return std::min(earned(block_bytes).load(kRelaxed), units_below_peak());
-    return dense_debt_.load(kRelaxed) < policy::kMostDenseDebtBytes ? SIZE_MAX : 1;
+    if (block_bytes <= kMostDenseBytes)
+      return dense_debt_.load(kRelaxed) < policy::kMostDenseDebtBytes ? SIZE_MAX : 1;
+    // A block that mostly fits below the peak counts as below it.
+    const std::size_t below = units_below_peak();
+    const std::size_t margin = std::min(below / 4, pages::units_for(policy::kMostDenseDebtBytes));
+    return std::min(earned(block_bytes).load(kRelaxed), below + margin);
   }
 
   // Dense slabs need no evidence, but other sizes may take the rest of their huge pages and leave

@@ -33,11 +33,6 @@ constexpr std::size_t run_length_at(Bits bits, std::size_t first) {
   return static_cast<std::size_t>(std::countr_one(bits >> first));
 }
 
-// How many runs start in the word. `below` is the bit that comes before its first.
-constexpr std::size_t count_runs(Bits bits, bool below = false) {
-  return count_bits(bits & ~(bits << 1 | Bits{below}));
-}
-
 // Calls `visit(first, length)` for each run, from the lowest.
 template <class Visit>
 constexpr void for_each_run(Bits bits, Visit visit) {

@@ -70,13 +70,8 @@ void set_purged(Slab slab, const std::byte* start, const std::byte* end, bool is
   }
 }
 
-// Returns the slab to use, with `awake` on its stack.
-void end_tending(Slab slab, SizeClass size_class, Chain awake, std::size_t dormant,
-                 WhenEmpty when_empty) {
-  if (slab.stack().end_tending(awake, dormant, when_empty))
-    return release_slab(slab, size_class, 0);
-  const SlabState state = slab.stack().state();
-  PartialSlabs(size_class).add(slab, state.available() + count_dormant(state));
+void list_again(Slab slab, SizeClass size_class) {
+  PartialSlabs(size_class).add(slab, count_spare(slab.stack().state()));
 }
 
 std::size_t purge_dormant_pages(Slab slab, Shape shape, const Dormant& dormant, Slice& slice) {
@@ -110,7 +105,7 @@ std::size_t purge_dormant_pages(Slab slab, Shape shape, const Dormant& dormant, 
   if (!taken) return 0;
   LFALLOC_ASSERT(taken->fresh == 0 || count_dormant(*taken) == 0);
   const Dormant dormant(slab, size_class);
-  prefetch_links(slab.base(), size_class, taken->stacked);
+  preload_links(slab, *taken, taken->stacked);
   for (void* block = slab.stack().top_of(*taken); block != nullptr; block = next_of(block)) {
     checks::block_unlinked(block);
     dormant.add(dormant.index_of(block));
@@ -120,7 +115,8 @@ std::size_t purge_dormant_pages(Slab slab, Shape shape, const Dormant& dormant, 
   pages::g_usage.note_doubtful(taken->available() * shape.block_bytes);
   slice.spend(policy::kStepsPerCall / 2 + taken->stacked / policy::kLeastBlocksToOrder);
   const std::size_t bytes = purge_dormant_pages(slab, shape, dormant, slice);
-  end_tending(slab, size_class, {}, count_dormant(*taken) + taken->available(), WhenEmpty::kRetire);
+  const bool is_retired = slab.stack().end_tending({}, count_spare(*taken), WhenEmpty::kRetire);
+  is_retired ? release_slab(slab, size_class, 0) : list_again(slab, size_class);
   return bytes;
 }
 
@@ -143,7 +139,8 @@ std::size_t purge_dormant_pages(Slab slab, Shape shape, const Dormant& dormant, 
     append(awake, dormant.block(index));
   }
   pages::g_usage.note_doubtful(-(awake.count * shape.block_bytes));
-  end_tending(slab, size_class, awake, count_dormant(*before) - awake.count, WhenEmpty::kKeep);
+  slab.stack().end_tending(awake, count_dormant(*before) - awake.count, WhenEmpty::kKeep);
+  list_again(slab, size_class);
   return true;
 }
 

@@ -15,9 +15,11 @@ inline std::size_t count_dormant(SlabState state) {
   return excess(kShapes[state.size_class].capacity, state.capacity);
 }
 
-// Whether the slab has blocks of this class to give, at once or after waking them.
+// The blocks that it has to give, at once or after waking them.
+inline std::size_t count_spare(SlabState state) { return state.available() + count_dormant(state); }
+
 inline bool has_spare_blocks(SlabState state, SizeClass wanted) {
-  return state.size_class == wanted && state.available() + count_dormant(state) != 0;
+  return state.size_class == wanted && count_spare(state) != 0;
 }
 
 // Purges all the slab's gaps, and returns the bytes of those that are new.

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "core/policy.hpp"
+#include "core/slabs/slab.hpp"
 #include "core/slabs/slab_stack.hpp"
 
 namespace lfalloc::slabs {
@@ -12,14 +13,20 @@ inline void append(Chain& chain, void* block) {
   chain = {chain.count != 0 ? chain.first : block, block, chain.count + 1};
 }
 
-// Before so many of a slab's links are followed. Otherwise each would be a cache miss of its own.
-inline void prefetch_links(std::byte* slab, SizeClass size_class, std::size_t links) {
-  const Shape shape = kShapes[size_class];
+// Before so many of a slab's links are followed, each of which would be a cache miss of its own.
+// These are loads because a processor drops most of so many prefetches. Their values are unused, so
+// they may race. They keep off pages that may be protected, or are not resident.
+__attribute__((no_sanitize("thread"))) inline void preload_links(Slab slab, SlabState state,
+                                                                 std::size_t links) {
+  const Shape shape = kShapes[state.size_class];
   const std::size_t step = std::max<std::size_t>(shape.block_bytes, kCacheLine);
-  const std::size_t bytes = std::size_t{shape.capacity} * shape.block_bytes;
-  if (links * step * 2 * policy::kLeastBlocksToOrder < bytes) return;
-  const std::byte* first = first_block(slab, size_class);
-  for (std::size_t offset = 0; offset < bytes; offset += step) prefetch_for_write(first + offset);
+  const std::size_t bytes = (std::size_t{shape.capacity} - state.fresh) * shape.block_bytes;
+  if (step >= kLeastGuardableBytes || links * step * 2 * policy::kLeastBlocksToOrder < bytes)
+    return;
+  const Bits purged = slab.descriptor().purged_pages.load(kRelaxed);
+  for (std::size_t offset = 0; offset < bytes; offset += step) {
+    if ((purged & bit(offset / kLeastPageBytes)) == 0) read_racing_word(slab.base() + offset);
+  }
 }
 
 // Rising or falling.
@@ -36,20 +43,19 @@ inline bool begins_in_order(void* block) {
 // afterwards too.
 [[gnu::noinline]] inline Chain in_address_order(Chain chain, SizeClass size_class) {
   if (chain.count < policy::kLeastBlocksToOrder || begins_in_order(chain.first)) return chain;
-  std::byte* slab =
-      static_cast<std::byte*>(chain.first) - address_of(chain.first) % pages::kUnitBytes;
-  prefetch_links(slab, size_class, chain.count);
+  const Slab slab = Slab::of_block(chain.first, size_class);
+  preload_links(slab, slab.stack().state(), chain.count);
   std::array<Bits, pages::kUnitBytes / kAlignment / kWordBits> places{};
   void* block = chain.first;
   for (std::size_t left = chain.count; left != 0; --left, block = next_of(block)) {
-    const std::size_t place = (address_of(block) - address_of(slab)) / kAlignment;
+    const std::size_t place = (address_of(block) - address_of(slab.base())) / kAlignment;
     if (place >= places.size() * kWordBits) report_misuse(kLinkLeadsAway, block);
     places[place / kWordBits] |= bit(place % kWordBits);
   }
   Chain ordered{};
   for (std::size_t word = 0; word < places.size(); ++word) {
     for (Bits rest = places[word]; rest != 0; rest &= rest - 1) {
-      append(ordered, slab + (word * kWordBits + lowest_bit(rest)) * kAlignment);
+      append(ordered, slab.base() + (word * kWordBits + lowest_bit(rest)) * kAlignment);
     }
   }
   if (ordered.count != chain.count) report_double_free(block);

@@ -43,15 +43,15 @@ struct Chain {
   std::size_t count;
 };
 
-// What a pop or a take obtained.
+// What a pop or a take obtained. It fits two registers, which keeps the slow paths' frames small.
 struct Taken {
   void* first = nullptr;
-  std::size_t count = 0;
+  std::uint32_t count = 0;
   // Fresh blocks lie one after another and are not linked. The others end in a null link.
   bool fresh = false;
   bool zeroed = false;
   // The blocks still available in the slab.
-  std::size_t left = 0;
+  std::uint16_t left = 0;
 
   explicit operator bool() const { return first != nullptr; }
 };
@@ -243,10 +243,10 @@ class SlabStack {
   }
 
   [[nodiscard]] Removal carve(SlabState state, std::size_t wanted) const {
-    const std::size_t count = std::min<std::size_t>(wanted, state.fresh);
+    const auto count = static_cast<std::uint16_t>(std::min<std::size_t>(wanted, state.fresh));
     const std::size_t carved = std::size_t{state.capacity} - state.fresh;
     return {{first_block(base_, state.size_class) + carved * block_bytes(state.size_class), count,
-             true, state.zeroed != 0, state.fresh - count},
+             true, state.zeroed != 0, static_cast<std::uint16_t>(state.fresh - count)},
             std::bit_cast<Word>(state) - count * kOneFresh};
   }
 
@@ -254,12 +254,13 @@ class SlabStack {
   [[nodiscard]] Removal remove_one(SlabState state) const {
     if (state.stacked == 0) return carve(state, 1);
     void* block = top_of(state);
-    return {{block, 1, false, false, state.available() - 1},
+    return {{block, 1, false, false, static_cast<std::uint16_t>(state.available() - 1)},
             with_top(state, state.stacked > 1 ? peek_next(block) : 0) - kOneStacked};
   }
 
   [[nodiscard]] Removal remove_all(SlabState state) const {
-    return {{top_of(state), state.stacked, false, false, state.fresh},
+    return {{top_of(state), static_cast<std::uint32_t>(state.stacked), false, false,
+             static_cast<std::uint16_t>(state.fresh)},
             with_top(state, 0) - state.stacked * kOneStacked};
   }
 

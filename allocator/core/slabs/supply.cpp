@@ -25,7 +25,7 @@ void replace_current(CurrentSlot& slot, SizeClass size_class, std::byte* base) {
   const Slab slab(old);
   const SlabState state = slab.stack().state();
   if (!has_spare_blocks(state, size_class) || release_if_empty(slab)) return;
-  PartialSlabs(size_class).add(slab, state.available() + count_dormant(state));
+  PartialSlabs(size_class).add(slab, count_spare(state));
   // For a trim: its fresh blocks may lie on a huge page.
   if (state.fresh != 0 && base == nullptr) mark_loose(slab);
 }
@@ -115,6 +115,17 @@ Taken pop_block(SizeClass size_class) {
 Taken take_blocks(SizeClass size_class, std::size_t wanted) {
   return obtain(size_class, wanted,
                 [=](Slab slab) { return slab.stack().take(size_class, wanted); });
+}
+
+Chain with_slabs_stack(Chain chain, SizeClass size_class) {
+  if (chain.count == 0) return chain;
+  const Slab slab = Slab::of_block(chain.first, size_class);
+  if (slab.stack().state().stacked < policy::kLeastBlocksToOrder) return chain;
+  const Taken taken = slab.stack().take(size_class, 0);
+  if (taken.count == 0) return chain;
+  note_taken_from(slab);
+  set_next(chain.last, taken.first);
+  return {chain.first, nullptr, chain.count + taken.count};
 }
 
 bool push_blocks(Slab slab, SizeClass size_class, Chain chain) {

@@ -22,6 +22,10 @@ Taken pop_block(SizeClass size_class);
 // A slab's whole stack, or up to `wanted` fresh blocks. Nothing if memory has run out.
 Taken take_blocks(SizeClass size_class, std::size_t wanted);
 
+// Adds to blocks of one small slab, whose links end in null, all that are on its stack. Otherwise
+// two passes over the slab would each hand out every other block.
+Chain with_slabs_stack(Chain chain, SizeClass size_class);
+
 // Pushes blocks of one slab with one CAS. True if that released the slab, and then the caller is to
 // see to upkeep.
 bool push_blocks(Slab slab, SizeClass size_class, Chain chain);

@@ -60,6 +60,19 @@ TEST_CASE("a sleeping thread's blocks are returned and reused when another frees
   }));
 }
 
+TEST_CASE("a large pool's sleeping threads keep few of the buffers that they have freed") {
+  check_quiet_success(run_fresh([] {
+    const size_t before = resident_bytes();
+    for (size_t thread = 0; thread < 200; ++thread) {
+      work_then_sleep([] {
+        for (size_t call = 0; call < 400; ++call) burst(1, (10 * kKiB) << call % 4);
+      });
+    }
+    malloc_trim(0);
+    EXPECT_AT_MOST(growth(before, resident_bytes()), 20 * kMiB);
+  }));
+}
+
 TEST_CASE("16 threads that take turns at a 100 MB burst peak near one burst") {
   check_quiet_success(run_fresh([] {
     constexpr size_t kBurst = 100'000'000;

@@ -74,6 +74,8 @@ TEST_CASE("memory goes from live to retained to returned, as the kernel sees it 
   check_quiet_success(run_fresh([] {
     const lfalloc_stats start = read_stats();
     const size_t mapped_before = mapped_bytes() - start.mapped_bytes - start.bookkeeping_bytes;
+    // The second time shows that the memory is worth keeping.
+    burst(64 * kMiB, 4096);
     burst(64 * kMiB, 4096);
     const lfalloc_stats freed = read_stats();
     EXPECT(freed.live_bytes == start.live_bytes && freed.retained_bytes >= kMiB);

@@ -71,6 +71,7 @@ void many_free_regions() {
 }
 
 void slabs_in_huge_page() {
+  keep_everything();
   cold<1, 9 * kMiB>();
   g_live.allocate(640, 4 * kKiB);
 }
@@ -125,11 +126,13 @@ std::vector<Scenario> page_scenarios() {
      {"shrink_huge", "note_unmapped"}, kAnyMode, small_pages},
 
     {"purge from free", kLarge, keep_nothing, kRelease, {"discard", "free_large"}},
-    {"purge by decay", kLarge, [] { cold<12, 2 * kMiB, 12>(); cold<12, kLarge>(); }, release_later, {"discard", "end_second"}},
+    {"purge by decay", kLarge, [] { cold<12, 2 * kMiB, 12>(); cold<12, 2 * kMiB, 12>(); cold<12, kLarge>(); }, release_later, {"discard", "end_second"}},
     {"purge on request", kSmall, [] { warm<2, kSmall, 2>(); cold<1, 512>(); cold<1, kManyChunks, 1>(); },
      call<Call::kPurge>, {"share_current_slabs", "discard"}},
     {"claim after a purge", kLarge, [] { keep_nothing(); g_live.free(2); }, kAllocate<kLarge>,
      {"note_new_memory"}},
+    {"claim beside dirty units that do not fit", kLarge, [] { cold<40, kLarge>(); g_live.free_every(2); g_library.mallopt(M_TRIM_THRESHOLD, 0); },
+     kAllocate<8 * kMiB>, {"note_crowded"}},
     {"out of memory", kSmall, cold<2, kSmall, 2>, kImpossible,
      {"unmap_run", "unmap"}},
     {"purge at the limit", kSmall, [] { keep_everything(); cold<1, 12 * kMiB, 1>(); },

@@ -22,9 +22,9 @@ std::vector<Scenario> slab_scenarios() {
     {"push on a full slab", kFewToASlab, cold<8, kFewToASlab>, kRelease, {"add"}},
     {"push that empties the current slab", kSmall, cold<1, kSmall>, kRelease, {"push_blocks"}},
     {"pop from a partial slab", 2048, partial_slabs<96, 2048, 72>, kAllocate<2048>,
-     {"remove_in", "replace_current"}},
+     {"remove_one", "replace_current"}},
     {"pop of a medium block", kShortMedium, partial_slabs<24, kShortMedium, 18>,
-     call<Call::kCalloc, kShortMedium>, {"remove_in", "push_blocks"}},
+     call<Call::kCalloc, kShortMedium>, {"remove_one", "push_blocks"}},
     {"slab creation", kMedium, cold<1, kLarge, 1>, kAllocate<kMedium>, {"open_slab"}},
     {"slab release", kMedium, cold<1, kMedium>, kRelease, {"release_slab"}},
     {"realloc to another class", kSmall, warm<4, kSmall>, kResize<2 * kSmall>, {"reallocate"}},
@@ -36,9 +36,9 @@ std::vector<Scenario> slab_scenarios() {
     {"lost race for the current slab", kSmall, cold<1, kLarge>, kAllocate<kSmall>,
      {"open_slab", "add"}, kAnyMode, {}, {"replace_current"}},
     {"second look at a chunk's slabs", kMedium, cold<16, kMedium>, kAllocate<kMedium>,
-     {"remove", "remove_in"}, kAnyMode, {}, {"remove remove_in", list_slab_in_other_shard}},
+     {"drop_if_empty"}, kAnyMode, {}, {"remove drop_if_empty", list_slab_in_other_shard}},
     {"second look at a group's chunks", kMedium, cold<16, kMedium>, kAllocate<kMedium>,
-     {"remove", "has_member_in"}, kAnyMode, {}, {"clear any", [] { g_live.free_every(1000); }}},
+     {"drop_if_empty", "has_member_in"}, kAnyMode, {}, {"clear any", [] { g_live.free_every(1000); }}},
   };
 }
 // clang-format on

@@ -92,6 +92,18 @@ TEST_CASE("a few locked blocks do not keep the others from being purged") {
   });
 }
 
+TEST_CASE("the limit holds just after the kernel has refused to purge") {
+  check_on_fresh_heap([] {
+    g_options.limit.store(64 * kMiB);
+    const std::vector<void*> blocks = touched_blocks(48 * kMiB, 512 * kKiB);
+    for (void* block : blocks) fake::lock(block, 512 * kKiB);
+    free_all(blocks);
+    fake::unlock_all();
+    touched_block(56 * kMiB);
+    EXPECT_AT_MOST(fake::resident_bytes(), 64 * kMiB);
+  });
+}
+
 TEST_CASE("a heap that is locked throughout is not purged in vain at every free") {
   check_on_fresh_heap([] {
     const std::vector<void*> blocks = touched_blocks(200 * kMiB, 512 * kKiB);

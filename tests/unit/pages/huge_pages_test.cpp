@@ -62,6 +62,18 @@ TEST_CASE("large blocks that are written and freed keep getting huge pages") {
   });
 }
 
+TEST_CASE("a trusted block that is shrunk before it is freed does not use trust up") {
+  check_on_fresh_heap([] {
+    free_all(touched_blocks(24 * kMiB, 8 * kMiB));
+    for (int count = 0; count < 12; ++count) {
+      pages::purge_anywhere(SIZE_MAX);
+      lfalloc_free(lfalloc_realloc(touched_block(8 * kMiB), kMiB));
+    }
+    pages::purge_anywhere(SIZE_MAX);
+    EXPECT(gets_huge_pages(8 * kMiB));
+  });
+}
+
 TEST_CASE("no more is prefaulted than was written and freed, and only for that size") {
   const size_t size = GENERATE(100 * kKiB, 8 * kMiB, 40 * kMiB);
   CAPTURE(size);

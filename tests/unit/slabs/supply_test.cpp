@@ -61,6 +61,29 @@ TEST_CASE("blocks that were freed at random come back in address order") {
   });
 }
 
+TEST_CASE("a slab's holes are handed out in one rising pass, whoever holds them") {
+  const size_t size = GENERATE(size_t{64}, 2 * kKiB);
+  CAPTURE(size);
+  check_on_fresh_heap([=] {
+    if (!options().thread_cache) return;
+    std::vector<void*> blocks = touched_blocks(4 * kMiB, size);
+    std::shuffle(blocks.begin(), blocks.end(), std::mt19937(1));
+    blocks.resize(blocks.size() * 3 / 4);
+    // These reach their slabs, and the rest wait in batches.
+    const auto half = blocks.begin() + std::ssize(blocks) / 2;
+    std::thread([&] { std::for_each(blocks.begin(), half, lfalloc_free); }).join();
+    std::for_each(half, blocks.end(), lfalloc_free);
+    for (void*& block : blocks) block = lfalloc_malloc(size);
+    // The first come from the bin.
+    size_t passes = 0;
+    for (size_t index = 128 * kKiB / size; index < blocks.size(); ++index) {
+      passes += blocks[index] < blocks[index - 1] ||
+                (address_of(blocks[index]) ^ address_of(blocks[index - 1])) >= pages::kUnitBytes;
+    }
+    EXPECT_AT_MOST(passes, 4 * kMiB / pages::kUnitBytes * 5 / 4);
+  });
+}
+
 TEST_CASE("the first blocks of new threads share no cache line") {
   check_on_fresh_heap([] {
     if (!options().thread_cache) return;
