@@ -13,11 +13,15 @@ set(keep_allocations
 add_executable(lfalloc_workloads
   workloads/small.cpp workloads/mixed.cpp workloads/objects.cpp workloads/threads.cpp
   workloads/handoff.cpp workloads/large.cpp workloads/startup.cpp workloads/latency.cpp
-  workloads/grid.cpp workloads/cliffs.cpp workloads/memory_held.cpp workloads/memory_reuse.cpp
+  workloads/grid.cpp workloads/cliffs.cpp workloads/aged.cpp
+  workloads/memory_held.cpp workloads/memory_reuse.cpp
   workloads/memory_pools.cpp workloads/memory_gaps.cpp workloads/memory_slack.cpp
   workloads/footprint.cpp workloads/support.cpp workloads/main.cpp)
 target_link_libraries(lfalloc_workloads PRIVATE benchmark::benchmark Threads::Threads ${CMAKE_DL_LIBS})
 target_compile_options(lfalloc_workloads PRIVATE -O2 ${keep_allocations})
+add_library(lfalloc_empty_library MODULE empty_library.c)
+target_compile_definitions(lfalloc_workloads PRIVATE EMPTY_LIBRARY="$<TARGET_FILE:lfalloc_empty_library>")
+add_dependencies(lfalloc_workloads lfalloc_empty_library)
 
 add_executable(lfalloc_instruction_loop instruction_loop.c)
 target_compile_options(lfalloc_instruction_loop PRIVATE -O2 -fno-unroll-loops ${keep_allocations})

@@ -122,6 +122,8 @@ std::vector<Target> judge(const Results& results) {
   judge.growth("cliffs/small-churn", "after_12GiB_ns", "before_ns", 1.10);
   judge.growth("cliffs/idle-trim", "at_1024MiB_ns", "at_16MiB_ns", 1.25);
   judge.each_row({"glibc"}, "lockstep", results.select("cliffs/lockstep"), "element_ns", 1.5);
+  judge.each_row({"jemalloc"}, "aged heap", results.select("cliffs/aged"), "node_ns", 1.25);
+  judge.each_row({"glibc"}, "start-up", results.select("process/start-up"), kTime, 1.05);
   judge.each_row(judge.peers(), "p99.9 latency", results.select("latency"), "p99.9_ns", 1);
   judge.at_most("instructions/malloc-free", "instructions", 48);
   judge.at_most("memory/idle-after-burst", "resident_mib", 20);

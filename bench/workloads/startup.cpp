@@ -3,6 +3,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include <cstdlib>
 #include <string>
 
 #include "support.hpp"
@@ -14,6 +15,8 @@ void start_processes(benchmark::State& state) {
   // This allocates a little and prints nothing.
   std::array<std::string, 3> words{"sort", "-u", "/dev/null"};
   const std::array<char*, 4> arguments{words[0].data(), words[1].data(), words[2].data(), nullptr};
+  const char* preloaded = std::getenv("LD_PRELOAD");
+  if (preloaded == nullptr || *preloaded == '\0') setenv("LD_PRELOAD", EMPTY_LIBRARY, 1);
   timed(state, [&] {
     for (int run = 0; run < 60; ++run) {
       pid_t child = 0;
