@@ -3,6 +3,7 @@
 
 #include <cstring>
 
+#include "api/background_purger.hpp"
 #include "api/c_calls.hpp"
 #include "core/large/large.hpp"
 #include "core/platform/zeroing.hpp"
@@ -136,7 +137,9 @@ constexpr HeapCalls kCalls{
     .has_background_purger = [] { return options().background_purge.load(kRelaxed); },
     .flush_own_cache = cache::flush_own_cache,
     .purge_if_due = [] { heap::see_to_upkeep(); },
-    .purge = heap::trim};
+    .purge = heap::trim,
+    .purger_runs = has_purger,
+    .switch_purger = [](bool on) { return on ? lfalloc_purger_start() : lfalloc_purger_stop(); }};
 static_assert(kCalls.class_count <= HeapCalls::kMostClasses);
 
 }  // namespace

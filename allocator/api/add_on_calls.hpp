@@ -60,6 +60,9 @@ struct HeapCalls {
   void (*flush_own_cache)();
   void (*purge_if_due)();
   std::size_t (*purge)();
+  // Whether it runs now, whatever the option was. The second gives 0 or an error number.
+  bool (*purger_runs)();
+  int (*switch_purger)(bool on);
 };
 
 }  // namespace lfalloc::api

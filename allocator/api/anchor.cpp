@@ -1,4 +1,5 @@
-// This copy's anchor, and the note that leads to it. Both are constant once they are relocated.
+// This copy's anchor, and the note that leads to it. The anchor never changes, but is writable so
+// that it is in a core file.
 #include <cstdlib>
 
 #include "api/replace/own_functions.hpp"
@@ -7,7 +8,7 @@
 namespace lfalloc::api {
 namespace {
 
-[[gnu::used]] constinit const inspect::HeapAnchor g_anchor asm("lfalloc_anchor") = {
+[[gnu::used]] constinit inspect::HeapAnchor g_anchor asm("lfalloc_anchor") = {
     .head = {.self = &g_anchor,
              .layout = inspect::kLayout,
              .version = {LFALLOC_VERSION},
@@ -16,9 +17,10 @@ namespace {
     .zone_groups = &pages::g_zone_groups,
     .records = &cache::g_all_records,
     .usage = &pages::g_usage,
-    .shapes = &slabs::kShapes,
-    .slab_sample = &inspect::kSlabSample,
-    .profile_switch = &debug::g_profile_switch};
+    .profile_switch = &debug::g_profile_switch,
+    .trim_request = &debug::g_trim_request,
+    .slab_sample = inspect::kSlabSample,
+    .shapes = slabs::kShapes};
 
 }  // namespace
 }  // namespace lfalloc::api

@@ -1,4 +1,6 @@
 // What happens when the library is loaded. Allocation works before this, and without it.
+#include <unistd.h>
+
 #include <cerrno>
 
 #include <lfalloc/lfalloc.h>
@@ -56,8 +58,13 @@ bool is_displaced() {
     pages::g_retention.set_ceiling(bytes);
   }
   if (const std::size_t bytes = settings.reserve.load(kRelaxed)) set_up_reserve(bytes);
-  if (settings.background_purge.load(kRelaxed) && !api::start_background_purger()) {
+  if (settings.background_purge.load(kRelaxed) && api::start_purger(true) != 0 &&
+      !api::has_purger()) {
     (Message() << "LFALLOC_BACKGROUND_PURGE: cannot start the thread; going on without").print();
+  }
+  if (settings.purger_is_local.load(kRelaxed)) {
+    api::keep_purger_local(
+        environ != nullptr || !libc::kPassesArgumentsToConstructors ? environ : environment);
   }
   if (settings.profile.load(kRelaxed) != nullptr ||
       settings.guard.load(kRelaxed) != Guarding::kOff) {

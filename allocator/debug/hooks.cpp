@@ -3,6 +3,7 @@
 #include "core/heap/heap.hpp"
 #include "debug/guarding.hpp"
 #include "debug/observer.hpp"
+#include "debug/trim_request.hpp"
 #include "options/options.hpp"
 
 namespace lfalloc::debug {
@@ -50,6 +51,7 @@ void choose_allocation_path() {
 }
 
 void follow_switches() {
+  follow_trim_request();
   follow_profile_switch();
   if (guards() != nullptr) consider_guarding();
 }

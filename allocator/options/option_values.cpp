@@ -102,6 +102,33 @@ std::optional<std::size_t> parse_size(std::string_view text) {
   return bytes;
 }
 
+std::optional<std::size_t> parse_heap_size(std::string_view text) {
+  if (parse_switch(text) == false) return 0;
+  const std::optional<std::size_t> bytes = parse_size(text);
+  return bytes == 0U || bytes >= kLeastHeapBytes ? bytes : std::nullopt;
+}
+
+std::optional<std::size_t> parse_retained_size(std::string_view text) {
+  if (is_word(trimmed(text), "auto")) return kAutomatic;
+  if (is_word(trimmed(text), "all")) return kEverything;
+  const std::optional<std::size_t> bytes = parse_heap_size(text);
+  return bytes ? std::optional(std::min(*bytes, kEverything)) : bytes;
+}
+
+std::optional<std::size_t> parse_percentage(std::string_view text) {
+  text = trimmed(text);
+  if (!starts_with_digit(text)) return std::nullopt;
+  std::size_t share = 0;
+  while (starts_with_digit(text) && share <= kWholeShare)
+    share = share * 10 + take_digit(text) * (kWholeShare / 100);
+  if (take_word(text, ".")) {
+    for (std::size_t step = kWholeShare / 1000; starts_with_digit(text); step /= 10)
+      share += take_digit(text) * step;
+  }
+  return trimmed(text) == "%" && share != 0 && share <= kWholeShare ? std::optional(share)
+                                                                    : std::nullopt;
+}
+
 bool is_bare_number(std::string_view text) {
   text = trimmed(text);
   if (!starts_with_digit(text)) return false;

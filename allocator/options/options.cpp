@@ -10,6 +10,7 @@
 #include <string_view>
 
 #include "libc/calls.hpp"
+#include "options/container.hpp"
 #include "options/message.hpp"
 #include "options/option_values.hpp"
 
@@ -18,8 +19,6 @@ namespace {
 
 constexpr std::string_view kOptionPrefix = "LFALLOC_";
 
-// The heap takes memory in steps of this size, so a smaller limit would refuse every block.
-constexpr std::size_t kLeastHeapBytes = 64 * kKiB;
 // ls and bash fail under a limit of 1 MiB, and run under this one.
 constexpr std::size_t kLeastLikelyLimit = 2 * kMiB;
 
@@ -31,14 +30,32 @@ std::optional<HugePages> parse_huge_pages(std::string_view text) {
   return *on ? HugePages::kOn : HugePages::kOff;
 }
 
-std::optional<std::size_t> parse_heap_size(std::string_view text) {
-  if (parse_switch(text) == false) return 0;
-  const std::optional<std::size_t> bytes = parse_size(text);
-  return bytes == 0U || bytes >= kLeastHeapBytes ? bytes : std::nullopt;
+constinit Atomic<bool> g_container_reported{false};
+
+[[gnu::noinline]] std::optional<std::size_t> share_of_container(std::size_t millionths) {
+  const Container container(Container::Reading::kLimit);
+  if (!g_container_reported.exchange(true, kRelaxed) && !container.complaint().empty()) {
+    (Message() << container.bad_file() << " " << container.complaint() << "; percentages are of "
+               << container.limit() / kMiB << " MiB, the least limit that could be read")
+        .print();
+  }
+  if (container.limit() == 0) return std::nullopt;
+  g_options.purger_watches_container.store(true, kRelaxed);
+  return std::max(share_of(container.limit(), millionths), kLeastHeapBytes);
+}
+
+template <auto kParse>
+std::optional<std::size_t> parse_or_share(std::string_view text) {
+  const std::optional<std::size_t> millionths = parse_percentage(text);
+  return millionths ? share_of_container(*millionths) : kParse(text);
+}
+
+std::optional<std::size_t> parse_limit(std::string_view text) {
+  return parse_or_share<parse_heap_size>(text);
 }
 
 const char* doubt_limit(std::string_view text) {
-  const std::size_t bytes = parse_heap_size(text).value_or(0);
+  const std::size_t bytes = parse_limit(text).value_or(0);
   if (bytes == 0 || bytes >= kLeastLikelyLimit) return nullptr;
   return "is too little for most programs to start; give 2M or more (a bare number is bytes)";
 }
@@ -49,20 +66,33 @@ bool is_above_limit(std::optional<std::size_t> bytes) {
 }
 
 std::optional<std::size_t> parse_reserve(std::string_view text) {
-  const std::optional<std::size_t> bytes = parse_heap_size(text);
+  const std::optional<std::size_t> bytes = parse_limit(text);
   return is_above_limit(bytes) ? g_options.limit.load(kRelaxed) : bytes;
 }
 
 const char* doubt_reserve(std::string_view text) {
-  if (!is_above_limit(parse_heap_size(text))) return nullptr;
+  if (!is_above_limit(parse_limit(text))) return nullptr;
   return "is above LFALLOC_LIMIT, so only the limit is reserved; lower the one or raise the other";
 }
 
-std::optional<std::size_t> parse_retained_size(std::string_view text) {
-  if (is_word(trimmed(text), "auto")) return kAutomatic;
-  if (is_word(trimmed(text), "all")) return kEverything;
-  const std::optional<std::size_t> bytes = parse_heap_size(text);
-  return bytes ? std::optional(std::min(*bytes, kEverything)) : bytes;
+// A switch, or words that each turn it on in a certain way.
+bool store_purger(std::string_view text) {
+  const std::optional<bool> is_on = parse_switch(text);
+  bool watches = false;
+  bool is_local = false;
+  while (!is_on && !text.empty()) {
+    const std::string_view word(text.data(), std::min(text.find(','), text.size()));
+    text.remove_prefix(std::min(word.size() + 1, text.size()));
+    watches |= is_word(trimmed(word), "cgroup");
+    is_local |= is_word(trimmed(word), "local");
+    if (!is_word(trimmed(word), "cgroup") && !is_word(trimmed(word), "local") &&
+        parse_switch(word) != true)
+      return false;
+  }
+  g_options.background_purge.store(is_on.value_or(true), kRelaxed);
+  g_options.purger_is_local.store(is_local, kRelaxed);
+  if (watches) g_options.purger_watches_container.store(true, kRelaxed);
+  return true;
 }
 
 std::optional<StatsFormat> parse_stats_format(std::string_view text) {
@@ -127,28 +157,25 @@ struct OptionRow {
 };
 
 constexpr const char* kSwitchHelp = "on or off";
-constexpr const char* kRetainedHelp =
-    "auto, all, 0 or a size from 64K up, such as 32M (a bare number is bytes)";
 constexpr const char* kSizeHelp =
-    "off or a size from 64K up, such as 512M (a bare number is bytes)";
+    "off, a percentage or a size from 64K up, such as 512M (a bare number is bytes)";
 
 // Applied in this order: the reserve depends on the limit.
 constexpr std::array kOptionRows = {
     OptionRow{"LFALLOC_THREAD_CACHE", store_option<&Options::thread_cache, parse_switch>,
               kSwitchHelp},
     OptionRow{"LFALLOC_VERBOSE", store_option<&Options::verbose, parse_switch>, kSwitchHelp},
-    OptionRow{"LFALLOC_BACKGROUND_PURGE", store_option<&Options::background_purge, parse_switch>,
-              kSwitchHelp},
+    OptionRow{"LFALLOC_BACKGROUND_PURGE", store_purger, "on, off, cgroup, local or cgroup,local"},
     OptionRow{"LFALLOC_POISON", store_option<&Options::poison, parse_switch>, kSwitchHelp},
     OptionRow{"LFALLOC_HUGE_PAGES", store_option<&Options::huge_pages, parse_huge_pages>,
               "auto, on or off"},
-    OptionRow{"LFALLOC_LIMIT", store_option<&Options::limit, parse_heap_size>, kSizeHelp,
-              doubt_limit},
+    OptionRow{"LFALLOC_LIMIT", store_option<&Options::limit, parse_limit>, kSizeHelp, doubt_limit},
     OptionRow{"LFALLOC_RESERVE", store_option<&Options::reserve, parse_reserve>, kSizeHelp,
               doubt_reserve},
-    OptionRow{"LFALLOC_RETAIN", store_option<&Options::retain, parse_retained_size>, kRetainedHelp},
-    OptionRow{"LFALLOC_CEILING", store_option<&Options::ceiling, parse_retained_size>,
+    OptionRow{"LFALLOC_RETAIN", store_option<&Options::retain, parse_or_share<parse_retained_size>>,
               kRetainedHelp},
+    OptionRow{"LFALLOC_CEILING",
+              store_option<&Options::ceiling, parse_or_share<parse_retained_size>>, kRetainedHelp},
     OptionRow{"LFALLOC_STATS", store_option<&Options::stats, parse_stats_format>,
               "on, off, text, json or prometheus"},
     OptionRow{"LFALLOC_PROFILE", store_option<&Options::profile, parse_prefix_or_off>, "a path"},

@@ -19,6 +19,10 @@ struct alignas(kCacheLine) Options {
   Atomic<bool> thread_cache{true};
   Atomic<bool> verbose{false};
   Atomic<bool> background_purge{false};
+  // It reads files for that, so only if the user has mentioned the container.
+  Atomic<bool> purger_watches_container{false};
+  // No child gets one.
+  Atomic<bool> purger_is_local{false};
   // Only the checked library reads it.
   Atomic<bool> poison{true};
   Atomic<HugePages> huge_pages{HugePages::kAuto};

@@ -29,6 +29,13 @@ LFALLOC_API int lfalloc_is_active(void) LFALLOC_NOEXCEPT;
  * all unused memory to the kernel. The result is the number of bytes returned. */
 LFALLOC_API size_t lfalloc_purge(void) LFALLOC_NOEXCEPT;
 
+/* Start and stop the background purger, a thread that returns memory while the program makes no
+ * calls. Each returns 0, EALREADY, or an error of pthread_create, and leaves errno alone. When
+ * stopping returns, within about 250 ms, the thread has gone. Neither is safe in a signal handler.
+ * A program whose main thread calls pthread_exit must stop a purger that another thread started. */
+LFALLOC_API int lfalloc_purger_start(void) LFALLOC_NOEXCEPT;
+LFALLOC_API int lfalloc_purger_stop(void) LFALLOC_NOEXCEPT;
+
 /* Faults LFALLOC_RESERVE in again, as a process must after fork, where every page is copied on its
  * first write. Returns 0, ENOTSUP if there is no reserve, or EAGAIN if some blocks that are in use
  * may still fault. It leaves errno alone. */

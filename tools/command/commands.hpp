@@ -1,6 +1,7 @@
 // The subcommands. Each returns the exit status, and throws if it cannot do its own work.
 #pragma once
 
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -28,13 +29,21 @@ struct RunOptions {
 int run(const RunOptions& options, const Words& command);
 
 struct StatsOptions {
-  int pid = 0;
+  Words subjects;  // IDs of processes, or core files
+  bool tree = false;
   bool json = false;
   bool prometheus = false;
   bool watch = false;
   double interval_seconds = 1;
 };
 int stats(const StatsOptions& options);
+
+struct TrimOptions {
+  std::vector<int> pids;
+  std::optional<std::string> ceiling;
+  unsigned wait_seconds = 2;
+};
+int trim(const TrimOptions& options);
 
 struct CheckOptions {
   bool thorough = false;
@@ -67,11 +76,15 @@ struct ProfileOptions {
 int profile_running_process(const ProfileOptions& options);
 int profile(const ProfileOptions& options, const Words& command);
 
+// It uses the options of `profile --pid`.
+int leaks(const ProfileOptions& options);
+
 struct ReportOptions {
-  std::string by;      // empty, "peak", "live" or "total"
+  std::string by;      // empty, "peak", "live", "total" or "growth"
   std::string format;  // empty to go by the name of the output
   std::string output;
   Words base;
+  std::string root;  // where the profiles' paths start, if not at /
   unsigned top = 10;
 };
 int report(const ReportOptions& options, const Words& files);

@@ -10,7 +10,7 @@
 #include <string>
 
 #include "command/commands.hpp"
-#include "command/plain_text.hpp"
+#include "command/support/plain_text.hpp"
 
 namespace lfalloc::command {
 namespace {
@@ -18,7 +18,9 @@ namespace {
 class Help : public CLI::Formatter {
  public:
   std::string make_usage(const CLI::App* app, std::string name) const override {
-    if (app->get_name() == "stats") return "Usage: " + name + " [OPTIONS] PID\n";
+    if (app->get_name() == "stats") return "Usage: " + name + " [OPTIONS] PID|CORE...\n";
+    if (app->get_name() == "trim") return "Usage: " + name + " [OPTIONS] PID...\n";
+    if (app->get_name() == "leaks") return "Usage: " + name + " [OPTIONS] PID\n";
     if (app->get_name() == "report") return "Usage: " + name + " [OPTIONS] FILE...\n";
     if (app->get_parent() == nullptr) name += " SUBCOMMAND";
     return "Usage: " + name + " [OPTIONS] -- COMMAND [ARGUMENT...]\n";
@@ -63,11 +65,16 @@ CLI::App* add_run(CLI::App& app, RunOptions& options) {
 }
 
 void add_stats(CLI::App& app, StatsOptions& options) {
-  CLI::App* sub = app.add_subcommand("stats", "Show where a running process's memory is");
-  sub->add_option("PID", options.pid, "The process, or one of its threads")
+  CLI::App* sub = app.add_subcommand("stats", "Show where a process's memory is");
+  const auto check_number = [](std::string& word) {
+    return word.find_first_not_of("0123456789") == std::string::npos ? between(1, INT_MAX)(word)
+                                                                     : "";
+  };
+  sub->add_option("PID", options.subjects, "A process, one of its threads, or a core file")
       ->type_name("")
-      ->check(between(1, INT_MAX))
+      ->check(CLI::Validator(check_number, ""))
       ->required();
+  sub->add_flag("--tree", options.tree, "Show their descendants too, and a total");
   CLI::Option* json = sub->add_flag("--json", options.json, "Print one line of JSON");
   CLI::Option* prometheus =
       sub->add_flag("--prometheus", options.prometheus, "Print metrics for Prometheus")
@@ -78,6 +85,47 @@ void add_stats(CLI::App& app, StatsOptions& options) {
   sub->add_option("--interval", options.interval_seconds, "Time between readings, as in 0.5")
       ->type_name("SECONDS")
       ->needs(watch)
+      ->capture_default_str();
+  sub->footer("");
+}
+
+void add_trim(CLI::App& app, TrimOptions& options) {
+  CLI::App* sub = app.add_subcommand("trim", "Have a running process return its free memory");
+  sub->add_option("PID", options.pids, "A process, or one of its threads")
+      ->type_name("")
+      ->check(between(1, INT_MAX))
+      ->required();
+  sub->add_option_function<std::string>(
+         "--ceiling", [&options](const std::string& text) { options.ceiling = text; },
+         "Keep at most this much free memory from now on, as in 16M, 5% or auto")
+      ->type_name("SIZE");
+  sub->add_option("--wait", options.wait_seconds, "How long to wait for each process")
+      ->type_name("SECONDS")
+      ->check(between(1, 1'000'000))
+      ->capture_default_str();
+  sub->footer("");
+}
+
+void add_leaks(CLI::App& app, ProfileOptions& options) {
+  CLI::App* sub =
+      app.add_subcommand("leaks", "Watch a running process for sites that keep growing");
+  sub->add_option("PID", options.pid, "The process, or one of its threads")
+      ->type_name("")
+      ->check(between(1, INT_MAX))
+      ->required();
+  options.seconds = 50;
+  sub->add_option("--duration", options.seconds, "How long to watch, unless Ctrl-C comes first")
+      ->type_name("SECONDS")
+      ->check(between(5, 1'000'000))
+      ->capture_default_str();
+  sub->add_option("-o,--output", options.output, "Write the profile to PREFIX.PID.heap")
+      ->type_name("PREFIX");
+  sub->add_option("--interval", options.interval,
+                  "Mean bytes between samples; by default, to suit the process")
+      ->type_name("SIZE");
+  sub->add_option("--top", options.top, "Sites to show")
+      ->type_name("N")
+      ->check(between(1, 10'000))
       ->capture_default_str();
   sub->footer("");
 }
@@ -149,9 +197,14 @@ CLI::App* add_profile(CLI::App& app, ProfileOptions& options) {
 void add_report(CLI::App& app, ReportOptions& options) {
   CLI::App* sub = app.add_subcommand("report", "Rank, compare or convert saved heap profiles");
   sub->allow_extras()->footer("");
-  sub->add_option("--by", options.by, "Rank by the bytes at the peak, still live, or in all")
-      ->check(CLI::IsMember({"peak", "live", "total"}))
-      ->option_text("peak|live|total");
+  sub->add_option("--by", options.by,
+                  "Rank by the bytes at the peak, still live or in all, or by steady growth")
+      ->check(CLI::IsMember({"peak", "live", "total", "growth"}))
+      ->option_text("peak|live|total|growth");
+  sub->add_option("--root", options.root,
+                  "Look for the programs under this folder first, as /proc/PID/root")
+      ->type_name("FOLDER")
+      ->check(CLI::ExistingDirectory.description(""));
   sub->add_option("--base", options.base, "Show the growth since this profile; may be repeated")
       ->type_name("FILE")
       ->allow_extra_args(false);
@@ -185,8 +238,8 @@ Words parse(CLI::App& app, int argc, char** argv) {
   char** const dashes = std::find(argv + 1, end, std::string("--"));
   app.parse(static_cast<int>(dashes - argv), argv);
   if (app.get_subcommands().empty())
-    throw CLI::RequiredError("One of run, stats, check, compare, profile and report");
-  if (app.got_subcommand("stats")) {
+    throw CLI::RequiredError("One of run, stats, trim, check, compare, profile, leaks and report");
+  if (app.got_subcommand("stats") || app.got_subcommand("trim") || app.got_subcommand("leaks")) {
     if (dashes != end) throw CLI::ExtrasError(Words(dashes, end));
     return {};
   }
@@ -220,6 +273,10 @@ int dispatch(int argc, char** argv) {
     sub->prefix_command()->footer("");
   }
   add_stats(app, stats_options);
+  TrimOptions trim_options;
+  add_trim(app, trim_options);
+  ProfileOptions leaks_options;
+  add_leaks(app, leaks_options);
   ReportOptions report_options;
   add_report(app, report_options);
 
@@ -234,6 +291,8 @@ int dispatch(int argc, char** argv) {
   }
   if (app.got_subcommand("run")) return run(run_options, command);
   if (app.got_subcommand("stats")) return stats(stats_options);
+  if (app.got_subcommand("trim")) return trim(trim_options);
+  if (app.got_subcommand("leaks")) return leaks(leaks_options);
   if (app.got_subcommand("check")) return check(check_options, command);
   if (app.got_subcommand("compare")) return compare(compare_options, command);
   if (app.got_subcommand("report")) return report(report_options, command);

@@ -55,6 +55,15 @@ int fixed_switch(const Request& request) {
   return (wanted != 0) == is_on ? request.give(is_on) : ENOENT;
 }
 
+inline int background_thread(const Request& request) {
+  const bool was_on = heap_calls()->purger_runs();
+  std::uint8_t wanted = was_on;
+  if (const int error = request.take(wanted)) return error;
+  if (const int error = request.give(was_on)) return error;
+  const int error = (wanted != 0) != was_on ? heap_calls()->switch_purger(wanted != 0) : 0;
+  return error == 0 || error == EALREADY ? 0 : EFAULT;
+}
+
 template <auto Call>
 int action(const Request& request) {
   if (request.reads() || request.writes()) return EPERM;
@@ -183,7 +192,7 @@ inline constexpr auto kAll = std::to_array<Control>({
     {"tcache.create", create_cache, false},
     {"tcache.flush", flush_cache<false>, false},
     {"tcache.destroy", flush_cache<true>, false},
-    {"background_thread", fixed_switch<&HeapCalls::has_background_purger>},
+    {"background_thread", background_thread},
     {"opt.background_thread", answer_of<&HeapCalls::has_background_purger>},
     {"opt.tcache", answer_of<&HeapCalls::has_thread_caches>},
     {"opt.narenas", constant<1U>},

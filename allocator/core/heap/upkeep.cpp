@@ -90,8 +90,8 @@ void gather_free_blocks() {
   if (has_turn) g_clock.note_debt(slice.is_spent() || purging.is_spent());
 }
 
-void pay_all_upkeep() {
-  pages::g_retention.note_purger();
+void pay_all_upkeep(bool comes_back) {
+  pages::g_retention.note_purger(comes_back);
   end_epoch_if_over(os::milliseconds());
   Slice slice = Slice::endless();
   pay_debts(slice);

@@ -9,8 +9,9 @@ namespace lfalloc::heap {
 // a large block gives its `units`, and may pay that much more.
 void see_to_upkeep(std::size_t units = 0);
 
-// The same for the background purger, which pays everything.
-void pay_all_upkeep();
+// The same for the background purger, which pays everything. If it `comes_back`, calls leave
+// upkeep to it.
+void pay_all_upkeep(bool comes_back = true);
 
 // Returns all that can be returned, and says how many bytes. A reserve is never purged.
 std::size_t trim();

@@ -52,7 +52,7 @@ class alignas(kCacheLine) Retention {
   void note_crowded(std::size_t units) { crowded_.fetch_add(units, kRelaxed); }
 
   // Each of these holds for the rest of this second and the next.
-  void note_purger() { purger_seconds_.store(2, kRelaxed); }
+  void note_purger(bool is_there) { purger_seconds_.store(is_there ? 2 : 0, kRelaxed); }
   void note_shortage() { short_seconds_.store(2, kRelaxed); }
   [[nodiscard]] bool has_purger() const { return purger_seconds_.load(kRelaxed) != 0; }
 

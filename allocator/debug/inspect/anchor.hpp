@@ -6,6 +6,7 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "core/slabs/slab_stack.hpp"
 #include "libc/differences.hpp"
 
 // The note's contents are 8 bytes: the distance from themselves to the anchor.
@@ -31,9 +32,13 @@ struct HeapAnchor {
   const void* zone_groups;     // pages::g_zone_groups
   const void* records;         // cache::g_all_records
   const void* usage;           // pages::g_usage
-  const void* shapes;          // slabs::kShapes, whose capacities depend on the checks
-  const void* slab_sample;     // kSlabSample of anchor_layout.hpp
   const void* profile_switch;  // debug::g_profile_switch
+  const void* trim_request;    // debug::g_trim_request
+
+  // These are copies, because a core file leaves constants out.
+  slabs::SlabState slab_sample;  // kSlabSample of anchor_layout.hpp
+  // The capacities depend on the checks.
+  std::array<slabs::Shape, slabs::kClassCount> shapes;
 };
 
 }  // namespace lfalloc::inspect

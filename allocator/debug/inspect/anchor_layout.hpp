@@ -14,6 +14,7 @@
 #include "debug/inspector.hpp"
 #include "debug/profile_switch.hpp"
 #include "debug/scramble.hpp"
+#include "debug/trim_request.hpp"
 
 namespace lfalloc {
 
@@ -71,6 +72,12 @@ struct Inspector::Fingerprint {
          LFALLOC_FIELD(ProfileSwitch, request), LFALLOC_FIELD(ProfileSwitch, beat),
          LFALLOC_FIELD(ProfileSwitch, sites), LFALLOC_FIELD(SiteIndex, segments), sizeof(Site),
          LFALLOC_FIELD(Site, depth), inspect::kSitesPerSegment});
+    mix({LFALLOC_FIELD(SiteIndex, builds), sizeof(inspect::Build)});
+    using debug::TrimRequest;
+    mix({LFALLOC_FIELD(HeapAnchor, trim_request), LFALLOC_FIELD(TrimRequest, ceiling),
+         LFALLOC_FIELD(TrimRequest, has_ceiling), LFALLOC_FIELD(TrimRequest, is_asked),
+         LFALLOC_FIELD(TrimRequest, has_purger), LFALLOC_FIELD(TrimRequest, answers)});
+    mix({LFALLOC_FIELD(Zone, states), LFALLOC_FIELD(pages::ChunkState, in_regions)});
     return hash;
   }
 #undef LFALLOC_FIELD

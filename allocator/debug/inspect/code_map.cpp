@@ -9,6 +9,7 @@
 #include "core/pages/mapping.hpp"
 #include "debug/inspect/kernel.hpp"
 #include "debug/inspect/loaded_objects.hpp"
+#include "debug/inspect/profile_text.hpp"
 
 namespace lfalloc::inspect {
 namespace {
@@ -23,6 +24,14 @@ std::uintptr_t take_hexadecimal(std::string_view& text) {
     value = value * 16 + static_cast<unsigned>(letter <= '9' ? letter - '0' : letter - 'a' + 10);
   }
   return value;
+}
+
+void append_line(std::string_view line, SamplesHeader& header) {
+  const std::size_t offset = header.map_bytes.fetch_add(line.size(), kRelaxed);
+  if (offset < excess(header.map.size(), line.size()) &&
+      can_write_to_file(&header.map[offset], line.size())) {
+    std::ranges::copy(line, &header.map[offset]);
+  }
 }
 
 }  // namespace
@@ -41,15 +50,23 @@ void CodeMap::add_line(std::string_view line, SamplesHeader& header) {
   const std::uintptr_t end = take_hexadecimal(rest);
   if (rest.size() < 3 || rest[2] != 'x' || rest.find_first_of("/[") == rest.npos || has(start))
     return;
-  const std::size_t offset = header.map_bytes.fetch_add(line.size(), kRelaxed);
-  if (offset < excess(header.map.size(), line.size()) &&
-      can_write_to_file(&header.map[offset], line.size())) {
-    std::ranges::copy(line, &header.map[offset]);
-  }
+  append_line(line, header);
   const std::size_t index = count_.fetch_add(1, kRelaxed);
   if (index >= ranges_.size()) return;
   ranges_[index].start.store(start, kRelaxed);
   ranges_[index].end.store(end, kRelease);
+}
+
+// The zero makes a reader that does not know such lines pass them over.
+[[gnu::noinline]] void CodeMap::add_builds(std::span<const Build> builds, SamplesHeader& header) {
+  for (std::size_t number = 0; number < builds.size(); ++number) {
+    if (has_build_[number].load(kRelaxed) || builds[number].address.load(kAcquire) == 0) continue;
+    std::array<char, 160> text;
+    Writer line(text);
+    describe_build(line, builds[number]);
+    append_line((line << std::string_view("\0\n", 2)).text(), header);
+    has_build_[number].store(true, kRelaxed);
+  }
 }
 
 [[gnu::noinline]] void CodeMap::cover(std::span<const std::uintptr_t> stack,

@@ -13,6 +13,7 @@ class CodeMap {
  public:
   // Reads the process's map if the stack has a frame in a library that is not in the file yet.
   void cover(std::span<const std::uintptr_t> stack, SamplesHeader& header);
+  void add_builds(std::span<const Build> builds, SamplesHeader& header);
 
  private:
   struct Range {
@@ -25,6 +26,7 @@ class CodeMap {
 
   Atomic<std::size_t> count_;
   std::array<Range, 2048> ranges_;
+  std::array<Atomic<bool>, kMostBuilds> has_build_;
 };
 
 }  // namespace lfalloc::inspect

@@ -10,6 +10,7 @@ struct LoadedObject {
   const void* table = nullptr;  // its .eh_frame_hdr, if it has one
   const char* name = "";        // empty for the program
   std::uintptr_t bias = 0;      // how far it lies from its addresses as linked
+  std::uintptr_t start = 0;     // of its first segment, where its ELF header usually is
 };
 
 // Any address is safe.

@@ -58,10 +58,27 @@ struct ProfileTotals {
   Atomic<std::uint64_t> latest_peak;
 };
 
+// A program or library that some stack has a frame in. It is fixed before `address` is set.
+struct Build {
+  // Of one of those frames.
+  Atomic<std::uintptr_t> address;
+  // How far the object lies from its addresses as linked.
+  std::uintptr_t bias;
+  // The first byte is the length of the rest, which is 0 if the object has no build ID.
+  std::array<std::uint8_t, 48> id;
+};
+inline constexpr std::size_t kMostBuilds = 1024;
+
 // The start of the table in the process.
 struct SiteIndex {
   ProfileTotals totals;
   std::array<Atomic<Segment*>, kSegments> segments;
+  Atomic<std::size_t> build_count;
+  std::array<Build, kMostBuilds> builds;
+
+  [[nodiscard]] std::span<const Build> known_builds() const {
+    return {builds.data(), std::min(build_count.load(kRelaxed), kMostBuilds)};
+  }
 };
 
 // A samples file is this, and then the segments, each padded to kSegmentBytes.
@@ -74,7 +91,8 @@ struct SamplesHeader {
   ProfileTotals totals;
   // Not 0 if the file could not grow, so that some sites are missing.
   Atomic<std::uint64_t> is_incomplete;
-  // The lines of /proc/PID/maps that have code. One that was never finished leaves zeros.
+  // The lines of /proc/PID/maps that have code. One that was never finished leaves zeros. Among
+  // them are a profile's "build:" lines, each with a zero before its line feed.
   Atomic<std::uint64_t> map_bytes;
   std::array<char, kBytes - 72> map;
 };

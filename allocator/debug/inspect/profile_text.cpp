@@ -62,11 +62,26 @@ void describe_sites(Writer& out, const SiteIndex* index, std::size_t interval) {
   out << "\nMAPPED_LIBRARIES:\n";
 }
 
+void describe_build(Writer& out, const Build& build) {
+  out << "build: " << Hexadecimal{build.address.load(kRelaxed)} << " " << Hexadecimal{build.bias}
+      << " ";
+  constexpr std::string_view kDigits = "0123456789abcdef";
+  for (const std::uint8_t byte : std::span(build.id).subspan(1, build.id[0] % build.id.size())) {
+    out << std::string_view(&kDigits[byte / 16], 1) << std::string_view(&kDigits[byte % 16], 1);
+  }
+  if (build.id[0] == 0) out << "none";
+}
+
 void describe_peak(Writer& out, const SiteIndex* index, std::size_t process,
                    std::string_view note) {
   out << "\nLFALLOC_PROFILE: 2\n";
   if (process != 0) out << "process: " << process << "\n";
   if (!note.empty()) out << "note: " << note << "\n";
+  for (const Build& build : index != nullptr ? index->known_builds() : std::span<const Build>()) {
+    if (build.address.load(kAcquire) == 0) continue;
+    describe_build(out, build);
+    out << "\n";
+  }
   for_each_used_site(index, [&](const Site& site) {
     const Sum held = Sum().add(site.at_peak(index->totals.latest_peak.load(kRelaxed)));
     if (held.blocks != 0) describe_addresses(describe_sum(out << "peak: ", held) << " @", site);

@@ -14,4 +14,7 @@ void describe_sites(Writer& out, const SiteIndex* index, std::size_t interval);
 // What follows the map. The process and the note are left out if they are 0 or empty.
 void describe_peak(Writer& out, const SiteIndex* index, std::size_t process, std::string_view note);
 
+// One line of the trailer, without its end.
+void describe_build(Writer& out, const Build& build);
+
 }  // namespace lfalloc::inspect

@@ -149,6 +149,7 @@ template <class Number>
   }
   if (copy.depth.load(kRelaxed) == 0) {
     file.code.cover(site.stack(), *file.header);
+    file.code.add_builds(site_index()->known_builds(), *file.header);
     std::ranges::copy(site.stack(), copy.addresses.begin());
     copy.depth.store(site.depth.load(kRelaxed), kRelease);
   }

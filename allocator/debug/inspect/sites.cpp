@@ -4,6 +4,7 @@
 #include <span>
 
 #include "core/platform/bits.hpp"
+#include "debug/inspect/builds.hpp"
 #include "debug/inspect/samples_file.hpp"
 #include "debug/lazy_mapping.hpp"
 #include "debug/scramble.hpp"
@@ -60,6 +61,7 @@ Site* find_or_add_site(SiteTable& table, std::span<const std::uintptr_t> stack, 
   }
   Site* site = make_site(table.index, most_sites);
   if (site == nullptr) return nullptr;
+  note_builds(table.index, stack);
   site->hash = hash;
   std::ranges::copy(stack, site->addresses.begin());
   site->depth.store(static_cast<std::uint32_t>(stack.size()), kRelease);

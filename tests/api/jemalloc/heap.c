@@ -115,9 +115,13 @@ static void refuse_what_is_not_known(void) {
     EXPECT(mallctl(names[i], &value, &length, NULL, 0) == ENOENT && value == 7);
   }
   bool wanted = true;
-  EXPECT(mallctl("background_thread", NULL, NULL, &wanted, sizeof wanted) == ENOENT);
-  wanted = false;
   EXPECT(mallctl("background_thread", NULL, NULL, &wanted, sizeof wanted) == 0);
+  EXPECT(lfalloc_purger_start() == EALREADY);
+  bool was_on = false;
+  size_t switch_length = sizeof was_on;
+  wanted = false;
+  EXPECT(mallctl("background_thread", &was_on, &switch_length, &wanted, sizeof wanted) == 0);
+  EXPECT(was_on && lfalloc_purger_stop() == EALREADY);
   unsigned arena = 0;
   size_t length = sizeof arena;
   void* hooks = &arena;

@@ -4,8 +4,8 @@ if(NOT lfalloc_can_preload)
 endif()
 
 lfalloc_preloaded_suite(limits
-  address_space background controls locked_pages misuse page_attributes patterns reserve rlimits
-  sandbox thread_patterns)
+  address_space background container controls locked_pages misuse page_attributes patterns reserve
+  rlimits sandbox thread_patterns)
 
 find_library(SECCOMP_LIBRARY seccomp REQUIRED)
 target_link_libraries(limits_tests PRIVATE ${SECCOMP_LIBRARY})

@@ -1,4 +1,7 @@
 // The background purger.
+#include <dlfcn.h>
+
+#include <atomic>
 #include <filesystem>
 #include <thread>
 
@@ -13,14 +16,16 @@ void check_with_purger(void (*body)()) {
   check_quiet_success(run_fresh(body, {.environment = {"LFALLOC_BACKGROUND_PURGE=on"}}));
 }
 
+void expect_bursts_to_decay() {
+  const size_t before = resident_bytes();
+  for (int round = 0; round < 4; ++round) burst(64 * kMiB, 1024);
+  EXPECT_AT_MOST(before + 48 * kMiB, resident_bytes());
+  // If it never happens, the child's time-out fails the test.
+  while (resident_bytes() > before + 16 * kMiB) usleep(100'000);
+}
+
 TEST_CASE("the purger returns what repeated bursts left behind, with no further call") {
-  check_with_purger([] {
-    const size_t before = resident_bytes();
-    for (int round = 0; round < 4; ++round) burst(64 * kMiB, 1024);
-    EXPECT_AT_MOST(before + 48 * kMiB, resident_bytes());
-    // If it never happens, the child's time-out fails the test.
-    while (resident_bytes() > before + 16 * kMiB) usleep(100'000);
-  });
+  check_with_purger(expect_bursts_to_decay);
 }
 
 TEST_CASE("the purger takes none of the program's signals") {
@@ -45,20 +50,75 @@ TEST_CASE("the purger does not keep alive a program whose own threads have ended
   check_quiet_success(run_program({LEAVES_MAIN_PATH}, {"LFALLOC_BACKGROUND_PURGE=on"}));
 }
 
-TEST_CASE("a forked child has no purger, and works") {
+TEST_CASE("a daemon has a purger of its own, and so has each of its workers") {
   check_with_purger([] {
-    Chain inherited;
-    inherited.add_resident(32 * kMiB, 1024);
-    const ChildResult child = run_in_child([&] {
-      inherited.clear();
-      use_every_path();
+    const auto in_child = [](auto work) { EXPECT(run_in_child([&] { work(); }).succeeded()); };
+    in_child([&] {
+      in_child([] {
+        EXPECT(thread_count() == 2);
+        use_every_path();
+        expect_bursts_to_decay();
+        std::exit(0);
+      });
+    });
+    EXPECT(thread_count() == 2);
+  });
+}
+
+TEST_CASE("a local purger is in no child, which then keeps to the ceiling") {
+  const auto body = [] {
+    usleep(100'000);
+    const ChildResult child = run_in_child([] {
+      for (int round = 0; round < 3; ++round) burst(200 * kMiB, 16 * kKiB);
+      EXPECT_AT_MOST(resident_bytes(), 70 * kMiB);
       EXPECT(thread_count() == 1);
-      EXPECT_AT_MOST(resident_bytes(), 4 * kMiB);
-      std::exit(0);
     });
     std::fputs(child.err.c_str(), stderr);
     EXPECT(child.succeeded() && thread_count() == 2);
-  });
+    EXPECT(run_program({"grep", "Threads", "/proc/self/status"}).out == "Threads:\t1\n");
+  };
+  check_quiet_success(run_fresh(body, {.environment = {"LFALLOC_BACKGROUND_PURGE=Local"}}));
+}
+
+int call(const char* name) {
+  void* function = dlsym(RTLD_DEFAULT, name);
+  EXPECT(function != nullptr);
+  errno = EDOM;
+  const int result = reinterpret_cast<int (*)()>(function)();
+  EXPECT(errno == EDOM);
+  return result;
+}
+
+TEST_CASE("the program starts and stops the purger, whose thread has then gone") {
+  check_quiet_success(run_fresh([] {
+    EXPECT(call("lfalloc_purger_stop") == EALREADY);
+    std::thread([] { EXPECT(call("lfalloc_purger_start") == 0); }).join();
+    EXPECT(call("lfalloc_purger_start") == EALREADY);
+    expect_bursts_to_decay();
+    for (int round = 0; round < 3; ++round) {
+      EXPECT(call("lfalloc_purger_stop") == 0 && thread_count() == 1);
+      EXPECT(run_in_child([] { EXPECT(thread_count() == 1); }).succeeded());
+      EXPECT(call("lfalloc_purger_start") == 0 && thread_count() == 2);
+    }
+  }));
+}
+
+TEST_CASE("threads that race to start and stop the purger leave one or none") {
+  check_quiet_success(run_fresh([] {
+    std::atomic<int> running = 0;
+    std::array<std::thread, 4> threads;
+    for (std::thread& thread : threads) {
+      thread = std::thread([&] {
+        for (int round = 0; round < 6; ++round) {
+          running += call("lfalloc_purger_start") == 0;
+          running -= call("lfalloc_purger_stop") == 0;
+        }
+      });
+    }
+    for (std::thread& thread : threads) thread.join();
+    EXPECT(running == 0 && call("lfalloc_purger_stop") == EALREADY);
+    while (thread_count() != 1) usleep(1000);
+  }));
 }
 
 }  // namespace

@@ -123,6 +123,16 @@ struct BatchStolenTwice : BatchStolen {
 const model::Explore<BatchStolenTwice> batch_stolen_twice(
     "batch_stolen_twice", {.threads = 3, .random_runs = 500, .skips_constants = true});
 
+// After a theft the owner must take the longer way, on which it notes that it has spares again.
+struct BatchUsedAfterTheft : BatchStolen {
+  void thread(unsigned index) {
+    if (index == 0) return;
+    steal();
+    check(!batches.try_add(blocks[1]), "a theft closes the short way");
+  }
+};
+const model::Explore<BatchUsedAfterTheft> batch_used_after_theft("batch_used_after_theft", kShort);
+
 // The batch's only block is stolen, allocated and freed again, which is no double free.
 struct BatchTopReturns : Table {
   BatchTopReturns() { add(allocate(kSmall)); }

@@ -20,8 +20,8 @@ set(allowed
   fwrite
   # The end of a process that has misused the heap, or overrun a stack under a builder's flags.
   abort __stack_chk_fail __stack_chk_guard
-  # The opt-in background purger: started at load, never from an allocation.
-  nanosleep pthread_create pthread_detach pthread_sigmask sigfillset
+  # The opt-in background purger: started at load, after fork or on request, never from an allocation.
+  __register_atfork pthread_atfork nanosleep pthread_create pthread_detach pthread_sigmask sigfillset
   # The C++ runtime, for an operator new that has failed or that the program has replaced.
   _ZSt15get_new_handlerv _ZSt15set_new_handlerPFvvE _ZSt17__throw_bad_allocv __gxx_personality_v0
   __cxa_allocate_exception __cxa_free_exception __cxa_throw __cxa_rethrow __cxa_begin_catch

@@ -15,7 +15,10 @@ TEST_CASE("Some scenario steps each atomic update of the library", "[coverage]")
   size_t copies = 0;
   size_t stepped_copies = 0;
   for (const auto& [offset, instruction] : listing().code) {
-    if (!instruction.is_atomic()) continue;
+    // Starting and stopping the purger is no part of any allocation, and may wait.
+    if (!instruction.is_atomic() ||
+        instruction.update.find("@background_purger.cpp") != std::string::npos)
+      continue;
     updates[instruction.update] |= stepped.contains(offset);
     ++copies;
     stepped_copies += stepped.contains(offset);

@@ -5,6 +5,7 @@
 #   library PATH
 #   usage OFFSET                      where pages::g_usage is
 #   switch OFFSET                     where debug::g_profile_switch is
+#   trim OFFSET                       where debug::g_trim_request is
 #   code OFFSET FRAME FRAME...        an instruction, and what it is inlined from, innermost first
 #   atomic OFFSET                     the instruction is a read-modify-write
 #   local OFFSET                      the instruction touches only registers and the stack
@@ -17,7 +18,8 @@ code=$(objdump --disassemble --section=.text --no-show-raw-insn "$library" | gre
 {
   echo "library $library"
   nm --demangle "$library" | awk '$3 == "lfalloc::pages::g_usage" { print "usage", $1 }
-    $3 == "lfalloc::debug::g_profile_switch" { print "switch", $1 }'
+    $3 == "lfalloc::debug::g_profile_switch" { print "switch", $1 }
+    $3 == "lfalloc::debug::g_trim_request" { print "trim", $1 }'
   # addr2line prints an address, and then a name and a place for each function.
   cut -d: -f1 <<<"$code" | "$3" --addresses --inlines --functions --demangle -e "$library" |
     awk '/^0x/ { printf "%scode %s", (NR > 1 ? "\n" : ""), $1; line = 0; next }

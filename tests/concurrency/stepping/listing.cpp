@@ -45,6 +45,7 @@ Listing read_listing(const char* path) {
     if (kind == "library") std::getline(words >> std::ws, result.library);
     if (kind == "usage") words >> result.usage;
     if (kind == "switch") words >> result.profile_switch;
+    if (kind == "trim") words >> result.trim_request;
     if (kind == "atomic" && words >> offset) {
       const std::string name = name_update(frames[offset]);
       result.code[offset].update = name.empty() ? " " + result.describe(offset) : name;

@@ -28,6 +28,7 @@ struct Listing {
   std::string library;
   std::uintptr_t usage = 0;
   std::uintptr_t profile_switch = 0;
+  std::uintptr_t trim_request = 0;
   std::map<std::uintptr_t, Instruction> code;
 
   [[nodiscard]] bool is_checked() const {

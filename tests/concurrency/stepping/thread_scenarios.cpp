@@ -1,4 +1,6 @@
 // Start-up, and how a thread comes by its cache.
+#include "debug/trim_request.hpp"
+#include "listing.hpp"
 #include "preparations.hpp"
 
 namespace lfalloc::testing {
@@ -15,6 +17,14 @@ void leave_orphan() {
 }
 
 const Scenario::Options reserve = {{"LFALLOC_RESERVE", "262144"}};
+
+void ask_for_trim() {
+  cold<2, kLarge, 1>();
+  auto& outside = *std::bit_cast<debug::TrimRequest*>(g_library.base + listing().trim_request);
+  outside.ceiling = kMiB;
+  outside.has_ceiling = 1;
+  outside.is_asked = 1;
+}
 
 }  // namespace
 
@@ -36,6 +46,10 @@ std::vector<Scenario> thread_scenarios() {
      {"exit_key_number"}, kCached | kUnstarted},
     {"late key and an orphan's cache", kSmall, leave_orphan, kAllocate<kSmall>,
      {"retire_record", "pop_vacant_record"}, kCached | kUnstarted},
+
+    {"trim from outside", kLarge, ask_for_trim, kAllocate<kLarge>, {"answer_trim_request", "discard"}},
+    {"limit as a percentage", kSmall, nothing, kAllocate<kSmall>, {"share_of_container"}, kUnstarted,
+     {{"LFALLOC_LIMIT", "90%"}}},
 
     {"reserve at start-up", kSmall, nothing, call<Call::kStartUp>, {"reserve", "warm_up_records"},
      kUnstarted, reserve},

@@ -43,12 +43,12 @@ void expect_shared_by_fork(char* neighbour) {
 
 void pin_among_small_blocks(size_t choice) {
   const Buffer buffer = kBuffers[choice / 2];
-  static std::array<char*, 40'000> blocks;
+  static std::array<char*, 80'000> blocks;
   void* pinned = nullptr;
   for (size_t index = 0; index < blocks.size(); ++index) {
     blocks[index] = static_cast<char*>(std::calloc(1, kNeighbourBytes));
-    // Just after a new huge page has been begun.
-    if (pinned != nullptr || index < 20'000 || address_of(blocks[index]) % (2 * kMiB) != 0)
+    // Just after a new huge page has been begun, which takes a heap of 8 MiB.
+    if (pinned != nullptr || index < 56'000 || address_of(blocks[index]) % (2 * kMiB) != 0)
       continue;
     // The block may also have been a plain one before.
     if (choice % 2 != 0) std::free(std::malloc(std::max(buffer.bytes, buffer.alignment)));

@@ -57,7 +57,20 @@ foreach(host jemalloc_direct jemalloc_indirect jemalloc_weak)
 endforeach()
 target_sources(tool_tests PRIVATE jemalloc_test.cpp)
 
-lfalloc_add_test(tool COMMAND tool_tests --filenames-as-tags "~[#symbolizer_test]" LABELS tool)
-# These compile programs and never load the allocator, so one run is enough.
-add_test(NAME tool.symbolizer COMMAND tool_tests --filenames-as-tags "[#symbolizer_test]")
-set_tests_properties(tool.symbolizer PROPERTIES LABELS tool TIMEOUT 300)
+add_executable(holder programs/holder.c)
+add_executable(cache_service programs/cache_service.cpp)
+foreach(program holder cache_service)
+  target_compile_options(${program} PRIVATE -O1 -g -fno-builtin)
+  add_dependencies(tool_tests ${program})
+endforeach()
+target_sources(tool_tests PRIVATE fleet_test.cpp growth_test.cpp leaks_test.cpp names_test.cpp
+  ${PROJECT_SOURCE_DIR}/tools/command/profile/growth.cpp)
+
+# The thread cache makes no difference to these, so one run is enough.
+set(others "")
+foreach(part symbolizer fleet growth leaks names)
+  add_test(NAME tool.${part} COMMAND tool_tests --filenames-as-tags "[#${part}_test]")
+  set_tests_properties(tool.${part} PROPERTIES LABELS tool TIMEOUT 300)
+  string(APPEND others "~[#${part}_test]")
+endforeach()
+lfalloc_add_test(tool COMMAND tool_tests --filenames-as-tags "${others}" LABELS tool)

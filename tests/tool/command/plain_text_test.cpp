@@ -1,4 +1,4 @@
-#include "command/plain_text.hpp"
+#include "command/support/plain_text.hpp"
 
 #include "tool/command/tool.hpp"
 

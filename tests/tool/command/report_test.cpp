@@ -189,10 +189,10 @@ TEST_CASE("report takes no names from a program that was rebuilt or deleted") {
   const auto says = [&](const char* part) { return contains(report({profile}).out, part); };
   CHECK((says("  main  ") && !says("rebuil")));
   fs::last_write_time(program, fs::last_write_time(profile) + std::chrono::hours(1));
-  CHECK((says("  main  ") && says("program is a copy or a rebuild")));
+  CHECK((says("  main  ") && !says("Note:")));
   fs::copy_file(kStaticSubject, folder / "other");
   fs::rename(folder / "other", program);
-  CHECK((says("  program+0x") && says("program has been rebuilt")));
+  CHECK((says("  program+0x") && says("program is another build")));
   fs::remove(program);
   CHECK((says("  program+0x") && says("program is missing")));
 }

@@ -1,10 +1,8 @@
-#include <fcntl.h>
-#include <pty.h>
 #include <sys/prctl.h>
 
-#include "command/remote_process.hpp"
+#include "command/remote/remote_process.hpp"
 #include "core/cache/records.hpp"
-#include "tool/command/tool.hpp"
+#include "tool/command/running.hpp"
 
 using namespace lfalloc::testing;
 
@@ -14,86 +12,12 @@ using lfalloc::command::remote_address;
 using lfalloc::command::RemoteProcess;
 
 const std::string kStatsSubject = PROGRAMS "/stats_subject_plain";
-const std::string kPreloaded = "LD_PRELOAD=" LIBRARY;
 
-// A program that runs beside the test, with its input and output on pipes or on a terminal.
-class Running {
- public:
-  explicit Running(std::vector<std::string> words, std::vector<std::string> environment = {},
-                   const winsize* window = nullptr) {
-    std::array<int, 2> in{};
-    std::array<int, 2> out{};
-    if (window != nullptr) {
-      pid_ = forkpty(&output_, nullptr, nullptr, window);
-      if (pid_ > 0) input_ = dup(output_);
-    } else {
-      REQUIRE((pipe2(in.data(), O_CLOEXEC) == 0 && pipe2(out.data(), O_CLOEXEC) == 0));
-      pid_ = fork();
-      if (pid_ == 0) {
-        dup2(in[0], STDIN_FILENO);
-        dup2(out[1], STDOUT_FILENO);
-        if (words[0] == TOOL) dup2(out[1], STDERR_FILENO);
-      }
-      close(in[0]);
-      close(out[1]);
-      input_ = in[1];
-      output_ = out[0];
-    }
-    if (pid_ == 0) become(words, environment);
-    REQUIRE(pid_ > 0);
-  }
-  Running(const Running&) = delete;
-  Running& operator=(const Running&) = delete;
-  ~Running() {
-    if (!has_ended_) kill(pid_, SIGKILL);
-    if (!has_ended_) wait();
-    close(input_);
-    close(output_);
-  }
-
-  [[nodiscard]] pid_t pid() const { return pid_; }
-  [[nodiscard]] std::string id() const { return std::to_string(pid_); }
-  void send(char byte) const { REQUIRE(write(input_, &byte, 1) == 1); }
-  [[nodiscard]] bool echoes() const {
-    termios modes{};
-    return tcgetattr(output_, &modes) == 0 && (modes.c_lflag & ECHO) != 0;
-  }
-
-  // All its output so far, once that has `wanted` or has been closed.
-  const std::string& output(const std::string& wanted = "") {
-    std::array<char, 4096> buffer{};
-    while (wanted.empty() || !contains(text_, wanted)) {
-      const ssize_t count = read(output_, buffer.data(), buffer.size());
-      if (count <= 0) break;
-      text_.append(buffer.data(), static_cast<size_t>(count));
-    }
-    return text_;
-  }
-
-  int wait() {
-    int status = 0;
-    has_ended_ = waitpid(pid_, &status, 0) == pid_;
-    return status;
-  }
-
- private:
-  [[noreturn]] static void become(std::vector<std::string>& words,
-                                  std::vector<std::string>& environment) {
-    std::vector<char*> arguments(words.size() + 1);
-    for (size_t index = 0; index < words.size(); ++index) arguments[index] = words[index].data();
-    for (std::string& entry : environment) putenv(entry.data());
-    std::signal(SIGINT, SIG_DFL);
-    alarm(kChildTimeoutSeconds);
-    execv(arguments[0], arguments.data());
-    _exit(127);
-  }
-
-  pid_t pid_ = 0;
-  int input_ = -1;
-  int output_ = -1;
-  bool has_ended_ = false;
-  std::string text_;
-};
+// Without what only the command knows.
+std::string heap_json(const std::string& json) {
+  return jq(json, "with_entries(select(.key | test(\"^(command|resident|swap|propor)\") | not))") +
+         '\n';
+}
 
 // Returns what the command said on stderr.
 std::string check_same_json(Running& subject) {
@@ -102,7 +26,7 @@ std::string check_same_json(Running& subject) {
   const ChildResult outside = tool({"stats", "--json", subject.id()});
   INFO(outside);
   CHECK(outside.succeeded());
-  CHECK(outside.out == inside);
+  CHECK(heap_json(outside.out) == inside);
   return outside.err;
 }
 
@@ -151,17 +75,16 @@ TEST_CASE("stats needs no library file, no main thread and no running thread") {
   check_same_json(subject);
   for (const auto& thread :
        std::filesystem::directory_iterator("/proc/" + subject.id() + "/task")) {
-    CHECK(tool({"stats", "--json", thread.path().filename()}).out == subject.output());
+    CHECK(heap_json(tool({"stats", "--json", thread.path().filename()}).out) == subject.output());
   }
 }
 
 TEST_CASE("the text and the metrics are the same inside and outside") {
   Running text({kStatsSubject, "0"}, {kPreloaded});
   CHECK(contains(text.output(), "occupancy"));
-  CHECK(tool({"stats", text.id()}).out == text.output());
+  CHECK(tool({"stats", text.id()}).out.ends_with(text.output().substr(text.output().find('\n'))));
   Running metrics({kStatsSubject, "2"}, {kPreloaded});
   CHECK(contains(metrics.output(), "\nlfalloc_live_bytes "));
-  CHECK(tool({"stats", "--prometheus", metrics.id()}).out == metrics.output());
   CHECK(tool({"run", "--stats=prometheus", "--", kSubject}).err_contains("\nlfalloc_live_bytes "));
 
   const char* compare = R"(
@@ -174,12 +97,16 @@ for row in stats['classes']:
     size = str(row.pop('block_bytes'))
     row['capacity_blocks'] = row.pop('capacity')
     wanted |= {('lfalloc_class_' + key, size): row[key] for key in row}
+families = [f for f in families if not f.name.startswith(('lfalloc_resident', 'lfalloc_swap', 'lfalloc_prop'))]
 assert wanted == {(s.name, s.labels.get('block_bytes')): s.value for f in families for s in f.samples}
 )";
-  const ChildResult parsed = run_program({"/usr/bin/python3", "-c", compare, metrics.output(),
-                                          tool({"stats", "--json", metrics.id()}).out});
-  INFO(parsed);
-  CHECK(parsed.succeeded());
+  const std::string json = heap_json(tool({"stats", "--json", metrics.id()}).out);
+  for (const std::string& exported :
+       {metrics.output(), tool({"stats", "--prometheus", metrics.id()}).out}) {
+    const ChildResult parsed = run_program({"/usr/bin/python3", "-c", compare, exported, json});
+    INFO(parsed);
+    CHECK(parsed.succeeded());
+  }
 }
 
 TEST_CASE("stats says why it cannot read a process") {
@@ -265,9 +192,10 @@ TEST_CASE("--watch prints plain readings into a pipe until the process is gone")
   const auto [order, ending] =
       GENERATE(std::pair('q', "has ended\n"), std::pair('x', "another program\n"));
   Running subject({kStatsSubject, "0"}, {kPreloaded});
-  const std::string twice = subject.output() + "\n" + subject.output();
+  const std::string twice =
+      subject.output().substr(subject.output().find("  live")) + "\nlfalloc: statistics";
   Running watch({TOOL, "stats", "--watch", "--interval", "0.01", subject.id()});
-  CHECK(watch.output(twice).starts_with(twice));
+  CHECK(contains(watch.output(twice), twice));
   subject.send(order);
   CHECK(watch.output().ends_with(ending));
   CHECK(watch.wait() == 0);

@@ -1,6 +1,6 @@
 #include <sys/stat.h>
 
-#include "command/code_names.hpp"
+#include "command/symbols/code_names.hpp"
 #include "tool/command/tool.hpp"
 
 using namespace lfalloc::testing;

@@ -4,7 +4,7 @@ using namespace lfalloc::testing;
 
 TEST_CASE("bad usage gets a message that names the fault, and runs nothing") {
   const std::pair<std::vector<std::string>, const char*> cases[] = {
-      {{}, "run, stats, check, compare, profile and report"},
+      {{}, "run, stats, trim, check, compare, profile, leaks and report"},
       {{"frobnicate"}, "frobnicate"},
       {{"run"}, "COMMAND"},
       {{"run", "--"}, "COMMAND"},
@@ -17,6 +17,13 @@ TEST_CASE("bad usage gets a message that names the fault, and runs nothing") {
       {{"stats", "init"}, "init"},
       {{"stats", "--json", "--prometheus", "1"}, "--json"},
       {{"stats", "--watch", "--interval", "nan", "1"}, "--interval"},
+      {{"stats", "0"}, "0"},
+      {{"stats", "99999999999"}, "99999999999"},
+      {{"trim"}, "PID"},
+      {{"trim", "4194304"}, "4194304"},
+      {{"leaks", "--duration", "1", "1"}, "--duration"},
+      {{"leaks", "4194304"}, "4194304"},
+      {{"report", "--root", "/no/such", "a.heap"}, "/no/such"},
       {{"check", "--", kStaticSubject}, "statically linked"},
       {{"compare", "--rounds", "0", "--", kSubject}, "--rounds"},
       {{"compare", "--rounds", "-1", "--", kSubject}, "--rounds"},
@@ -51,7 +58,8 @@ TEST_CASE("every option in --help is in the man page and the manual") {
     manual += read_file(page.path());
   }
   size_t options = 0;
-  for (const char* subcommand : {"run", "stats", "check", "compare", "profile", "report"}) {
+  for (const char* subcommand :
+       {"run", "stats", "trim", "check", "compare", "profile", "leaks", "report"}) {
     CHECK(contains(tool({"--help"}).out, subcommand));
     const std::string help = tool({subcommand, "--help"}).out;
     for (size_t at = help.find("--", help.find("Options:")); at != std::string::npos;

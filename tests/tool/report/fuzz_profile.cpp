@@ -8,9 +8,9 @@
 #include <fstream>
 #include <sstream>
 
-#include "command/json_text.hpp"
-#include "command/plain_text.hpp"
-#include "command/top_sites.hpp"
+#include "command/report/top_sites.hpp"
+#include "command/support/json_text.hpp"
+#include "command/support/plain_text.hpp"
 #include "debug/inspect/profile_layout.hpp"
 
 namespace lfalloc::command {

@@ -26,8 +26,8 @@ BUILD=$build WORK=$work /usr/bin/python3 -m unittest discover --verbose -s "$her
 
 echo "== fuzzing"
 sources=("$here/fuzz_profile.cpp" "$root"/allocator/debug/inspect/{profile_text,writer}.cpp
-  "$root"/tools/command/{code_names,debug_*,elf_file,heap_*,loaded_copies,memory_map}.cpp
-  "$root"/tools/command/{plain_text,remote_process,report_*,samples,symbolizer,top_sites}.cpp)
+  "$root"/tools/command/{symbols/*,support/*,profile/heap_profile,report/*_*}.cpp
+  "$root"/tools/command/remote/{loaded_copies,process_*,remote_process,samples}.cpp)
 printf '#include "%s"\n' "${sources[@]}" >"$work/fuzz.cpp"
 clang++-14 -std=c++20 -O1 -gline-tables-only -D_GLIBCXX_ASSERTIONS -DLFALLOC_VERSION='"0"' \
   -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all \

@@ -212,6 +212,15 @@ TEST_CASE("a job that wakes after a long silence uses what was kept for it") {
   });
 }
 
+TEST_CASE("a surplus that is being used up is not purged") {
+  check_on_fresh_heap([] {
+    earn_retention();
+    pages::g_retention.fix_allowance(kMiB);
+    EXPECT_AT_MOST(bytes_faulted_by([] { touched_blocks(kBurstBytes, 64 * kKiB); }),
+                   kBurstBytes / 4);
+  });
+}
+
 TEST_CASE("a purge on request returns all, and says how much") {
   check_on_fresh_heap([] {
     earn_retention();

@@ -1,0 +1,194 @@
+#include "command/profile/growth.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <map>
+#include <numeric>
+#include <span>
+#include <utility>
+
+namespace lfalloc::command {
+namespace {
+
+constexpr std::size_t kMostObservations = 160;
+// Each tenth of the watch counts by its low point, which passes over bursts and collections. The
+// first three are left for the samples to fill up, and the rest makes three spans.
+constexpr std::size_t kParts = 10;
+constexpr std::array<std::size_t, 4> kMarks = {3, 5, 7, 9};
+// In standard deviations. A process has thousands of sites, of which none may pass by chance.
+constexpr double kSignificant = 4.5;
+
+using Observations = std::vector<Observation>;
+
+// Some sites, taken together.
+struct Suspect {
+  std::vector<std::size_t> sites;
+  std::size_t least_bit = 63;
+  std::size_t most_bit = 0;
+  // The observations at the low points.
+  std::array<std::size_t, kMarks.size()> marks{};
+  double bytes_a_second = 0;
+  double error = 0;
+};
+
+template <class Number>
+double sum_at(const Observation& observation, std::span<const std::size_t> sites,
+              Number SiteCount::*field) {
+  double sum = 0;
+  for (const std::size_t site : sites) {
+    if (site < observation.sites.size()) sum += observation.sites[site].*field;
+  }
+  return sum;
+}
+
+double rate_of(const Observations& all, std::span<const std::size_t> sites,
+               const Suspect& suspect) {
+  const Observation& first = all[suspect.marks.front()];
+  const Observation& last = all[suspect.marks.back()];
+  return (sum_at(last, sites, &SiteCount::live_bytes) -
+          sum_at(first, sites, &SiteCount::live_bytes)) /
+         (last.seconds - first.seconds);
+}
+
+struct Span {
+  double growth;
+  double allocations;
+  // Of the growth, by chance alone: samples come and go at random, but only so many are live.
+  double error;
+};
+
+// Fills in its marks and rate if it does.
+bool grows_steadily(const Observations& all, Suspect& suspect) {
+  const auto live = [&](std::size_t at) {
+    return sum_at(all[at], suspect.sites, &SiteCount::live_blocks);
+  };
+  for (std::size_t mark = 0; mark < kMarks.size(); ++mark) {
+    std::size_t& lowest = suspect.marks[mark] = kMarks[mark] * all.size() / kParts;
+    for (std::size_t at = lowest; at < (kMarks[mark] + 1) * all.size() / kParts; ++at) {
+      if (live(at) < live(lowest)) lowest = at;
+    }
+  }
+  const auto span = [&](std::size_t from, std::size_t to) {
+    const auto made = [&](std::size_t mark) {
+      return sum_at(all[suspect.marks[mark]], suspect.sites, &SiteCount::allocations);
+    };
+    const double before = live(suspect.marks[from]);
+    const double after = live(suspect.marks[to]);
+    const double allocations = std::max(made(to) - made(from), 1.0);
+    const double changes = 2 * allocations - (after - before);
+    return Span{after - before, allocations,
+                std::sqrt(std::max(std::min(changes, before + after), 1.0))};
+  };
+  const Span whole = span(0, 3);
+  if (whole.growth < kSignificant * whole.error) return false;
+  const std::array spans = {span(0, 1), span(1, 2), span(2, 3)};
+  // The share of its blocks that survives does not change with the load. It falls as a cache fills.
+  const double share = whole.growth / whole.allocations;
+  for (const Span& part : spans) {
+    if (part.growth <= 0 || part.growth < share * part.allocations / 2) return false;
+  }
+  const double expected = spans[0].growth / spans[0].allocations * spans[2].allocations;
+  if (spans[2].growth < 0.8 * expected) return false;
+  // A site that frees many of its blocks must still be growing beyond doubt at the end.
+  if (share < 0.8 && spans[2].growth < 3 * spans[2].error) return false;
+  suspect.bytes_a_second = rate_of(all, suspect.sites, suspect);
+  suspect.error = suspect.bytes_a_second * whole.error / whole.growth;
+  return suspect.bytes_a_second > 0;
+}
+
+// In bytes a second: the slope of a line through the heap's live bytes of these sizes, and how
+// much of a slope its scatter could hide or feign.
+std::pair<double, double> heap_trend(const Observations& all, const Suspect& suspect) {
+  const std::span window = std::span(all).subspan(kMarks.front() * all.size() / kParts);
+  const auto count = static_cast<double>(window.size());
+  std::vector<double> bytes;
+  double mean_time = 0;
+  for (const Observation& observation : window) {
+    bytes.push_back(std::accumulate(&observation.heap[suspect.least_bit],
+                                    &observation.heap[suspect.most_bit] + 1, 0.0));
+    mean_time += observation.seconds / count;
+  }
+  const double mean_bytes = std::accumulate(bytes.begin(), bytes.end(), 0.0) / count;
+  double time_spread = 0;
+  double byte_spread = 0;
+  double together = 0;
+  for (std::size_t at = 0; at < window.size(); ++at) {
+    time_spread += std::pow(window[at].seconds - mean_time, 2);
+    byte_spread += std::pow(bytes[at] - mean_bytes, 2);
+    together += (window[at].seconds - mean_time) * (bytes[at] - mean_bytes);
+  }
+  const double slope = together / time_spread;
+  const double scatter = std::sqrt(std::max(byte_spread - slope * together, 0.0) / count);
+  return {slope, 4 * scatter / (window.back().seconds - window.front().seconds)};
+}
+
+// A site that grows faster than the heap is only replacing blocks from before the watch.
+bool is_borne_out(const Observations& all, const Suspect& suspect,
+                  const std::vector<Suspect>& suspects) {
+  const auto [slope, doubt] = heap_trend(all, suspect);
+  const double most = 1.5 * (slope + doubt);
+  if (suspect.bytes_a_second - 3 * suspect.error > most) return false;
+  double alike = 0;
+  for (const Suspect& other : suspects) {
+    if (other.least_bit <= suspect.most_bit && suspect.least_bit <= other.most_bit)
+      alike += other.bytes_a_second;
+  }
+  return slope > doubt || (slope > 0 && alike <= most);
+}
+
+// Rounding may take a block into the next doubling, and the heap counts all large blocks as one
+// size.
+void note_sizes(Suspect& suspect, const std::vector<SiteFacts>& facts) {
+  constexpr std::size_t kLargeBit = 18;
+  for (const std::size_t site : suspect.sites) {
+    const auto bit =
+        static_cast<std::size_t>(std::log2(std::clamp(facts[site].block_bytes, 8.0, 0x1p18)));
+    suspect.least_bit = std::min(suspect.least_bit, bit);
+    suspect.most_bit = std::max(suspect.most_bit, std::min(bit + 1, kLargeBit));
+  }
+}
+
+}  // namespace
+
+void GrowthWatch::add(Observation observation) {
+  observations_.push_back(std::move(observation));
+  if (observations_.size() <= kMostObservations) return;
+  for (std::size_t at = 2; at < observations_.size(); at += 2)
+    observations_[at / 2] = std::move(observations_[at]);
+  observations_.resize(kMostObservations / 2 + 1);
+  stride_ *= 2;
+}
+
+std::vector<GrowingSite> GrowthWatch::growing_sites(const std::vector<SiteFacts>& facts) const {
+  if (observations_.size() < kLeastObservations) return {};
+  std::vector<Suspect> suspects;
+  const auto suspect = [&](std::vector<std::size_t> sites) {
+    Suspect candidate{.sites = std::move(sites)};
+    if (!grows_steadily(observations_, candidate)) return false;
+    note_sizes(candidate, facts);
+    suspects.push_back(std::move(candidate));
+    return true;
+  };
+  // Those that have lost no sample are apart, since many others would drown them.
+  std::map<std::pair<std::size_t, bool>, std::vector<std::size_t>> pools;
+  const std::vector<SiteCount>& last = observations_.back().sites;
+  for (std::size_t site = 0; site < std::min(last.size(), facts.size()); ++site) {
+    const double live = last[site].live_blocks;
+    if (last[site].allocations == 0 || (live >= kSignificant * kSignificant && suspect({site})))
+      continue;
+    pools[{facts[site].group, live >= 3 && live + 1 >= last[site].allocations}].push_back(site);
+  }
+  for (auto& [key, sites] : pools) suspect(std::move(sites));
+
+  std::vector<GrowingSite> growing;
+  for (const Suspect& candidate : suspects) {
+    if (!is_borne_out(observations_, candidate, suspects)) continue;
+    for (const std::size_t& site : candidate.sites) {
+      const double rate = rate_of(observations_, {&site, 1}, candidate);
+      if (rate != 0) growing.push_back({site, rate * 3600});
+    }
+  }
+  return growing;
+}
+
+}  // namespace lfalloc::command
