@@ -60,8 +60,8 @@ std::optional<CopiedSites> CopiedSites::of(const RemoteProcess& process, std::ui
   });
   // After the sites, so that each of those has its builds.
   constexpr size_t kBuilds = offsetof(inspect::SiteIndex, build_count);
-  if (index != 0 &&
-      !process.read(index + kBuilds, &sites.index_->build_count, sizeof *remote - kBuilds))
+  auto* const copy = reinterpret_cast<char*>(sites.index_.get());
+  if (index != 0 && !process.read(index + kBuilds, copy + kBuilds, sizeof *remote - kBuilds))
     return std::nullopt;
   return sites;
 }
