@@ -11,7 +11,7 @@ constexpr std::string_view kMissing = "is missing or cannot be read";
 constexpr std::string_view kMalformed = "is malformed";
 
 // Calls `visit(line)` until it returns true. A line that is too long is passed over. False if the
-// file cannot be opened. `path` is followed by a null.
+// file cannot be read. `path` is followed by a null.
 template <class Visit>
 bool read_lines(std::string_view path, Visit visit) {
   const long file = libc::system_call(SYS_openat, AT_FDCWD, path.data(),
@@ -21,8 +21,10 @@ bool read_lines(std::string_view path, Visit visit) {
   std::array<char, 512> buffer;
   std::size_t held = 0;
   bool is_skipping = false;
+  bool is_readable = true;
   for (std::size_t reads = 0; reads < kMostReads; ++reads) {
     const long count = libc::system_call(SYS_read, file, &buffer[held], buffer.size() - held);
+    is_readable = count >= 0;
     if (count <= 0) buffer[held] = '\n';
     std::string_view text(buffer.data(), held + (count <= 0 ? 1 : static_cast<std::size_t>(count)));
     bool is_done = false;
@@ -37,7 +39,7 @@ bool read_lines(std::string_view path, Visit visit) {
     __builtin_memmove(buffer.data(), text.data(), held);
   }
   libc::system_call(SYS_close, file);
-  return true;
+  return is_readable;
 }
 
 // The whole part of a number, which may be "max".
@@ -86,6 +88,7 @@ void Container::read_cgroups(Reading reading, const ContainerFiles& files) {
   Path folder;
   std::size_t top = 0;
   bool is_version_1 = false;
+  bool is_outside = false;
   // "NUMBER:CONTROLLER,...:PATH". Version 2 lists no controller, and has those that 1 does not.
   const bool is_there = read_lines(files.membership, [&](std::string_view line) {
     take_field(line, ':');
@@ -96,15 +99,17 @@ void Container::read_cgroups(Reading reading, const ContainerFiles& files) {
     if (!is_version_1 && !is_version_2) return false;
     folder.cut(0);
     top = (folder << files.tree << (is_version_1 ? "/memory" : "")).text().size();
-    folder << (line.size() > 1 && !line.starts_with("/..") ? line : "");
+    is_outside = line.starts_with("/..");
+    folder << (line.size() > 1 && !is_outside ? line : "");
     return is_version_1;
   });
   if (top == 0) return complain(files.membership, is_there ? "names no memory cgroup" : kMissing);
+  if (is_outside) complain(files.membership, "names a cgroup outside this namespace");
   Path own = folder;
-  bool has_limit_file = read_cgroup(reading, folder, is_version_1);
+  bool has_limit_file = read_cgroup(reading, folder, is_version_1, true);
   while (folder.text().size() > top) {
     folder.cut(folder.text().rfind('/'));
-    has_limit_file |= read_cgroup(reading, folder, is_version_1);
+    has_limit_file |= read_cgroup(reading, folder, is_version_1, !has_limit_file);
   }
   // The machine's own top cgroup has no limit in version 2.
   if (has_limit_file || (own.text().size() == top && !is_version_1 &&
@@ -115,14 +120,21 @@ void Container::read_cgroups(Reading reading, const ContainerFiles& files) {
   complain((own << (is_version_1 ? "/memory.limit_in_bytes" : "/memory.max")).text(), kMissing);
 }
 
-// False if it has no limit that can be read.
-bool Container::read_cgroup(Reading reading, Path& folder, bool is_version_1) {
+// False if it has no limit that can be read. Pressure in an ancestor without a limit is a
+// neighbour's.
+bool Container::read_cgroup(Reading reading, Path& folder, bool is_version_1, bool is_own) {
   const auto limit = number_in(folder, is_version_1 ? "/memory.limit_in_bytes" : "/memory.max");
   if (!limit) return false;
   limit_ = std::min(limit_, *limit);
+  // A version 1 container may not see the folders of its ancestors.
+  if (is_version_1 && is_own) {
+    limit_ = std::min(
+        limit_, number_in(folder, "/memory.stat", "hierarchical_memory_limit ").value_or(SIZE_MAX));
+  }
   if (reading == Reading::kLimit) return true;
   // The kernel slows a cgroup down from memory.high on. Version 1 has a huge number for no limit.
-  const std::size_t most = std::min(*limit, number_in(folder, "/memory.high").value_or(SIZE_MAX));
+  const std::size_t most =
+      std::min(is_own ? limit_ : *limit, number_in(folder, "/memory.high").value_or(SIZE_MAX));
   const std::string_view usage = is_version_1 ? "/memory.usage_in_bytes" : "/memory.current";
   if (most <= PTRDIFF_MAX / 2) {
     const auto used = number_in(folder, usage);
@@ -131,7 +143,8 @@ bool Container::read_cgroup(Reading reading, Path& folder, bool is_version_1) {
     const std::string_view key = is_version_1 ? "total_inactive_file " : "inactive_file ";
     is_short_ |= above != 0 && above > number_in(folder, "/memory.stat", key).value_or(0);
   }
-  is_short_ |= number_in(folder, "/memory.pressure", "some avg10=").value_or(0) != 0;
+  if (is_own || most <= PTRDIFF_MAX / 2)
+    is_short_ |= number_in(folder, "/memory.pressure", "some avg10=").value_or(0) != 0;
   return true;
 }
 

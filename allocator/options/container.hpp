@@ -44,7 +44,7 @@ class Container {
 
  private:
   void read_cgroups(Reading reading, const ContainerFiles& files);
-  bool read_cgroup(Reading reading, Path& folder, bool is_version_1);
+  bool read_cgroup(Reading reading, Path& folder, bool is_version_1, bool is_own);
   std::optional<std::size_t> number_in(Path& folder, std::string_view name,
                                        std::string_view key = "");
   void complain(std::string_view file, std::string_view complaint);

@@ -47,6 +47,7 @@ constinit Atomic<bool> g_container_reported{false};
 template <auto kParse>
 std::optional<std::size_t> parse_or_share(std::string_view text) {
   const std::optional<std::size_t> millionths = parse_percentage(text);
+  if (trimmed(text) == "0%") return kParse("0");
   return millionths ? share_of_container(*millionths) : kParse(text);
 }
 

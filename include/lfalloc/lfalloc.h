@@ -31,8 +31,9 @@ LFALLOC_API size_t lfalloc_purge(void) LFALLOC_NOEXCEPT;
 
 /* Start and stop the background purger, a thread that returns memory while the program makes no
  * calls. Each returns 0, EALREADY, or an error of pthread_create, and leaves errno alone. When
- * stopping returns, within about 250 ms, the thread has gone. Neither is safe in a signal handler.
- * A program whose main thread calls pthread_exit must stop a purger that another thread started. */
+ * stopping returns 0, within about 250 ms, the thread has gone. Neither is safe in a signal
+ * handler. A program whose main thread calls pthread_exit must stop a purger that another thread
+ * started. */
 LFALLOC_API int lfalloc_purger_start(void) LFALLOC_NOEXCEPT;
 LFALLOC_API int lfalloc_purger_stop(void) LFALLOC_NOEXCEPT;
 

@@ -66,13 +66,16 @@ CLI::App* add_run(CLI::App& app, RunOptions& options) {
 
 void add_stats(CLI::App& app, StatsOptions& options) {
   CLI::App* sub = app.add_subcommand("stats", "Show where a process's memory is");
+  // ps pads its numbers.
   const auto check_number = [](std::string& word) {
+    const size_t start = std::min(word.find_first_not_of(" \t+"), word.size());
+    if (word.find_first_not_of("0123456789", start) == std::string::npos) word.erase(0, start);
     return word.find_first_not_of("0123456789") == std::string::npos ? between(1, INT_MAX)(word)
                                                                      : "";
   };
   sub->add_option("PID", options.subjects, "A process, one of its threads, or a core file")
       ->type_name("")
-      ->check(CLI::Validator(check_number, ""))
+      ->transform(CLI::Validator(check_number, ""))
       ->required();
   sub->add_flag("--tree", options.tree, "Show their descendants too, and a total");
   CLI::Option* json = sub->add_flag("--json", options.json, "Print one line of JSON");

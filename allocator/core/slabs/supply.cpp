@@ -124,6 +124,7 @@ Chain with_slabs_stack(Chain chain, SizeClass size_class) {
   const Taken taken = slab.stack().take(size_class, 0);
   if (taken.count == 0) return chain;
   note_taken_from(slab);
+  checks::check_link(chain.last);
   set_next(chain.last, taken.first);
   return {chain.first, nullptr, chain.count + taken.count};
 }

@@ -1,6 +1,9 @@
 #include "debug/inspect/builds.hpp"
 
 #include <elf.h>
+#include <sys/auxv.h>
+
+#include <span>
 
 #include "debug/inspect/kernel.hpp"
 #include "debug/inspect/loaded_objects.hpp"
@@ -32,15 +35,23 @@ bool find_id_in(std::uintptr_t notes, const Elf64_Phdr& segment, BuildId& id) {
   return false;
 }
 
-BuildId id_of(const LoadedObject& object) {
-  BuildId id{};
+// For a program that is static or has gaps, `start` is that of the segment with the address.
+std::span<const Elf64_Phdr> segments_of(const LoadedObject& object) {
+  if (object.name[0] == '\0' && getauxval(AT_PHDR) != 0 &&
+      object_at(getauxval(AT_ENTRY)).bias == object.bias) {
+    return {std::bit_cast<const Elf64_Phdr*>(getauxval(AT_PHDR)), getauxval(AT_PHNUM)};
+  }
   const auto* header = std::bit_cast<const Elf64_Ehdr*>(object.start);
   if (!is_readable(object.start) || __builtin_memcmp(header->e_ident, ELFMAG, SELFMAG) != 0 ||
       header->e_phoff + header->e_phnum * sizeof(Elf64_Phdr) > kLeastPageBytes) {
-    return id;
+    return {};
   }
-  const auto* segments = std::bit_cast<const Elf64_Phdr*>(object.start + header->e_phoff);
-  for (const Elf64_Phdr& segment : std::span(segments, header->e_phnum)) {
+  return {std::bit_cast<const Elf64_Phdr*>(object.start + header->e_phoff), header->e_phnum};
+}
+
+BuildId id_of(const LoadedObject& object) {
+  BuildId id{};
+  for (const Elf64_Phdr& segment : segments_of(object)) {
     if (segment.p_type == PT_NOTE && find_id_in(object.bias + segment.p_vaddr, segment, id)) break;
   }
   return id;
@@ -56,14 +67,16 @@ BuildId id_of(const LoadedObject& object) {
     if (!object.found || std::exchange(last_start, object.start) == object.start) continue;
     const BuildId id = id_of(object);
     const auto is_same = [&](const Build& build) {
-      return build.address.load(kAcquire) != 0 && build.bias == object.bias && build.id == id;
+      return build.address.load(kAcquire) == object.start && build.bias == object.bias &&
+             build.id == id;
     };
     if (std::ranges::any_of(index.known_builds(), is_same)) continue;
     const std::size_t number = index.build_count.fetch_add(1, kRelaxed);
     if (number >= kMostBuilds) return;
     index.builds[number].bias = object.bias;
     index.builds[number].id = id;
-    index.builds[number].address.store(address - 1, kRelease);
+    index.builds[number].end = object.end;
+    index.builds[number].address.store(object.start, kRelease);
   }
 }
 

@@ -61,7 +61,7 @@ void CodeMap::add_line(std::string_view line, SamplesHeader& header) {
 [[gnu::noinline]] void CodeMap::add_builds(std::span<const Build> builds, SamplesHeader& header) {
   for (std::size_t number = 0; number < builds.size(); ++number) {
     if (has_build_[number].load(kRelaxed) || builds[number].address.load(kAcquire) == 0) continue;
-    std::array<char, 160> text;
+    std::array<char, 176> text;
     Writer line(text);
     describe_build(line, builds[number]);
     append_line((line << std::string_view("\0\n", 2)).text(), header);

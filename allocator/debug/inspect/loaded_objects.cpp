@@ -16,8 +16,12 @@ namespace lfalloc::inspect {
 LoadedObject object_at(std::uintptr_t address) {
   dl_find_object object;
   if (_dl_find_object(reinterpret_cast<void*>(address), &object) != 0) return {};
-  return {true, object.dlfo_eh_frame, object.dlfo_link_map->l_name, object.dlfo_link_map->l_addr,
-          address_of(object.dlfo_map_start)};
+  return {true,
+          object.dlfo_eh_frame,
+          object.dlfo_link_map->l_name,
+          object.dlfo_link_map->l_addr,
+          address_of(object.dlfo_map_start),
+          address_of(object.dlfo_map_end)};
 }
 
 #else
@@ -57,8 +61,9 @@ LoadedObject ask_loader(std::uintptr_t address) {
     auto& [wanted, result] = *static_cast<Search*>(data);
     const Extent extent = extent_of(object->dlpi_addr, {object->dlpi_phdr, object->dlpi_phnum});
     if (extent.holds(wanted)) {
-      result = {true, extent.table, libc::kIsMusl ? "" : object->dlpi_name, object->dlpi_addr,
-                extent.start};
+      result = {
+          true,         extent.table, libc::kIsMusl ? "" : object->dlpi_name, object->dlpi_addr,
+          extent.start, extent.end};
     }
     return result.found || libc::kIsMusl;
   };
@@ -118,8 +123,8 @@ LoadedObject library_at(std::uintptr_t address) {
     const Library& library = g_libraries[i];
     if (address >= library.start.load(kRelaxed) && address < library.end.load(kRelaxed)) {
       const link_map& map = *library.map.load(kRelaxed);
-      return {true, library.table.load(kRelaxed), map.l_name, map.l_addr,
-              library.start.load(kRelaxed)};
+      return {true,       library.table.load(kRelaxed), map.l_name,
+              map.l_addr, library.start.load(kRelaxed), library.end.load(kRelaxed)};
     }
   }
   return {};

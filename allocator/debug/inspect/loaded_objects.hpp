@@ -11,6 +11,7 @@ struct LoadedObject {
   const char* name = "";        // empty for the program
   std::uintptr_t bias = 0;      // how far it lies from its addresses as linked
   std::uintptr_t start = 0;     // of its first segment, where its ELF header usually is
+  std::uintptr_t end = 0;
 };
 
 // Any address is safe.

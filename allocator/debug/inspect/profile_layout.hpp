@@ -60,8 +60,9 @@ struct ProfileTotals {
 
 // A program or library that some stack has a frame in. It is fixed before `address` is set.
 struct Build {
-  // Of one of those frames.
+  // Where it starts and ends.
   Atomic<std::uintptr_t> address;
+  std::uintptr_t end;
   // How far the object lies from its addresses as linked.
   std::uintptr_t bias;
   // The first byte is the length of the rest, which is 0 if the object has no build ID.

@@ -63,8 +63,8 @@ void describe_sites(Writer& out, const SiteIndex* index, std::size_t interval) {
 }
 
 void describe_build(Writer& out, const Build& build) {
-  out << "build: " << Hexadecimal{build.address.load(kRelaxed)} << " " << Hexadecimal{build.bias}
-      << " ";
+  out << "build: " << Hexadecimal{build.address.load(kRelaxed)} << " " << Hexadecimal{build.end}
+      << " " << Hexadecimal{build.bias} << " ";
   constexpr std::string_view kDigits = "0123456789abcdef";
   for (const std::uint8_t byte : std::span(build.id).subspan(1, build.id[0] % build.id.size())) {
     out << std::string_view(&kDigits[byte / 16], 1) << std::string_view(&kDigits[byte % 16], 1);

@@ -1,5 +1,7 @@
 // The background purger.
 #include <dlfcn.h>
+#include <sys/syscall.h>
+#include <sys/wait.h>
 
 #include <atomic>
 #include <filesystem>
@@ -47,7 +49,9 @@ TEST_CASE("the purger takes none of the program's signals") {
 }
 
 TEST_CASE("the purger does not keep alive a program whose own threads have ended") {
-  check_quiet_success(run_program({LEAVES_MAIN_PATH}, {"LFALLOC_BACKGROUND_PURGE=on"}));
+  const std::string value = GENERATE("on", "cgroup");
+  const ChildResult result = run_program({LEAVES_MAIN_PATH}, {"LFALLOC_BACKGROUND_PURGE=" + value});
+  CHECK((result.succeeded() && result.out == "buffered\n"));
 }
 
 TEST_CASE("a daemon has a purger of its own, and so has each of its workers") {
@@ -119,6 +123,19 @@ TEST_CASE("threads that race to start and stop the purger leave one or none") {
     EXPECT(running == 0 && call("lfalloc_purger_stop") == EALREADY);
     while (thread_count() != 1) usleep(1000);
   }));
+}
+
+TEST_CASE("a child that no fork handler has told of its birth has no purger, and can start one") {
+  check_with_purger([] {
+    const auto child = static_cast<pid_t>(syscall(SYS_clone, SIGCHLD, 0, 0, 0, 0));
+    if (child == 0) {
+      EXPECT(call("lfalloc_purger_stop") == EALREADY);
+      EXPECT(call("lfalloc_purger_start") == 0 && call("lfalloc_purger_stop") == 0);
+      _exit(0);
+    }
+    int status = -1;
+    EXPECT(waitpid(child, &status, 0) == child && status == 0);
+  });
 }
 
 }  // namespace

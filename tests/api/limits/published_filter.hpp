@@ -69,6 +69,7 @@ class PublishedFilter {
                                                         {"MAP_ANONYMOUS", MAP_ANONYMOUS},
                                                         {"MAP_NORESERVE", MAP_NORESERVE},
                                                         {"MAP_FIXED", MAP_FIXED},
+                                                        {"MAP_STACK", MAP_STACK},
                                                         {"MREMAP_MAYMOVE", MREMAP_MAYMOVE},
                                                         {"MADV_DONTNEED", MADV_DONTNEED},
                                                         {"MADV_HUGEPAGE", MADV_HUGEPAGE},

@@ -179,6 +179,19 @@ TEST_CASE("the background purger makes only the calls listed for it") {
   check_quiet_success(run_fresh(body, {.environment = {"LFALLOC_BACKGROUND_PURGE=1"}}));
 }
 
+TEST_CASE("a fork starts a thread with the calls listed for that, unless the purger is local") {
+  const auto body = [](size_t is_local) {
+    PublishedFilter filter = is_local != 0 ? PublishedFilter({kByDefault})
+                                           : PublishedFilter({kByDefault, "A purger starts"});
+    filter.and_call("clone").and_call("set_robust_list").and_call("wait4").load();
+    if (fork() == 0) _exit(0);
+    int status = -1;
+    EXPECT(wait(&status) > 0 && status == 0);
+  };
+  check_quiet_success(run_fresh(body, 0, {.environment = {"LFALLOC_BACKGROUND_PURGE=on"}}));
+  check_quiet_success(run_fresh(body, 1, {.environment = {"LFALLOC_BACKGROUND_PURGE=local"}}));
+}
+
 TEST_CASE("the filter in these tests stops any other call, flag or advice") {
   const auto body = [](size_t choice) {
     allow_only_documented_calls();

@@ -22,6 +22,7 @@ set(allowed
   abort __stack_chk_fail __stack_chk_guard
   # The opt-in background purger: started at load, after fork or on request, never from an allocation.
   __register_atfork pthread_atfork nanosleep pthread_create pthread_detach pthread_sigmask sigfillset
+  pthread_getcpuclockid pthread_join pthread_self
   # The C++ runtime, for an operator new that has failed or that the program has replaced.
   _ZSt15get_new_handlerv _ZSt15set_new_handlerPFvvE _ZSt17__throw_bad_allocv __gxx_personality_v0
   __cxa_allocate_exception __cxa_free_exception __cxa_throw __cxa_rethrow __cxa_begin_catch

@@ -96,6 +96,8 @@ TEST_CASE("stats reads a core file, and says what is wrong with a bad one") {
   std::filesystem::remove(folder / "library.so");
   const std::string core = folder / ("core." + holder.id());
   CHECK(jq(read_json({core}), heap) == alive);
+  CHECK(jq(read_json({core, " +" + holder.id(), core}), ".processes | length") == "2");
+  CHECK(contains(tool({"stats", "--prometheus", holder.id(), core}).out, ",file=\"" + core));
 
   CHECK(tool({"stats", "--watch", core}).err_contains("take process IDs"));
   std::filesystem::resize_file(core, std::filesystem::file_size(core) / 2);

@@ -25,6 +25,8 @@ struct Source {
   double share_that_adds = 0;
   double block_bytes = 2000;
   std::size_t group = 0;
+  // Unless 0, the older blocks go only once in so many seconds.
+  double sweep_seconds = 0;
 };
 
 Source leak(double rate, std::size_t group = 1) {
@@ -65,6 +67,11 @@ std::map<std::size_t, double> accused(const std::vector<Source>& sources, unsign
     }
     Observation observation{.seconds = now, .sites = counts};
     observation.heap[11] = 2e8 + added + std::normal_distribution(0.0, noise)(random);
+    for (const Source& source : sources) {
+      if (source.sweep_seconds == 0) continue;
+      observation.heap[11] +=
+          std::fmod(now + seed, source.sweep_seconds) * source.samples_a_second * kBytesASample;
+    }
     if (watch.wants_next()) watch.add(std::move(observation));
   }
   std::vector<SiteFacts> facts;
@@ -107,6 +114,30 @@ TEST_CASE("no site is accused when nothing leaks, even among hundreds") {
     many[site].group = site / 4;
   }
   CHECK(accused(many, static_cast<unsigned>(kind)).empty());
+}
+
+TEST_CASE("a cache that evicts in sweeps is not accused, and does not hide a leak") {
+  const unsigned seed = GENERATE(0U, 3U, 7U, 18U);
+  Source cache = queue_cache(980, 400);
+  cache.sweep_seconds = GENERATE(5, 10, 20, 30);
+  CAPTURE(seed, cache.sweep_seconds);
+  CHECK(accused({cache}, seed).empty());
+  if (cache.sweep_seconds > 20) return;
+  const auto rates = accused({cache, leak(20)}, seed);
+  CHECK((rates.size() == 1 && rates.contains(1)));
+}
+
+TEST_CASE("a buffer is accused if it keeps growing, and not if it only varies") {
+  const bool grows = GENERATE(true, false);
+  GrowthWatch watch;
+  for (std::uint32_t step = 1; step <= 150; ++step) {
+    const double bytes = 8e6 * std::pow(1.125, grows ? step / 20 : step / 20 % 3);
+    Observation observation{.seconds = step * kStep,
+                            .sites = {{1, static_cast<float>(bytes), step / 20}}};
+    observation.heap[18] = bytes;
+    watch.add(std::move(observation));
+  }
+  CHECK(watch.growing_sites({{1e7, 0}}).size() == (grows ? 1 : 0));
 }
 
 TEST_CASE("a cache whose growth slows is not accused, even if the heap's size says nothing") {

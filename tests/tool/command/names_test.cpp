@@ -72,6 +72,7 @@ TEST_CASE(
                   .err);
   kill(server.pid(), SIGKILL);
   server.wait();
+  if (!is_contained) builds.shell("strip -o app/server right");
   check_named(tool({"report", builds.folder / ("p." + server.id() + ".heap")}).out);
 }
 
@@ -87,6 +88,24 @@ TEST_CASE("a saved profile takes names only from the build that ran") {
   check_nameless(tool({"report", kept}).out, "is another build");
   builds.shell("mkdir -p \"image$(pwd -P)/app\"; cp right \"image$(pwd -P)/app/server\"");
   check_named(tool({"report", "--root", builds.folder / "image", kept}).out);
+}
+
+TEST_CASE("a program with gaps between its segments has a build ID too") {
+  const Builds builds("sha1 -Wl,-z,max-page-size=0x200000");
+  builds.leave_profile(false);
+  builds.shell("cp right app/next; mv app/next app/server");
+  check_named(tool({"report", builds.folder / "kept"}).out);
+}
+
+TEST_CASE("names survive a second mapping of the file, but not another build at its place") {
+  const Builds builds;
+  builds.leave_profile(false);
+  builds.shell(
+      R"(sed -E 's/^[0-9a-f]+-[0-9a-f]+( r-xp .*server)$/&\n7ffffffe0000-7ffffffe1000\1/' kept >twice
+      start=$(sed -nE 's/^([0-9a-f]+)-.* r-xp .*server$/\1/p' kept)
+      sed "s/^process: .*/&\nbuild: 0x1000 $(printf %#x $((0x$start + 16))) 0x1000 abcd/" kept >replaced)");
+  check_named(tool({"report", builds.folder / "twice"}).out);
+  check_nameless(tool({"report", builds.folder / "replaced"}).out, "took the place");
 }
 
 TEST_CASE("a program without a build ID gives names only while it is the same file") {

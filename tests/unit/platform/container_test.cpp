@@ -53,7 +53,8 @@ TEST_CASE("the limit is the least of the cgroup's, its ancestors' and the machin
   check_limit({{"self", "0::/\n"}, {"cgroup.controllers", "memory\n"}}, 8192);
   // With a namespace of its own, from inside or after leaving it.
   check_limit({{"self", "0::/\n"}, {"memory.max", "268435456\n"}}, 256);
-  check_limit({{"self", "0::/../other\n"}, {"memory.max", "268435456\n"}}, 256);
+  check_limit({{"self", "0::/../other\n"}, {"memory.max", "268435456\n"}}, 256,
+              "/self names a cgroup outside this namespace");
   check_limit({{"self", "0::/a b:c\n"}, {"a b:c/memory.max", "268435456\n"}}, 256);
 }
 
@@ -68,6 +69,10 @@ TEST_CASE("version 1 is read wherever it has the memory controller") {
   // Only the container's own part is mounted.
   check_limit({{"self", self}, {"memory/memory.limit_in_bytes", "209715200\n"}}, 200);
   check_limit({{"self", self}, {"memory/memory.limit_in_bytes", "9223372036854771712\n"}}, 8192);
+  check_limit({{"self", self},
+               {"memory/memory.limit_in_bytes", "9223372036854771712\n"},
+               {"memory/memory.stat", "cache 0\nhierarchical_memory_limit 536870912\n"}},
+              512);
 }
 
 TEST_CASE("a missing or malformed file is named, and the others still count") {
@@ -102,6 +107,8 @@ TEST_CASE("memory is short near any limit, or under pressure, but not for clean 
   CHECK(is_short({{"a/b/memory.pressure", "some avg10=12.50 avg60=0.00 avg300=0.00 total=1\n"}}));
   CHECK_FALSE(
       is_short({{"a/b/memory.pressure", "some avg10=0.31 avg60=9.00 avg300=0.00 total=1\n"}}));
+  CHECK_FALSE(is_short({{"a/memory.max", "max\n"}, {"a/memory.pressure", "some avg10=9.00\n"}}));
+  CHECK_FALSE(is_short({{"a/b/memory.pressure/unreadable", ""}}));
   CHECK(is_short({{"self", "4:memory:/\n"},
                   {"memory/memory.limit_in_bytes", "1000\n"},
                   {"memory/memory.usage_in_bytes", "990\n"}}));

@@ -5,6 +5,7 @@
 #include <map>
 #include <numeric>
 #include <span>
+#include <tuple>
 #include <utility>
 
 namespace lfalloc::command {
@@ -17,6 +18,8 @@ constexpr std::size_t kParts = 10;
 constexpr std::array<std::size_t, 4> kMarks = {3, 5, 7, 9};
 // In standard deviations. A process has thousands of sites, of which none may pass by chance.
 constexpr double kSignificant = 4.5;
+
+constexpr std::size_t kLargeBit = 18;
 
 using Observations = std::vector<Observation>;
 
@@ -50,6 +53,15 @@ double rate_of(const Observations& all, std::span<const std::size_t> sites,
          (last.seconds - first.seconds);
 }
 
+template <class Figure>
+std::size_t low_point(const Observations& all, std::size_t part, Figure figure) {
+  std::size_t lowest = part * all.size() / kParts;
+  for (std::size_t at = lowest; at < (part + 1) * all.size() / kParts; ++at) {
+    if (figure(at) < figure(lowest)) lowest = at;
+  }
+  return lowest;
+}
+
 struct Span {
   double growth;
   double allocations;
@@ -62,12 +74,8 @@ bool grows_steadily(const Observations& all, Suspect& suspect) {
   const auto live = [&](std::size_t at) {
     return sum_at(all[at], suspect.sites, &SiteCount::live_blocks);
   };
-  for (std::size_t mark = 0; mark < kMarks.size(); ++mark) {
-    std::size_t& lowest = suspect.marks[mark] = kMarks[mark] * all.size() / kParts;
-    for (std::size_t at = lowest; at < (kMarks[mark] + 1) * all.size() / kParts; ++at) {
-      if (live(at) < live(lowest)) lowest = at;
-    }
-  }
+  for (std::size_t mark = 0; mark < kMarks.size(); ++mark)
+    suspect.marks[mark] = low_point(all, kMarks[mark], live);
   const auto span = [&](std::size_t from, std::size_t to) {
     const auto made = [&](std::size_t mark) {
       return sum_at(all[suspect.marks[mark]], suspect.sites, &SiteCount::allocations);
@@ -96,50 +104,85 @@ bool grows_steadily(const Observations& all, Suspect& suspect) {
   return suspect.bytes_a_second > 0;
 }
 
-// In bytes a second: the slope of a line through the heap's live bytes of these sizes, and how
-// much of a slope its scatter could hide or feign.
-std::pair<double, double> heap_trend(const Observations& all, const Suspect& suspect) {
-  const std::span window = std::span(all).subspan(kMarks.front() * all.size() / kParts);
-  const auto count = static_cast<double>(window.size());
-  std::vector<double> bytes;
-  double mean_time = 0;
-  for (const Observation& observation : window) {
-    bytes.push_back(std::accumulate(&observation.heap[suspect.least_bit],
-                                    &observation.heap[suspect.most_bit] + 1, 0.0));
-    mean_time += observation.seconds / count;
+// A buffer that grows is one block all along. Each of this size is sampled, so its bytes are exact.
+bool swells_steadily(const Observations& all, Suspect& suspect) {
+  const auto live = [&](std::size_t at) {
+    return sum_at(all[at], suspect.sites, &SiteCount::live_bytes);
+  };
+  std::size_t rises = 0;
+  std::size_t before = suspect.marks.front() = low_point(all, kMarks.front(), live);
+  for (std::size_t part = kMarks.front() + 1; part < kParts; ++part) {
+    const std::size_t now = suspect.marks.back() = low_point(all, part, live);
+    if (live(now) < live(before)) return false;
+    rises += live(now) > live(std::exchange(before, now));
   }
-  const double mean_bytes = std::accumulate(bytes.begin(), bytes.end(), 0.0) / count;
-  double time_spread = 0;
-  double byte_spread = 0;
-  double together = 0;
-  for (std::size_t at = 0; at < window.size(); ++at) {
-    time_spread += std::pow(window[at].seconds - mean_time, 2);
-    byte_spread += std::pow(bytes[at] - mean_bytes, 2);
-    together += (window[at].seconds - mean_time) * (bytes[at] - mean_bytes);
-  }
-  const double slope = together / time_spread;
-  const double scatter = std::sqrt(std::max(byte_spread - slope * together, 0.0) / count);
-  return {slope, 4 * scatter / (window.back().seconds - window.front().seconds)};
+  suspect.bytes_a_second = rate_of(all, suspect.sites, suspect);
+  // The heap held its earlier self already, which was not sampled.
+  suspect.error = suspect.bytes_a_second / 4;
+  return rises >= 2;
 }
 
-// A site that grows faster than the heap is only replacing blocks from before the watch.
+// In bytes a second.
+struct Trend {
+  double slope;
+  // How much of a slope the scatter could hide or feign.
+  double doubt;
+
+  [[nodiscard]] double most() const { return 1.5 * (slope + doubt); }
+};
+
+// Of the highest line below the heap's live bytes of these sizes, or with `sign` -1 the lowest
+// above them. Unlike a line through them, that does not swing with bursts, or a cache's sweeps.
+Trend heap_trend(const Observations& all, const Suspect& suspect, double sign = 1) {
+  std::vector<double> bytes;
+  for (const Observation& observation : all) {
+    bytes.push_back(sign * std::accumulate(&observation.heap[suspect.least_bit],
+                                           &observation.heap[suspect.most_bit] + 1, 0.0));
+  }
+  const double middle = (all[all.size() / 2 - 1].seconds + all[all.size() / 2].seconds) / 2;
+  double slope = 0;
+  double lowest = HUGE_VAL;
+  for (std::size_t left = 0; left < all.size() / 2; ++left) {
+    for (std::size_t right = all.size() / 2; right < all.size(); ++right) {
+      const double rise = (bytes[right] - bytes[left]) / (all[right].seconds - all[left].seconds);
+      const double height = bytes[left] + rise * (middle - all[left].seconds);
+      if (height < lowest) std::tie(lowest, slope) = std::pair(height, rise);
+    }
+  }
+  for (std::size_t at = 0; at < all.size(); ++at)
+    bytes[at] -= lowest + slope * (all[at].seconds - middle);
+  std::ranges::sort(bytes);
+  return {sign * slope,
+          4 * bytes[2 + bytes.size() / 20] / (all.back().seconds - all.front().seconds)};
+}
+
+// A site that grows faster than the heap is only replacing blocks from before the watch. A watch
+// may see just one sweep, and then only the heap's high points give its main site away.
+bool fits_heap(const Observations& all, const Suspect& suspect) {
+  const auto samples = [&](std::size_t site) { return all.back().sites[site].allocations; };
+  double own = 0;
+  double everybody = 0;
+  for (const std::size_t site : suspect.sites) own += samples(site);
+  for (std::size_t site = 0; site < all.back().sites.size(); ++site) everybody += samples(site);
+  const double least = suspect.bytes_a_second - 3 * suspect.error;
+  return least <= heap_trend(all, suspect).most() &&
+         (4 * own < everybody || least <= heap_trend(all, suspect, -1).most());
+}
+
 bool is_borne_out(const Observations& all, const Suspect& suspect,
                   const std::vector<Suspect>& suspects) {
-  const auto [slope, doubt] = heap_trend(all, suspect);
-  const double most = 1.5 * (slope + doubt);
-  if (suspect.bytes_a_second - 3 * suspect.error > most) return false;
+  const Trend trend = heap_trend(all, suspect);
   double alike = 0;
   for (const Suspect& other : suspects) {
     if (other.least_bit <= suspect.most_bit && suspect.least_bit <= other.most_bit)
       alike += other.bytes_a_second;
   }
-  return slope > doubt || (slope > 0 && alike <= most);
+  return trend.slope > trend.doubt || (trend.slope > 0 && alike <= trend.most());
 }
 
 // Rounding may take a block into the next doubling, and the heap counts all large blocks as one
 // size.
 void note_sizes(Suspect& suspect, const std::vector<SiteFacts>& facts) {
-  constexpr std::size_t kLargeBit = 18;
   for (const std::size_t site : suspect.sites) {
     const auto bit =
         static_cast<std::size_t>(std::log2(std::clamp(facts[site].block_bytes, 8.0, 0x1p18)));
@@ -162,23 +205,32 @@ void GrowthWatch::add(Observation observation) {
 std::vector<GrowingSite> GrowthWatch::growing_sites(const std::vector<SiteFacts>& facts) const {
   if (observations_.size() < kLeastObservations) return {};
   std::vector<Suspect> suspects;
-  const auto suspect = [&](std::vector<std::size_t> sites) {
+  const auto suspect = [&](std::vector<std::size_t> sites,
+                           decltype(&grows_steadily) test = grows_steadily) {
     Suspect candidate{.sites = std::move(sites)};
-    if (!grows_steadily(observations_, candidate)) return false;
+    if (!test(observations_, candidate)) return false;
     note_sizes(candidate, facts);
-    suspects.push_back(std::move(candidate));
+    if (fits_heap(observations_, candidate)) suspects.push_back(std::move(candidate));
     return true;
   };
   // Those that have lost no sample are apart, since many others would drown them.
   std::map<std::pair<std::size_t, bool>, std::vector<std::size_t>> pools;
+  std::map<std::size_t, std::vector<std::size_t>> buffers;
   const std::vector<SiteCount>& last = observations_.back().sites;
   for (std::size_t site = 0; site < std::min(last.size(), facts.size()); ++site) {
     const double live = last[site].live_blocks;
     if (last[site].allocations == 0 || (live >= kSignificant * kSignificant && suspect({site})))
       continue;
+    if (facts[site].block_bytes >= 1 << kLargeBit) {
+      buffers[facts[site].group].push_back(site);
+      continue;
+    }
     pools[{facts[site].group, live >= 3 && live + 1 >= last[site].allocations}].push_back(site);
   }
   for (auto& [key, sites] : pools) suspect(std::move(sites));
+  for (const auto& [group, sites] : buffers) {
+    if (!suspect(sites)) suspect(sites, swells_steadily);
+  }
 
   std::vector<GrowingSite> growing;
   for (const Suspect& candidate : suspects) {
@@ -189,6 +241,13 @@ std::vector<GrowingSite> GrowthWatch::growing_sites(const std::vector<SiteFacts>
     }
   }
   return growing;
+}
+
+std::pair<double, double> GrowthWatch::heap_bytes_an_hour() const {
+  const Suspect everything{.sites = {}, .least_bit = 0, .most_bit = kLargeBit};
+  const Trend low = heap_trend(observations_, everything);
+  const Trend high = heap_trend(observations_, everything, -1);
+  return {(std::min(low.slope, high.slope) - low.doubt) * 3600, low.most() * 3600};
 }
 
 }  // namespace lfalloc::command

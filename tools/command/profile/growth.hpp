@@ -8,6 +8,7 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
+#include <utility>
 #include <vector>
 
 namespace lfalloc::command {
@@ -51,6 +52,8 @@ class GrowthWatch {
 
   // `facts` has an entry for each site. None if there are too few observations.
   [[nodiscard]] std::vector<GrowingSite> growing_sites(const std::vector<SiteFacts>& facts) const;
+  // The least and the most that the whole heap's growth may be. It needs as many observations.
+  [[nodiscard]] std::pair<double, double> heap_bytes_an_hour() const;
 
  private:
   std::vector<Observation> observations_;

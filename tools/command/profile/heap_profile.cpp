@@ -274,9 +274,9 @@ class ProfileParser {
   }
 
   void read_build(LineScanner& line) {
-    std::uint64_t address = 0;
     HeapProfile::Build build;
-    if (!line.take(address, 16) || !line.take(build.bias, 16) || line.at_end())
+    if (!line.take(build.start, 16) || !line.take(build.end, 16) || !line.take(build.bias, 16) ||
+        line.at_end())
       refuse_line("a build");
     for (std::string_view id = line.take("none") ? "" : line.rest(); !id.empty();
          id.remove_prefix(2)) {
@@ -287,7 +287,7 @@ class ProfileParser {
       build.id += static_cast<char>(byte);
     }
     if (profile_.builds.size() == kMostBuildLines) refuse(too_many(kMostBuildLines, "builds"));
-    profile_.builds.emplace(address, std::move(build));
+    profile_.builds.push_back(std::move(build));
   }
 
   void read_name(LineScanner& line) {

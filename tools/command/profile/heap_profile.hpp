@@ -25,6 +25,8 @@ struct HeapProfile {
 
   // Of a program or library that some stack has a frame in.
   struct Build {
+    std::uint64_t start = 0;
+    std::uint64_t end = 0;
     std::uint64_t bias = 0;  // how far it lay from its addresses as linked
     std::string id;          // the bytes of its build ID, if it has one
 
@@ -47,8 +49,8 @@ struct HeapProfile {
   std::vector<Stack> stacks;                    // no two with the same addresses
   std::vector<Mapping> code;                    // the program first
   std::map<std::string, std::uint64_t> inodes;  // of the files in `code`
-  // By an address in each. Profiles from an older lfalloc have none.
-  std::multimap<std::uint64_t, Build> builds;
+  // Profiles from an older lfalloc have none.
+  std::vector<Build> builds;
   // By return address: what its frames were called when the profile was taken, in JSON.
   std::unordered_map<std::uint64_t, std::string> saved_names;
   // 0 unless `lfalloc leaks` wrote it.

@@ -155,6 +155,22 @@ std::string describe_history(const GrowthWatch& growth, Figure figure) {
   return '[' + text.substr(1) + ']';
 }
 
+std::string describe_mismatch(const GrowthWatch& growth, const std::vector<GrowingSite>& growing) {
+  const auto [least, most] = growth.heap_bytes_an_hour();
+  double explained = 0;
+  for (const GrowingSite& site : growing) explained += site.bytes_an_hour;
+  if (growing.size() > 1 && explained > most) {
+    return "note: these sites grew more than the heap, so some are only replacing older blocks; "
+           "a longer watch tells them apart\n";
+  }
+  // Less is within what a heap that turns over drifts by.
+  const std::vector<Observation>& all = growth.observations();
+  const double bytes = std::accumulate(all.back().heap.begin(), all.back().heap.end(), 0.0);
+  if (!growing.empty() || least * all.back().seconds / 3600 < bytes / 100) return "";
+  return "note: live data grew, but at no steady rate of any site; try a longer watch, or "
+         "`lfalloc report --by live`\n";
+}
+
 // Lines for the profile's trailer.
 std::string describe_growth(const GrowthWatch& growth, const ProfileLease::Profile& last,
                             const Attachment& attachment) {
@@ -169,6 +185,7 @@ std::string describe_growth(const GrowthWatch& growth, const ProfileLease::Profi
   std::ranges::sort(growing, std::greater(),
                     [](const GrowingSite& site) { return std::abs(site.bytes_an_hour); });
   growing.resize(std::min(growing.size(), kMostGrowing));
+  lines += describe_mismatch(growth, growing);
   for (const GrowingSite& site : growing) {
     const inspect::Site* record = last.sites.site(site.number);
     if (record == nullptr) continue;

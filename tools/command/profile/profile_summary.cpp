@@ -26,8 +26,6 @@ std::string program_of(const HeapProfile& profile) {
 void show_in_full(const HeapProfile& profile, unsigned top) {
   fmt::print(stderr, "\nHeap profile of {} (process {}), estimated from one sample in every {}\n",
              for_terminal(program_of(profile)), profile.process, show_bytes(profile.interval));
-  for (const std::string& note : profile.notes)
-    fmt::print(stderr, "Note: {}\n", for_terminal(note));
   fmt::print(stderr, "\n{}\nMore: lfalloc report {}\n", top_sites(profile, top),
              for_shell(profile.path.string()));
   if (profile.path.extension() != ".heap") return;

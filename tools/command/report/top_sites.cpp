@@ -190,7 +190,9 @@ std::string top_sites(const HeapReport& report, const std::vector<Measure>& meas
 std::string top_sites(const HeapProfile& profile, unsigned count) {
   HeapReport report;
   report.add(profile);
-  return top_sites(report, report.measures(), count);
+  std::string notes;
+  for (const std::string& note : report.notes()) notes += "Note: " + for_terminal(note) + '\n';
+  return notes + top_sites(report, report.measures(), count);
 }
 
 }  // namespace lfalloc::command

@@ -100,17 +100,20 @@ std::string processes_as_text(const std::vector<ProcessReading>& processes) {
   }
   text += fmt::format("{:>8}", "total");
   for (const ResidentPart& part : kResidentParts)
-    add_bytes(true, total_residency(processes).*part.bytes);
+    add_bytes(total_residency(processes).resident != 0, total_residency(processes).*part.bytes);
   return text + "  with shared pages counted once\n";
 }
 
 std::string prometheus_labels(const ProcessReading& process) {
-  std::string labels = fmt::format("pid=\"{}\",command=\"", process.pid);
-  for (const char letter : for_terminal(process.name)) {
-    if (letter == '"' || letter == '\\') labels += '\\';
-    labels += letter;
-  }
-  return labels + '"';
+  const auto label = [](std::string text, const std::string& value) {
+    for (const char letter : for_terminal(value)) {
+      if (letter == '"' || letter == '\\') text += '\\';
+      text += letter;
+    }
+    return text + '"';
+  };
+  return label(fmt::format("pid=\"{}\",command=\"", process.pid), process.name) +
+         (process.core_file.empty() ? "" : label(",file=\"", process.core_file));
 }
 
 std::string prometheus_residency(const Footprint& footprint) {

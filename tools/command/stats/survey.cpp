@@ -44,10 +44,12 @@ ProcessReading read_image(const ProcessImage& image, int format) {
 Survey take_survey(const Words& subjects, bool with_descendants, int format) {
   Survey survey;
   std::set<pid_t> seen{getpid()};
+  std::set<std::string> cores;
   const auto add = [&](const std::string& subject, bool is_named) {
     try {
       ProcessReading reading = read_image(*open_subject(subject), format);
-      if (seen.insert(reading.pid).second || (is_named && !is_process_id(subject)))
+      if (!is_process_id(subject)) reading.core_file = subject;
+      if (is_process_id(subject) ? seen.insert(reading.pid).second : cores.insert(subject).second)
         survey.processes.push_back(std::move(reading));
     } catch (const NotOnLfalloc& error) {
       if (!with_descendants) survey.failures.emplace_back(error.what());

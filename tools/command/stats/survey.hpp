@@ -21,6 +21,8 @@ struct ProcessReading {
   // Nothing for a core file.
   std::optional<Footprint> footprint{};
   std::vector<std::string> remarks{};
+  // Empty for a running process.
+  std::string core_file{};
 };
 
 // A subject is the ID of a process or thread, or else the path of a core file.

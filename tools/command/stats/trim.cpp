@@ -41,7 +41,7 @@ std::size_t share_of_container(const RemoteProcess& process, std::size_t million
 std::size_t ceiling_in(const std::string& text, const RemoteProcess& process) {
   if (const auto millionths = parse_percentage(text))
     return share_of_container(process, *millionths);
-  if (const auto bytes = parse_retained_size(text)) return *bytes;
+  if (const auto bytes = parse_retained_size(text == "0%" ? "0" : text)) return *bytes;
   throw std::runtime_error(std::string("--ceiling takes ") + kRetainedHelp + ", not " + text);
 }
 
@@ -79,9 +79,7 @@ std::string why_unanswered(const RemoteProcess& process, const Mailbox& mailbox)
   if (mailbox.read<std::uint8_t>(offsetof(TrimRequest, has_purger)) != 0)
     return "has a background purger, which has not answered. It will trim once that runs";
   return "is asleep or hardly allocates, and has no background purger, so nothing has come back. "
-         "It "
-         "will trim when it next allocates or frees. LFALLOC_BACKGROUND_PURGE=1 gives a process a "
-         "purger";
+         "It will trim within a few hundred calls, which --wait can wait for";
 }
 
 std::string describe_fall(const ProcessReading& before, const ProcessReading& after) {
@@ -109,7 +107,7 @@ bool trim_process(pid_t pid, const TrimOptions& options) {
     mailbox.write<std::uint8_t>(offsetof(TrimRequest, has_ceiling), 1);
     ceiling =
         "; the ceiling is now " + (bytes == kAutomatic    ? "automatic"
-                                   : bytes == kEverything ? "off"
+                                   : bytes == kEverything ? "unlimited"
                                                           : show_bytes(static_cast<double>(bytes)));
   }
   mailbox.write<std::uint8_t>(offsetof(TrimRequest, is_asked), 1);
@@ -117,7 +115,8 @@ bool trim_process(pid_t pid, const TrimOptions& options) {
   while (mailbox.read<std::uint8_t>(offsetof(TrimRequest, is_asked)) != 0 ||
          mailbox.read<std::size_t>(offsetof(TrimRequest, answers)) == answers) {
     if (TrimClock::now() > deadline) {
-      tell_user(process.title() + " " + why_unanswered(process, mailbox));
+      tell_user(process.title() + " " + why_unanswered(process, mailbox) +
+                (options.ceiling ? ". The new ceiling applies from then on" : ""));
       return false;
     }
     std::this_thread::sleep_for(std::chrono::milliseconds(10));

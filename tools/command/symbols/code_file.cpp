@@ -43,14 +43,18 @@ CodeFile::CodeFile(const Mapping& extent, const HeapProfile& profile, const Code
   const std::string& path = extent.file;
   source_ = {.file = "", .object = path.substr(path.rfind('/') + 1), .root = places.root};
   if (path.ends_with(kDeleted)) source_.object.resize(source_.object.size() - kDeleted.size());
-  const auto first = profile.builds.lower_bound(extent.start);
-  const auto last = profile.builds.lower_bound(std::max(extent.start, extent.end));
-  if (std::any_of(first, last,
-                  [&](const auto& build) { return build.second.id != first->second.id; })) {
-    warning_ = path + " took the place of another library, so its code has no names";
-    return;
+  const HeapProfile::Build* build = nullptr;
+  for (const Mapping& mapping : profile.code) {
+    if (mapping.file != path) continue;
+    for (const HeapProfile::Build& other : profile.builds) {
+      if (other.end <= mapping.start || mapping.end <= other.start) continue;
+      if (build == nullptr) build = &other;
+      if (other.id == build->id) continue;
+      warning_ = path + " took the place of another library, so its code has no names";
+      return;
+    }
   }
-  if (first == last || first->second.id.empty()) {
+  if (build == nullptr || build->id.empty()) {
     find_without_id(extent, profile, places);
     if (!warning_.empty()) warning_.insert(0, path);
     return;
@@ -59,10 +63,10 @@ CodeFile::CodeFile(const Mapping& extent, const HeapProfile& profile, const Code
   for (const std::filesystem::path& place : places_of(path, places)) {
     const ElfFile file(place);
     is_there |= file.is_elf();
-    if (file.build_id() == first->second.id && open_code(place)) return;
+    if (file.build_id() == build->id && open_code(place)) return;
   }
-  source_.id = first->second.id;
-  bias_ = first->second.bias;
+  source_.id = build->id;
+  bias_ = build->bias;
   warning_ = path +
              (is_there ? " is another build than the one that ran" : " is missing or unreadable") +
              ", so its code has no names";

@@ -18,6 +18,8 @@ namespace {
 // the addresses that no file gives a name.
 constexpr size_t kMostAddresses = 400'000;
 constexpr size_t kMostNameless = 100'000;
+constexpr size_t kMostInlinedFrames = 64;
+constexpr size_t kMostListedFrames = 24'000'000;
 
 }  // namespace
 
@@ -49,10 +51,13 @@ std::vector<FrameList> CodeNames::name_stacks(const HeapProfile& profile,
                            [&](size_t index) { return profile.stacks[index].allocated_bytes; });
   std::vector<FrameList> lists(order.size());
   std::optional<char32_t> other;
+  size_t listed = 0;
   for (const size_t index : order) {
     FrameList& list = lists[index];
     for (const std::uint64_t address : profile.stacks[index].return_addresses) {
-      if (const FrameList* frames = frames_at(address, process)) {
+      if (const FrameList* frames =
+              listed < kMostListedFrames ? frames_at(address, process) : nullptr) {
+        listed += frames->size();
         list += *frames;
         continue;
       }
@@ -113,7 +118,7 @@ const FrameList* CodeNames::frames_at(std::uint64_t return_address, Process& pro
   return &list;
 }
 
-// From the file, or else from what the profile has saved, or else from a debug file alone.
+// A profile has saved all that its files and debug files had to give, so that comes first.
 std::vector<Frame> CodeNames::look_up(std::uint64_t return_address, const Mapping& mapping,
                                       Process& process) {
   const CodeFile& file =
@@ -121,14 +126,15 @@ std::vector<Frame> CodeNames::look_up(std::uint64_t return_address, const Mappin
           .try_emplace(mapping.file, process.extents.at(mapping.file), process.profile, places_)
           .first->second;
   const CodeSource& source = file.source();
-  std::vector<Frame> frames;
-  const auto saved = process.profile.saved_names.find(return_address);
-  if (source.file.empty() && saved != process.profile.saved_names.end()) {
-    for (const Json& name : Json::parse(saved->second, nullptr, false)) {
-      if (name.is_array() && name.size() == 2 && name[0].is_string() && name[1].is_string())
-        frames.push_back({name[0].get<std::string>(), name[1].get<std::string>(), source.object});
+  std::vector<Frame> saved;
+  if (const auto names = process.profile.saved_names.find(return_address);
+      names != process.profile.saved_names.end()) {
+    for (const Json& name : Json::parse(names->second, nullptr, false)) {
+      if (name.is_array() && name.size() == 2 && name[0].is_string() && name[1].is_string() &&
+          saved.size() < kMostInlinedFrames)
+        saved.push_back({name[0].get<std::string>(), name[1].get<std::string>(), source.object});
     }
-    return frames;
+    if (source.file.empty() || (!saved.empty() && !saved.front().source.empty())) return saved;
   }
   const bool has_names =
       !source.file.empty() || (!source.id.empty() && symbols_.has_debug_file(source));
@@ -136,7 +142,9 @@ std::vector<Frame> CodeNames::look_up(std::uint64_t return_address, const Mappin
       process.warned.insert(&file).second)
     process.warnings.push_back(file.warning());
   const std::optional<std::uint64_t> address = file.linked_address(return_address - 1, mapping);
-  return has_names && address ? symbols_.frames_in(source, *address) : frames;
+  std::vector<Frame> frames;
+  if (has_names && address) frames = symbols_.frames_in(source, *address);
+  return frames.empty() ? saved : frames;
 }
 
 char32_t CodeNames::number_of(const Frame& frame) {
