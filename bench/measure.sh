@@ -49,6 +49,7 @@ part check.md bench/check.sh
 part musl.md bench/musl/run.sh
 part rust.md bench/rust/run.py
 part pmr.md bench/pmr/run.sh
+part heaps.md bench/heaps/run.sh
 part containers.md bench/containers/run.sh --benchmark_filter=-pauses
 part scaling.md contention
 part trials.md trials

@@ -9,7 +9,7 @@ within() {
   (($2 <= $3)) || status=1
 }
 
-within lines "$(find . -type f -exec cat {} + | grep -cvE '^\s*(//|$)')" 5400
+within lines "$(find . -type f -exec cat {} + | grep -cvE '^\s*(//|$)')" 5800
 within 'tuning constants' "$(grep -c '^inline constexpr' policy.hpp)" 45
 within timers "$(grep -cE '^inline constexpr .*Ms = ' policy.hpp)" 3
 within 'timers outside policy.hpp' \

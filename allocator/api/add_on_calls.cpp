@@ -5,6 +5,7 @@
 
 #include "api/background_purger.hpp"
 #include "api/c_calls.hpp"
+#include "api/heaps.hpp"
 #include "core/large/large.hpp"
 #include "core/platform/zeroing.hpp"
 #include "debug/guarding.hpp"
@@ -24,6 +25,8 @@ pages::Descriptor* unguarded_large(const void* block) {
 void* limit_to(void* block, std::size_t nominal) {
   if (pages::Descriptor* descriptor = block != nullptr ? unguarded_large(block) : nullptr) {
     descriptor->usable_bytes.store(nominal, kRelaxed);
+    if (Member* member = descriptor->member.load(kRelaxed))
+      heap::resize_member(*member, nominal, [] { return true; });
   }
   return block;
 }
@@ -36,41 +39,52 @@ bool takes_tightest_class(std::size_t size, std::size_t alignment) {
   return heap::is_for_slab(size, alignment) && !debug::guards_every_block();
 }
 
-void* allocate(std::size_t size, std::size_t alignment, bool zeroed) {
+void* allocate_in(HeapHandle heap, std::size_t size, std::size_t alignment, bool zeroed) {
   if (takes_tightest_class(size, alignment)) [[likely]] {
     const slabs::SizeClass size_class = slabs::tightest_class(size, alignment);
     const auto allocate = debug::counts_allocations() ? debug::allocate : heap::allocate_unwatched;
-    return allocate(slabs::block_bytes(size_class), alignment, zeroed, size_class);
+    return allocate(slabs::block_bytes(size_class), alignment, zeroed, size_class, heap);
   }
   size = debug::nominal_size(size, alignment);
-  return limit_to(
-      zeroed ? allocate_wholly_zeroed(size, alignment) : heap::allocate(size, alignment), size);
+  return limit_to(zeroed ? allocate_wholly_zeroed(heap, size, alignment)
+                         : heap::allocate_from(heap, size, alignment, false),
+                  size);
 }
 
-void* move(void* block, std::size_t kept, std::size_t nominal, std::size_t alignment, bool zeroed) {
-  void* moved = allocate(nominal, alignment, zeroed);
+void* allocate(std::size_t size, std::size_t alignment, bool zeroed) {
+  return allocate_in(heap::t_thread.heap, size, alignment, zeroed);
+}
+
+void* move(HeapHandle heap, void* block, std::size_t kept, std::size_t nominal,
+           std::size_t alignment, bool zeroed) {
+  void* moved = allocate_in(heap, nominal, alignment, zeroed);
   if (moved == nullptr) return nullptr;
   std::memcpy(moved, block, std::min(kept, nominal));
   lfalloc_free(block);
   return moved;
 }
 
-void* reallocate(void* block, std::size_t size, std::size_t alignment, bool zeroed) {
+void* reallocate_in(HeapHandle heap, void* block, std::size_t size, std::size_t alignment,
+                    bool zeroed) {
   const std::size_t old_size = heap::usable_size(block);
   const std::size_t nominal = debug::nominal_size(size, alignment);
   if (nominal == old_size && heap::is_aligned(block, alignment)) return block;
-  if (takes_tightest_class(size, alignment)) {
-    return move(block, old_size, nominal, alignment, zeroed);
+  if (takes_tightest_class(size, alignment) || debug::heap_of_any(block) != heap) {
+    return move(heap, block, old_size, nominal, alignment, zeroed);
   }
   void* resized = heap::reallocate_aligned(block, nominal, alignment);
   if (resized == nullptr) return nullptr;
   limit_to(resized, nominal);
   // The room that realloc leaves for growth cannot be hidden in a guarded block or a slab.
   if (heap::usable_size(resized) != nominal) {
-    if (void* moved = move(resized, old_size, nominal, alignment, zeroed)) return moved;
+    if (void* moved = move(heap, resized, old_size, nominal, alignment, zeroed)) return moved;
   }
   if (zeroed) clear_growth(resized, old_size, heap::usable_size(resized));
   return resized;
+}
+
+void* reallocate(void* block, std::size_t size, std::size_t alignment, bool zeroed) {
+  return reallocate_in(debug::heap_of_any(block), block, size, alignment, zeroed);
 }
 
 // Only a large block can change its size, and it stays large.
@@ -112,6 +126,15 @@ lfalloc_stats take_census(HeapCalls::ClassSink sink) {
   return census.totals();
 }
 
+std::size_t count_heap(HeapHandle heap, LaterCalls::ClassSink sink, void* context) {
+  const inspect::HeapContents contents = inspect::count_contents(heap);
+  for (std::size_t number = 0; number < slabs::kClassesBySize.size(); ++number) {
+    const auto [slabs, live_blocks] = contents.classes[slabs::kClassesBySize[number]];
+    sink(context, number, slabs, live_blocks);
+  }
+  return contents.lone_bytes;
+}
+
 Glance glance() {
   const pages::Totals units = pages::g_usage.totals();
   return {units.used * pages::kUnitBytes, units.dirty * pages::kUnitBytes, os::milliseconds()};
@@ -137,7 +160,17 @@ constexpr HeapCalls kCalls{
     .has_background_purger = [] { return options().background_purge.load(kRelaxed); },
     .flush_own_cache = cache::flush_own_cache,
     .purge_if_due = [] { heap::see_to_upkeep(); },
-    .purge = heap::trim,
+    .purge = heap::trim};
+
+constexpr LaterCalls kLaterCalls{
+    .earlier = &kCalls,
+    .allocate = allocate_in,
+    .reallocate = reallocate_in,
+    .create_heap = [](const char* name) { return heap::create_heap(name, SIZE_MAX); },
+    .destroy_heap = api::destroy_heap,
+    .heap_of = debug::heap_of_any,
+    .count_heap = count_heap,
+    .map_once = pages::map_once<std::byte>,
     .purger_runs = has_purger,
     .switch_purger = [](bool on) { return on ? lfalloc_purger_start() : lfalloc_purger_stop(); }};
 static_assert(kCalls.class_count <= HeapCalls::kMostClasses);
@@ -147,4 +180,8 @@ static_assert(kCalls.class_count <= HeapCalls::kMostClasses);
 
 const lfalloc::api::HeapCalls* lfalloc_detail_add_on_calls() noexcept {
   return &lfalloc::api::add_on::kCalls;
+}
+
+const lfalloc::api::LaterCalls* lfalloc_detail_add_on_later_calls() noexcept {
+  return &lfalloc::api::add_on::kLaterCalls;
 }

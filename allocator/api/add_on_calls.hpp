@@ -1,7 +1,7 @@
 // What liblfalloc_jemalloc.so needs from the library that is the process's malloc.
 //
 // The two may come from different releases, so a change to these types takes a new name for the
-// function at the end.
+// functions at the end.
 #pragma once
 
 #include <cstddef>
@@ -9,6 +9,8 @@
 #include <string_view>
 
 #include <lfalloc/lfalloc.h>
+
+#include "core/platform/base.hpp"
 
 namespace lfalloc::api {
 
@@ -60,6 +62,27 @@ struct HeapCalls {
   void (*flush_own_cache)();
   void (*purge_if_due)();
   std::size_t (*purge)();
+};
+
+// What a library from before there were heaps of the program's own lacks. Heap 0 is the process's.
+struct LaterCalls {
+  using ClassSink = void (*)(void* context, std::size_t number, std::size_t slabs,
+                             std::size_t live_blocks);
+
+  // Those of the same copy of lfalloc.
+  const HeapCalls* earlier;
+  // As in BlockCalls. A block that has to move goes to `heap`.
+  void* (*allocate)(HeapHandle heap, std::size_t size, std::size_t alignment, bool zeroed);
+  void* (*reallocate)(HeapHandle heap, void* block, std::size_t size, std::size_t alignment,
+                      bool zeroed);
+  // 0 if memory has run out.
+  HeapHandle (*create_heap)(const char* name);
+  void (*destroy_heap)(HeapHandle heap);
+  HeapHandle (*heap_of)(const void* block);
+  // Returns the bytes that are in no class. The heap may be destroyed meanwhile.
+  std::size_t (*count_heap)(HeapHandle heap, ClassSink sink, void* context);
+  // As pages::map_once().
+  std::byte* (*map_once)(Atomic<std::byte*>& pointer, std::size_t bytes);
   // Whether it runs now, whatever the option was. The second gives 0 or an error number.
   bool (*purger_runs)();
   int (*switch_purger)(bool on);
@@ -68,3 +91,4 @@ struct HeapCalls {
 }  // namespace lfalloc::api
 
 extern "C" LFALLOC_API const lfalloc::api::HeapCalls* lfalloc_detail_add_on_calls() noexcept;
+extern "C" LFALLOC_API const lfalloc::api::LaterCalls* lfalloc_detail_add_on_later_calls() noexcept;

@@ -19,6 +19,7 @@ namespace {
     .usage = &pages::g_usage,
     .profile_switch = &debug::g_profile_switch,
     .trim_request = &debug::g_trim_request,
+    .heaps = &g_heaps,
     .slab_sample = inspect::kSlabSample,
     .shapes = slabs::kShapes};
 

@@ -7,6 +7,7 @@
 
 #include <lfalloc/lfalloc.h>
 
+#include "api/heaps.hpp"
 #include "core/heap/upkeep.hpp"
 #include "core/pages/retention.hpp"
 #include "debug/trim_request.hpp"
@@ -153,6 +154,7 @@ void restart_purger_in_child() {
 int start_purger(bool is_main) {
   detail::Tagged seen = g_purger.load();
   if (std::bit_cast<OwnThread>(seen).is_there()) return EALREADY;
+  const InProcessHeap in_process_heap;
   if (!g_has_fork_handler.exchange(true, kRelaxed)) {
     pthread_atfork(nullptr, nullptr, restart_purger_in_child);
     if (options().purger_watches_container.load(kRelaxed)) report_container();

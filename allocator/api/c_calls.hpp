@@ -16,8 +16,9 @@ inline constexpr char kVersion[] = LFALLOC_VERSION;
 
 // jemalloc's programs count on zeroes up to the usable size, as when they grow a block with
 // rallocx.
-[[gnu::noinline]] inline void* allocate_wholly_zeroed(std::size_t size, std::size_t alignment) {
-  auto* block = static_cast<std::byte*>(heap::allocate_aligned_zeroed(size, alignment));
+[[gnu::noinline]] inline void* allocate_wholly_zeroed(HeapHandle heap, std::size_t size,
+                                                      std::size_t alignment) {
+  auto* block = static_cast<std::byte*>(heap::allocate_from(heap, size, alignment, true));
   if (block != nullptr) clear_used_pages(block + size, heap::usable_size(block) - size);
   return block;
 }
@@ -26,7 +27,7 @@ inline void* calloc(std::size_t count, std::size_t size) {
   std::size_t bytes = 0;
   if (__builtin_mul_overflow(count, size, &bytes)) return heap::out_of_memory();
   if (debug::g_keeps_nominal_sizes.load(kRelaxed)) [[unlikely]] {
-    return allocate_wholly_zeroed(bytes, 1);
+    return allocate_wholly_zeroed(heap::t_thread.heap, bytes, 1);
   }
   return heap::allocate_zeroed(bytes);
 }
@@ -63,14 +64,19 @@ inline void* memalign(std::size_t alignment, std::size_t size) {
   return heap::allocate_aligned(size, std::bit_ceil(alignment));
 }
 
-inline void* aligned_calloc(std::size_t alignment, std::size_t count, std::size_t size) {
-  if (alignment <= slabs::kAlignment) return calloc(count, size);
+inline void* calloc_from(HeapHandle heap, std::size_t alignment, std::size_t count,
+                         std::size_t size) {
   if (alignment > kMostAlignment) return refuse_alignment();
   std::size_t bytes = 0;
   if (__builtin_mul_overflow(count, size, &bytes)) return heap::out_of_memory();
-  const auto allocate = debug::g_keeps_nominal_sizes.load(kRelaxed) ? allocate_wholly_zeroed
-                                                                    : heap::allocate_aligned_zeroed;
-  return allocate(bytes, std::bit_ceil(alignment));
+  return debug::g_keeps_nominal_sizes.load(kRelaxed)
+             ? allocate_wholly_zeroed(heap, bytes, std::bit_ceil(alignment))
+             : heap::allocate_from(heap, bytes, std::bit_ceil(alignment), true);
+}
+
+inline void* aligned_calloc(std::size_t alignment, std::size_t count, std::size_t size) {
+  return alignment <= slabs::kAlignment ? calloc(count, size)
+                                        : calloc_from(heap::t_thread.heap, alignment, count, size);
 }
 
 inline void* aligned_realloc(void* block, std::size_t alignment, std::size_t size) {

@@ -4,6 +4,7 @@
 #include <cstring>
 
 #include "core/heap/heap.hpp"
+#include "debug/adopted_blocks.hpp"
 #include "debug/observer.hpp"
 
 namespace lfalloc::debug {
@@ -28,18 +29,36 @@ std::size_t guarded_size(const void* block) { return guards()->size_of(block); }
   return block;
 }
 
+void* adopt_guarded(HeapHandle heap, void* block) {
+  if (heap == 0 || block == nullptr || try_adopt(heap, block, guarded_size(block))) return block;
+  guards()->try_release(block);
+  return nullptr;
+}
+
+HeapHandle heap_of_any(const void* block) {
+  if (!is_guarded(block)) return heap::heap_of(block);
+  const Member* member = adopted_member(block);
+  return member != nullptr ? member->handle() : 0;
+}
+
 // A short block always moves, so that a pointer to its old place is caught. Doing that to a long
 // one would make resizing in small steps take quadratic time.
 [[gnu::noinline]] void* reallocate_guarded(void* block, std::size_t size, std::size_t alignment) {
   const std::size_t old_size = guards()->size_of(block);
   const bool is_long = std::min(size, old_size) >= pages::kUnitBytes;
   const bool may_stay = heap::is_aligned(block, alignment);
-  if (is_long && may_stay && guards()->try_resize(block, size)) return block;
+  Member* member = adopted_member(block);
+  const HeapHandle heap = member != nullptr ? member->handle() : 0;
+  const auto resize = [=] { return guards()->try_resize(block, size); };
+  if (is_long && may_stay &&
+      (member != nullptr ? heap::resize_member(*member, size, resize) : resize()))
+    return block;
   const int saved = errno;
   void* moved = is_long ? guards()->allocate(size, alignment, Guards::Purpose::kResized) : nullptr;
+  moved = adopt_guarded(heap, moved);
   if (moved == nullptr) {
-    moved = is_long ? heap::allocate_unwatched(size, alignment, false)
-                    : heap::allocate(size, alignment);
+    moved = is_long ? heap::allocate_unwatched(size, alignment, false, 0, heap)
+                    : heap::allocate_from(heap, size, alignment, false);
   }
   if (is_long && moved != nullptr) count_allocation(moved, size);
   if (moved == nullptr && (size > old_size || !may_stay)) return nullptr;

@@ -43,6 +43,11 @@ inline bool may_be_guarded(const void* block) {
 // just as long as a countdown runs. This starts one if none is running and it is time for one.
 void consider_guarding();
 
+// For a new guarded block, or null. Null, with the block released, if the heap cannot take it.
+void* adopt_guarded(HeapHandle heap, void* block);
+// As heap::heap_of(), for guarded blocks too.
+HeapHandle heap_of_any(const void* block);
+
 // Counts an allocation while a countdown runs. Null if it is not to be guarded.
 void* count_towards_guard(std::size_t size, std::size_t alignment, bool zeroed);
 

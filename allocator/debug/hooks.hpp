@@ -11,7 +11,8 @@ namespace lfalloc::debug {
 // Whether the thread counts its allocations. Then allocate() is to serve them.
 bool counts_allocations();
 // `size_class` is 0 unless the caller has chosen it.
-void* allocate(std::size_t size, std::size_t alignment, bool zeroed, std::size_t size_class = 0);
+void* allocate(std::size_t size, std::size_t alignment, bool zeroed, std::size_t size_class,
+               HeapHandle heap);
 
 // Whether any block may be sampled or guarded. Such a block is not in the class map, or else the
 // library has no inline free, so the inline paths need no test for it.
@@ -27,6 +28,8 @@ void* reallocate_guarded(void* block, std::size_t size, std::size_t alignment);
 // For a block that realloc does not simply allocate and free.
 std::byte* resize_large(pages::Descriptor& descriptor, std::size_t size, std::size_t alignment);
 void end_sample(const void* block);
+// For all the blocks of a slab, whose heap is being destroyed.
+void end_samples(std::byte* slab, std::size_t size_class);
 void count_allocation(const void* block, std::size_t size);
 
 // When a thread has got its cache; on any slow path now and then; and before a trim.

@@ -21,6 +21,7 @@ struct Inspector {
       return part;
     }
     static slabs::SizeClass class_at(const void* block) { return slabs::class_at(block); }
+    static bool has_heap(HeapHandle handle) { return find_heap(handle) != nullptr; }
   };
 
   // Calls `visit(size_class, blocks)`.
@@ -36,6 +37,41 @@ struct Inspector {
                                [&visit](slabs::SizeClass size_class, void*, std::size_t count) {
                                  visit(size_class, count);
                                });
+    for_each_seat(
+        cache, reader, [&visit](const cache::Seat& seat) __attribute__((no_sanitize("thread"))) {
+          for (slabs::SizeClass size_class = 1; size_class < slabs::kClassCount; ++size_class)
+            visit(size_class, seat.lengths[size_class]);
+        });
+  }
+
+  // Calls `visit(const cache::Seat&)` for those whose heap has not been destroyed.
+  template <class Reader, class Visit>
+  __attribute__((no_sanitize("thread"))) static void for_each_seat(const cache::ThreadCache& cache,
+                                                                   Reader&& reader, Visit visit) {
+    for (const cache::Seat& seat : cache.seats_.seats_) {
+      const volatile HeapHandle& handle = reader.fetch(seat.handle);
+      if (const HeapHandle now = handle; now != 0 && reader.has_heap(now))
+        visit(reader.fetch(seat));
+    }
+  }
+
+  // Calls `visit(const HeapRecord&)` for each that has ever been used.
+  template <class Visit>
+  static void for_each_heap_record(Visit visit) {
+    for (std::uint32_t number = 0; number < g_heaps.made_.load(kRelaxed); ++number) {
+      if (const HeapRecord* heap = g_heaps.find(number)) visit(*heap);
+    }
+  }
+
+  // For a copy of another process's: calls `visit(address, count)` for each array of records.
+  template <class Visit>
+  static void for_each_segment(const pages::Stock<HeapRecord>& heaps, Visit visit) {
+    std::size_t left = heaps.made_.load(kRelaxed);
+    for (std::size_t index = 0; left != 0; ++index) {
+      const std::size_t count = std::min(left, heaps.kFirstLength << index);
+      visit(address_of(heaps.segments_[index].load(kRelaxed)), count);
+      left -= count;
+    }
   }
 
   // Calls `visit(size_class, first, blocks)`. The lists need not end in null.
@@ -82,6 +118,11 @@ struct Inspector {
 
   // Whether an allocation could come upon this slab.
   static bool is_findable(slabs::Slab slab, slabs::SizeClass size_class) {
+    if (const Member* member = slab.descriptor().member.load(kRelaxed)) {
+      const detail::StackLink* link = (*member->heap->shelves)[size_class].top();
+      while (link != nullptr && link != member) link = link->link_below.load(kRelaxed);
+      return link != nullptr;
+    }
     for (const slabs::Shard& shard : slabs::g_shards) {
       if (slabs::is_small(size_class) && shard.current[size_class].load(kSeqCst) == slab.base())
         return true;

@@ -45,6 +45,15 @@ void end_sample(const void* block) {
   if (void* record = observer()->detach(block)) observer()->freed(record);
 }
 
+[[gnu::noinline]] void end_samples(std::byte* slab, std::size_t size_class) {
+  const slabs::Shape shape = slabs::kShapes[size_class];
+  for (std::size_t index = 0; observer() != nullptr && index < shape.capacity; ++index) {
+    const std::byte* block = slabs::first_block(slab, size_class) + index * shape.block_bytes;
+    if (shape.units == 1 && !has_watched_blocks(block)) return;
+    end_sample(block);
+  }
+}
+
 // To the observer a resize is a free and an allocation.
 [[gnu::noinline]] std::byte* resize_large(pages::Descriptor& descriptor, std::size_t size,
                                           std::size_t alignment) {

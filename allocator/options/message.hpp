@@ -29,6 +29,7 @@ class Message {
 inline constexpr char kInvalidPointer[] =
     "invalid pointer (not from this allocator, or a double free)";
 inline constexpr char kLinkLeadsAway[] = "write to a freed block, whose link now leads to";
+inline constexpr char kNoSuchHeap[] = "not a heap, or one that has been destroyed";
 inline constexpr char kInsideBlock[] = "pointer into the middle of a block";
 inline constexpr char kQueryOfFreedBlock[] = "freed block passed to realloc or malloc_usable_size";
 

@@ -1,5 +1,6 @@
 /* The C interface of lfalloc. Every function is thread-safe. They are also lock-free and
  * async-signal-safe, except for:
+ * - lfalloc_purger_start and lfalloc_purger_stop;
  * - lfalloc_is_active, where the process's malloc is another allocator;
  * - an allocation that is profiled or guarded, in a library built against glibc before 2.35;
  * - a thread's first call into lfalloc_cxx_plugin, and its first after a dlopen or dlclose.
@@ -59,6 +60,46 @@ LFALLOC_API void* lfalloc_aligned_calloc(size_t alignment, size_t count,
                                          size_t size) LFALLOC_NOEXCEPT;
 LFALLOC_API void* lfalloc_aligned_realloc(void* block, size_t alignment,
                                           size_t size) LFALLOC_NOEXCEPT;
+
+/* A heap of the program's own. Any thread may allocate from it, and its blocks are freed and
+ * resized like those of lfalloc_malloc; resizing keeps a block in its heap. A handle that is no
+ * heap, or no longer, is reported and aborts the process. */
+typedef struct lfalloc_heap lfalloc_heap; /* NOLINT(modernize-use-using): this is C. */
+
+/* The name is copied, and is only for statistics. A limit of 0 is none. Returns null with ENOMEM,
+ * or with ENAMETOOLONG beyond 255 bytes. */
+LFALLOC_API lfalloc_heap* lfalloc_heap_create(const char* name, size_t limit) LFALLOC_NOEXCEPT;
+
+/* Frees the heap and all its blocks, and does nothing for null. No other call on the heap or its
+ * blocks may be in progress, and it must be no other thread's default. */
+LFALLOC_API void lfalloc_heap_destroy(lfalloc_heap* heap) LFALLOC_NOEXCEPT;
+
+/* As their namesakes. At the limit they return null with ENOMEM. For these four, a null heap is the
+ * process heap. The last moves a block that is in another heap into this one. */
+LFALLOC_API void* lfalloc_heap_malloc(lfalloc_heap* heap, size_t size) LFALLOC_NOEXCEPT;
+LFALLOC_API void* lfalloc_heap_calloc(lfalloc_heap* heap, size_t count,
+                                      size_t size) LFALLOC_NOEXCEPT;
+LFALLOC_API void* lfalloc_heap_aligned_alloc(lfalloc_heap* heap, size_t alignment,
+                                             size_t size) LFALLOC_NOEXCEPT;
+LFALLOC_API void* lfalloc_heap_realloc(lfalloc_heap* heap, void* block,
+                                       size_t size) LFALLOC_NOEXCEPT;
+
+/* The limit bounds the usable sizes of the live blocks. One below the usage frees nothing, and
+ * requests fail until the usage has fallen. */
+LFALLOC_API void lfalloc_heap_set_limit(lfalloc_heap* heap, size_t limit) LFALLOC_NOEXCEPT;
+LFALLOC_API size_t lfalloc_heap_limit(const lfalloc_heap* heap) LFALLOC_NOEXCEPT;
+
+/* In constant time. The usage also counts the free blocks that other threads have cached, and the
+ * peak those of any thread: at most 124 KiB a thread, and together a sixteenth of the limit as it
+ * was when they were cached. */
+LFALLOC_API size_t lfalloc_heap_usage(const lfalloc_heap* heap) LFALLOC_NOEXCEPT;
+LFALLOC_API size_t lfalloc_heap_peak(const lfalloc_heap* heap) LFALLOC_NOEXCEPT;
+
+/* Makes the calling thread's malloc, new and lfalloc_malloc allocate from `heap`, or from the
+ * process heap if it is null. Returns the default before. Whatever libraries allocate meanwhile,
+ * such as a stream's buffer, an exception or pthread_create's records, is freed with the heap. A
+ * signal handler must restore it. */
+LFALLOC_API lfalloc_heap* lfalloc_heap_set_default(lfalloc_heap* heap) LFALLOC_NOEXCEPT;
 
 /* Where the memory is. These are exact while no thread is allocating or freeing, and estimates
  * otherwise, but always: mapped = live + cached + slack + retained + returned. */

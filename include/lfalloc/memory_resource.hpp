@@ -1,6 +1,7 @@
 // lfalloc for standard containers, whichever malloc the process uses. Needs C++17.
 #pragma once
 
+#include <cerrno>
 #include <cstddef>
 #include <cstdint>
 #include <memory_resource>
@@ -8,6 +9,7 @@
 #include <stdexcept>
 #include <type_traits>
 
+#include <lfalloc/detail/foreign_calls.hpp>
 #include <lfalloc/detail/heap_resource.hpp>
 #include <lfalloc/detail/pool_calls.hpp>
 
@@ -51,6 +53,90 @@ template <class T, class U>
 constexpr bool operator!=(const Allocator<T>& /*a*/, const Allocator<U>& /*b*/) noexcept {
   return false;
 }
+
+// A heap of its own, with a limit and usage figures: see lfalloc_heap in <lfalloc/lfalloc.h>. Any
+// number of threads and signal handlers may use it at once.
+class HeapResource : public std::pmr::memory_resource {
+ public:
+  // A limit of 0 is none.
+  explicit HeapResource(const char* name = "", std::size_t limit = 0)
+      : heap_(lfalloc_heap_create(name, limit)) {
+    if (heap_ == nullptr && errno == ENAMETOOLONG) {
+      detail::throw_or_abort<std::invalid_argument>(
+          "lfalloc::HeapResource: the name is longer than 255 bytes");
+    }
+    detail::or_bad_alloc(heap_);
+  }
+
+  HeapResource(const HeapResource&) = delete;
+  HeapResource& operator=(const HeapResource&) = delete;
+
+  // Frees every block, deallocated or not. No other call on the heap may be in progress.
+  ~HeapResource() override {
+    if (detail::has_sanitizer_heap()) {
+      lfalloc_detail_heap_drain(heap_, [](void* block, std::size_t alignment) {
+        ::operator delete(block, static_cast<std::align_val_t>(alignment));
+      });
+    }
+    lfalloc_heap_destroy(heap_);
+  }
+
+  // Null at the limit. Unlike throwing, this never waits.
+  [[nodiscard]] void* try_allocate(std::size_t bytes,
+                                   std::size_t alignment = alignof(std::max_align_t)) noexcept {
+    if (detail::has_sanitizer_heap()) return allocate_sanitized(bytes, alignment);
+    return alignment <= alignof(std::max_align_t)
+               ? detail::bound(lfalloc_heap_malloc)(heap_, bytes)
+               : detail::bound(lfalloc_heap_aligned_alloc)(heap_, alignment, bytes);
+  }
+
+  [[nodiscard]] std::size_t usage() const noexcept { return lfalloc_heap_usage(heap_); }
+  [[nodiscard]] std::size_t peak() const noexcept { return lfalloc_heap_peak(heap_); }
+  [[nodiscard]] std::size_t limit() const noexcept { return lfalloc_heap_limit(heap_); }
+  void set_limit(std::size_t bytes) noexcept { lfalloc_heap_set_limit(heap_, bytes); }
+  [[nodiscard]] lfalloc_heap* native_handle() const noexcept { return heap_; }
+
+ protected:
+  void* do_allocate(std::size_t bytes, std::size_t alignment) override {
+    return detail::or_bad_alloc(try_allocate(bytes, alignment));
+  }
+
+  void do_deallocate(void* block, std::size_t bytes, std::size_t alignment) override {
+    if (detail::has_sanitizer_heap()) lfalloc_detail_heap_disown(block);
+    detail::heap_deallocate(block, bytes, alignment);
+  }
+
+  [[nodiscard]] bool do_is_equal(const memory_resource& other) const noexcept override {
+    return &other == this;
+  }
+
+ private:
+  [[gnu::cold, gnu::noinline]] void* allocate_sanitized(std::size_t bytes,
+                                                        std::size_t alignment) noexcept {
+    if (limit() != 0 && bytes > limit()) return nullptr;
+    void* block = ::operator new(bytes, static_cast<std::align_val_t>(alignment), std::nothrow);
+    if (block == nullptr || lfalloc_detail_heap_adopt(heap_, block, bytes, alignment)) return block;
+    detail::sanitized_delete(block, bytes, alignment);
+    return nullptr;
+  }
+
+  lfalloc_heap* heap_;
+};
+
+// While it exists, the calling thread's malloc and new allocate from the heap, or from the process
+// heap if that is null. Catch exceptions from the scope while the heap still exists: they are in
+// it.
+class HeapScope {
+ public:
+  explicit HeapScope(lfalloc_heap* heap) noexcept : before_(lfalloc_heap_set_default(heap)) {}
+  explicit HeapScope(const HeapResource& heap) noexcept : HeapScope(heap.native_handle()) {}
+  HeapScope(const HeapScope&) = delete;
+  HeapScope& operator=(const HeapScope&) = delete;
+  ~HeapScope() { lfalloc_heap_set_default(before_); }
+
+ private:
+  lfalloc_heap* before_;
+};
 
 // A pool that owns its memory, like std::pmr::synchronized_pool_resource. Any number of threads
 // and signal handlers may allocate and deallocate at once, and none waits for another unless the

@@ -6,3 +6,9 @@
 #pragma weak lfalloc_aligned_calloc
 #pragma weak lfalloc_aligned_realloc
 #pragma weak lfalloc_free
+#pragma weak lfalloc_heap_create
+#pragma weak lfalloc_heap_destroy
+#pragma weak lfalloc_heap_malloc
+#pragma weak lfalloc_heap_set_default
+#pragma weak lfalloc_heap_set_limit
+#pragma weak lfalloc_heap_usage

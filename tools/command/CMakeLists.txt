@@ -31,7 +31,7 @@ endif()
 
 # Reads the heap of another process, with the allocator's own headers but none of its state.
 set(shared debug/inspect/census debug/inspect/census_text debug/inspect/profile_text
-  debug/inspect/writer options/container options/option_values)
+  debug/inspect/heap_rows debug/inspect/writer options/container options/option_values)
 list(TRANSFORM shared REPLACE "(.+)" "${LFALLOC_ALLOCATOR_DIR}/\\1.cpp")
 add_library(lfalloc_remote STATIC)
 lfalloc_command_part(lfalloc_remote remote/*.cpp ${shared})

@@ -1,6 +1,6 @@
-// mallocx and its family. The flags that choose a cache or an arena change nothing: there is one
-// heap, and a block may be freed with any of them.
-#include "api/jemalloc/host.hpp"
+// mallocx and its family. The flags that choose a cache change nothing, and a block may be freed
+// with any arena's.
+#include "api/jemalloc/arenas.hpp"
 
 namespace {
 
@@ -11,6 +11,15 @@ constexpr size_t kMostBytes = size_t{7} << 60;
 
 size_t alignment_in(int flags) { return size_t{1} << (flags & 0x3f); }
 bool wants_zeroes(int flags) { return (flags & 0x40) != 0; }
+
+// Null unless the flags name an arena, and the program has created any.
+const lfalloc::api::LaterCalls* arena_calls(int flags) {
+  return flags >> 20 != 0 ? lfalloc::jemalloc::g_arena_calls.load(lfalloc::kAcquire) : nullptr;
+}
+lfalloc::HeapHandle heap_in(int flags) {
+  return lfalloc::jemalloc::g_arena_heaps[(static_cast<unsigned>(flags) >> 20) - 1].load(
+      lfalloc::kAcquire);
+}
 
 bool is_possible(size_t size, int flags) {
   return size <= kMostBytes && alignment_in(flags) <= kMostBytes &&
@@ -26,12 +35,19 @@ extern "C" {
 
 LFALLOC_API void* mallocx(size_t size, int flags) noexcept {
   if (!is_possible(size, flags)) return nullptr;
+  if (const auto* calls = arena_calls(flags))
+    return calls->allocate(heap_in(flags), at_least_one(size), alignment_in(flags),
+                           wants_zeroes(flags));
   return block_calls().allocate(at_least_one(size), alignment_in(flags), wants_zeroes(flags));
 }
 
 LFALLOC_API void* rallocx(void* block, size_t size, int flags) noexcept {
   if (block == nullptr) return mallocx(size, flags);
   if (!is_possible(size, flags)) return nullptr;
+  if (const auto* calls = arena_calls(flags)) {
+    return calls->reallocate(heap_in(flags), block, at_least_one(size), alignment_in(flags),
+                             wants_zeroes(flags));
+  }
   return block_calls().reallocate(block, at_least_one(size), alignment_in(flags),
                                   wants_zeroes(flags));
 }

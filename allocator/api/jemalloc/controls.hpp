@@ -6,7 +6,7 @@
 #include <optional>
 #include <string_view>
 
-#include "api/jemalloc/handles.hpp"
+#include "api/jemalloc/arenas.hpp"
 #include "api/jemalloc/request.hpp"
 #include "api/jemalloc/snapshot.hpp"
 
@@ -15,8 +15,6 @@ namespace lfalloc::jemalloc::controls {
 // MALLCTL_ARENAS_ALL.
 inline constexpr std::size_t kAllArenas = 4096;
 
-// Arena 0 is the heap, so an arena's index is its handle plus one.
-inline constinit Handles g_arenas;
 inline constinit Handles g_caches;
 
 inline unsigned arena_count() { return 1 + g_arenas.end(); }
@@ -56,11 +54,13 @@ int fixed_switch(const Request& request) {
 }
 
 inline int background_thread(const Request& request) {
-  const bool was_on = heap_calls()->purger_runs();
+  if (later_calls() == nullptr)
+    return fixed_switch<&api::HeapCalls::has_background_purger>(request);
+  const bool was_on = later_calls()->purger_runs();
   std::uint8_t wanted = was_on;
   if (const int error = request.take(wanted)) return error;
   if (const int error = request.give(was_on)) return error;
-  const int error = (wanted != 0) != was_on ? heap_calls()->switch_purger(wanted != 0) : 0;
+  const int error = (wanted != 0) != was_on ? later_calls()->switch_purger(wanted != 0) : 0;
   return error == 0 || error == EALREADY ? 0 : EFAULT;
 }
 
@@ -97,13 +97,29 @@ inline int create_arena(const Request& request) {
   // They would never be called.
   if (extent_hooks != nullptr) return ENOENT;
   const std::optional<unsigned> handle = g_arenas.take();
-  return handle ? request.give(*handle + 1) : EAGAIN;
+  if (handle && replace_heap(*handle + 1, true)) return request.give(*handle + 1);
+  if (handle) g_arenas.give_back(*handle);
+  return EAGAIN;
 }
 
-// Blocks that were allocated with its index stay allocated.
-inline int destroy_arena(const Request& request) {
+template <bool Destroys>
+int empty_arena(const Request& request) {
+  if (!Destroys && later_calls() == nullptr) return ENOENT;
   if (request.reads() || request.writes()) return EPERM;
-  return g_arenas.give_back(request.arena - 1) ? 0 : EFAULT;
+  if (!g_arenas.is_taken(request.arena - 1)) return EFAULT;
+  if (!replace_heap(request.arena, !Destroys)) return EAGAIN;
+  return !Destroys || g_arenas.give_back(request.arena - 1) ? 0 : EFAULT;
+}
+
+inline int look_up_arena(const Request& request) {
+  if (later_calls() == nullptr) return ENOENT;
+  const void* block = nullptr;
+  if (const int error = request.take(block)) return error;
+  if (block == nullptr) return EINVAL;
+  const HeapHandle heap = later_calls()->heap_of(block);
+  unsigned arena = heap != 0 ? g_arenas.end() : 0;
+  while (arena != 0 && g_arena_heaps[arena].load(kRelaxed) != heap) --arena;
+  return request.give(arena);
 }
 
 inline int is_initialized(const Request& request) {
@@ -121,29 +137,47 @@ int bin_shape(const Request& request) {
   return request.give_read_only(static_cast<Value>(heap_calls()->class_shape(request.bin).*Field));
 }
 
-// An arena that the program created holds nothing, so the arenas add up to the total.
-inline int give_share(const Request& request, std::size_t total) {
+// Arena 0 has what the others leave, so the arenas add up to the total.
+template <class Figure>
+int give_share(const Request& request, Figure figure) {
   if (!exists(request.arena)) return ENOENT;
-  return request.give_read_only(covers_heap(request.arena) ? total : 0);
+  std::size_t total = figure(snapshot());
+  const auto share_of = [&figure](std::size_t arena) -> std::size_t {
+    return snapshot_of(arena) != nullptr ? figure(*snapshot_of(arena)) : 0;
+  };
+  if (!covers_heap(request.arena)) return request.give_read_only(share_of(request.arena));
+  for (std::size_t arena = 1; request.arena == 0 && arena < arena_count(); ++arena)
+    total = excess(total, share_of(arena));
+  return request.give_read_only(total);
+}
+
+template <Snapshot::Figure Snapshot::*Field>
+int total_bytes(const Request& request) {
+  return request.give_read_only((snapshot().*Field).load(kRelaxed));
 }
 
 template <Snapshot::Figure Snapshot::*Field>
 int bytes(const Request& request) {
-  return give_share(request, (snapshot().*Field).load(kRelaxed));
+  return give_share(request, [](const Snapshot& of) { return (of.*Field).load(kRelaxed); });
 }
 
 template <Snapshot::Figure Snapshot::*Field>
 int pages(const Request& request) {
-  const std::size_t page = heap_calls()->page_size();
-  return give_share(request, round_up((snapshot().*Field).load(kRelaxed), page) / page);
+  return give_share(request, [page = heap_calls()->page_size()](const Snapshot& of) {
+    return round_up((of.*Field).load(kRelaxed), page) / page;
+  });
 }
 
 // lfalloc never purges lazily, with MADV_FREE.
-inline int muzzy_pages(const Request& request) { return give_share(request, 0); }
+inline int muzzy_pages(const Request& request) {
+  return give_share(request, [](const Snapshot&) { return std::size_t{0}; });
+}
 
 template <Snapshot::Figure Snapshot::Bin::*Field>
 int bin_figure(const Request& request) {
-  return give_share(request, (snapshot().bins[request.bin].*Field).load(kRelaxed));
+  return give_share(request, [&request](const Snapshot& of) {
+    return (of.bins[request.bin].*Field).load(kRelaxed);
+  });
 }
 
 struct Control {
@@ -157,12 +191,12 @@ using api::ClassShape, api::HeapCalls;
 inline constexpr auto kAll = std::to_array<Control>({
     {"version", version, false},
     {"epoch", epoch},
-    {"stats.allocated", bytes<&Snapshot::allocated>},
-    {"stats.active", bytes<&Snapshot::active>},
-    {"stats.metadata", bytes<&Snapshot::metadata>},
-    {"stats.resident", bytes<&Snapshot::resident>},
-    {"stats.mapped", bytes<&Snapshot::resident>},
-    {"stats.retained", bytes<&Snapshot::retained>},
+    {"stats.allocated", total_bytes<&Snapshot::allocated>},
+    {"stats.active", total_bytes<&Snapshot::active>},
+    {"stats.metadata", total_bytes<&Snapshot::metadata>},
+    {"stats.resident", total_bytes<&Snapshot::resident>},
+    {"stats.mapped", total_bytes<&Snapshot::resident>},
+    {"stats.retained", total_bytes<&Snapshot::retained>},
     {"stats.arenas.<arena>.bins.<bin>.curregs", bin_figure<&Snapshot::Bin::live_blocks>},
     {"stats.arenas.<arena>.bins.<bin>.curslabs", bin_figure<&Snapshot::Bin::slabs>},
     {"stats.arenas.<arena>.small.allocated", bytes<&Snapshot::small>},
@@ -182,10 +216,12 @@ inline constexpr auto kAll = std::to_array<Control>({
     {"arenas.page", answer_of<&HeapCalls::page_size>},
     {"arenas.quantum", constant<alignof(std::max_align_t)>},
     {"arenas.create", create_arena, false},
+    {"arenas.lookup", look_up_arena},
     {"arena.<arena>.purge", action<&HeapCalls::purge>},
     {"arena.<arena>.decay", action<&HeapCalls::purge_if_due>},
     {"arena.<arena>.initialized", is_initialized, false},
-    {"arena.<arena>.destroy", destroy_arena, false},
+    {"arena.<arena>.destroy", empty_arena<true>, false},
+    {"arena.<arena>.reset", empty_arena<false>},
     {"thread.tcache.flush", action<&HeapCalls::flush_own_cache>},
     {"thread.tcache.enabled", fixed_switch<&HeapCalls::has_thread_caches>},
     {"thread.idle", action<&HeapCalls::flush_own_cache>},

@@ -1,5 +1,5 @@
 // The numbers of the arenas and caches that a program creates. BIND and Redis stop if they get
-// none. Nothing is behind a number: all blocks come from the one heap, which is arena 0.
+// none.
 #pragma once
 
 #include <array>

@@ -7,6 +7,7 @@
 
 // Null if no lfalloc is loaded, or one from before the add-on.
 #pragma weak lfalloc_detail_add_on_calls
+#pragma weak lfalloc_detail_add_on_later_calls
 
 namespace lfalloc::jemalloc {
 namespace {
@@ -63,6 +64,13 @@ const api::HeapCalls* heap_calls() {
   static_assert(offsetof(api::HeapCalls, blocks) == 0);
   const api::BlockCalls* calls = &block_calls();
   return calls != &other_malloc::kCalls ? reinterpret_cast<const api::HeapCalls*>(calls) : nullptr;
+}
+
+// The two functions may be found in different copies of lfalloc.
+const api::LaterCalls* later_calls() {
+  if (&lfalloc_detail_add_on_later_calls == nullptr || heap_calls() == nullptr) return nullptr;
+  const api::LaterCalls* calls = lfalloc_detail_add_on_later_calls();
+  return calls->earlier == heap_calls() ? calls : nullptr;
 }
 
 }  // namespace lfalloc::jemalloc

@@ -20,5 +20,7 @@ inline const api::BlockCalls& block_calls() {
 
 // Null on another malloc.
 const api::HeapCalls* heap_calls();
+// Null on an older lfalloc too.
+const api::LaterCalls* later_calls();
 
 }  // namespace lfalloc::jemalloc

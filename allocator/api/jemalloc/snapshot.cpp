@@ -1,9 +1,13 @@
 #include "api/jemalloc/snapshot.hpp"
 
+#include "api/jemalloc/arenas.hpp"
+
 namespace lfalloc::jemalloc {
 namespace {
 
 constinit Snapshot g_snapshot{};
+// They are mapped, so as not to count as allocated, and stay for the next arena of that index.
+constinit std::array<Atomic<std::byte*>, Handles::kLimit + 1> g_arena_snapshots{};
 
 // The heap at the last census. A mixture of two racers' values delays a census no longer than
 // either.
@@ -30,9 +34,41 @@ void note_class(std::size_t number, const lfalloc_class_stats& row) {
   g_snapshot.bins[number].slabs.store(row.slabs, kRelaxed);
 }
 
+void count_arena(HeapHandle heap, Snapshot& share) {
+  struct Sums {
+    Snapshot& share;
+    std::size_t live = 0;
+    std::size_t slabs = 0;
+  } sums{share};
+  const auto add = [](void* context, std::size_t number, std::size_t slabs,
+                      std::size_t live_blocks) {
+    Sums& own = *static_cast<Sums*>(context);
+    const api::ClassShape shape = heap_calls()->class_shape(number);
+    own.share.bins[number].slabs.store(slabs, kRelaxed);
+    own.share.bins[number].live_blocks.store(live_blocks, kRelaxed);
+    own.live += live_blocks * shape.block_bytes;
+    own.slabs += slabs * shape.slab_bytes;
+  };
+  const std::size_t large = later_calls()->count_heap(heap, add, &sums);
+  share.small.store(sums.live, kRelaxed);
+  share.large.store(large, kRelaxed);
+  share.active.store(sums.slabs + large, kRelaxed);
+  share.resident.store(sums.slabs + large, kRelaxed);
+}
+
 }  // namespace
 
+const Snapshot* snapshot_of(std::size_t arena) {
+  return reinterpret_cast<const Snapshot*>(g_arena_snapshots[arena].load(kAcquire));
+}
+
 void refresh_snapshot() {
+  for (std::size_t arena = 1; arena <= g_arenas.end(); ++arena) {
+    const HeapHandle heap = g_arena_heaps[arena].load(kAcquire);
+    if (heap == 0 && snapshot_of(arena) == nullptr) continue;
+    if (std::byte* share = later_calls()->map_once(g_arena_snapshots[arena], sizeof(Snapshot)))
+      count_arena(heap, *reinterpret_cast<Snapshot*>(share));
+  }
   const api::Glance now = heap_calls()->glance();
   const lfalloc_stats totals = heap_calls()->take_census(note_class);
   const std::size_t active = totals.live_bytes + totals.cached_bytes + totals.slack_bytes;

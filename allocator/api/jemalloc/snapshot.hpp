@@ -36,6 +36,8 @@ void advance_epoch();
 // The next epoch takes a census.
 void outdate_snapshot();
 const Snapshot& snapshot();
+// The share of an arena that the program has created. Null before it has been counted.
+const Snapshot* snapshot_of(std::size_t arena);
 
 inline constexpr char kVersion[] = LFALLOC_VERSION "-lfalloc";
 

@@ -62,7 +62,7 @@ slabs::Taken Arena::open_slab(SizeClass size_class, Search search) const {
 }
 
 std::size_t Arena::release_or_list(std::size_t unit) const {
-  const std::optional<slabs::SlabState> retired = stack(unit).retire_if_empty();
+  const std::optional<slabs::SlabState> retired = stack(unit).retire();
   if (!retired) {
     const slabs::SlabState state = stack(unit).state();
     if (state.available() != 0) partial_slabs(state.size_class).add(unit);

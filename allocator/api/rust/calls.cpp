@@ -26,6 +26,14 @@ struct RustCalls {
   decltype(&lfalloc_stats_read) stats_read = lfalloc_stats_read;
   decltype(&lfalloc_stats_format) stats_format = lfalloc_stats_format;
   decltype(&lfalloc_version) version = lfalloc_version;
+  decltype(&lfalloc_heap_create) heap_create = lfalloc_heap_create;
+  decltype(&lfalloc_heap_destroy) heap_destroy = lfalloc_heap_destroy;
+  decltype(&lfalloc_heap_aligned_alloc) heap_aligned_alloc = lfalloc_heap_aligned_alloc;
+  decltype(&lfalloc_heap_set_limit) heap_set_limit = lfalloc_heap_set_limit;
+  decltype(&lfalloc_heap_limit) heap_limit = lfalloc_heap_limit;
+  decltype(&lfalloc_heap_usage) heap_usage = lfalloc_heap_usage;
+  decltype(&lfalloc_heap_peak) heap_peak = lfalloc_heap_peak;
+  decltype(&lfalloc_heap_set_default) heap_set_default = lfalloc_heap_set_default;
 };
 
 // A hardened program keeps its checks whatever is preloaded, and its table is read-only.
@@ -61,7 +69,15 @@ bool find_process_calls(RustCalls& calls) {
            look_up(scope, "lfalloc_purge", calls.purge) &&
            look_up(scope, "lfalloc_stats_read", calls.stats_read) &&
            look_up(scope, "lfalloc_stats_format", calls.stats_format) &&
-           look_up(scope, "lfalloc_version", calls.version);
+           look_up(scope, "lfalloc_version", calls.version) &&
+           look_up(scope, "lfalloc_heap_create", calls.heap_create) &&
+           look_up(scope, "lfalloc_heap_destroy", calls.heap_destroy) &&
+           look_up(scope, "lfalloc_heap_aligned_alloc", calls.heap_aligned_alloc) &&
+           look_up(scope, "lfalloc_heap_set_limit", calls.heap_set_limit) &&
+           look_up(scope, "lfalloc_heap_limit", calls.heap_limit) &&
+           look_up(scope, "lfalloc_heap_usage", calls.heap_usage) &&
+           look_up(scope, "lfalloc_heap_peak", calls.heap_peak) &&
+           look_up(scope, "lfalloc_heap_set_default", calls.heap_set_default);
   };
   // The first finds this copy in a program that exports its symbols.
   const bool found = has_them(RTLD_DEFAULT) || has_them(RTLD_NEXT);

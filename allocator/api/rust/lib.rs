@@ -32,6 +32,9 @@
 use core::alloc::{GlobalAlloc, Layout};
 use core::{ptr, slice, str};
 
+mod heap;
+pub use heap::{Heap, HeapBox, HeapError};
+
 #[cfg(doctest)]
 #[doc = include_str!("../../../docs/languages/rust.md")]
 struct Manual;
@@ -48,6 +51,14 @@ struct Calls {
     stats_read: unsafe extern "C" fn(*mut Stats, *mut ClassStats, usize) -> usize,
     stats_format: unsafe extern "C" fn(*mut u8, usize, Format) -> usize,
     version: unsafe extern "C" fn() -> *const u8,
+    heap_create: unsafe extern "C" fn(*const u8, usize) -> heap::Handle,
+    heap_destroy: unsafe extern "C" fn(heap::Handle),
+    heap_aligned_alloc: unsafe extern "C" fn(heap::Handle, usize, usize) -> *mut u8,
+    heap_set_limit: unsafe extern "C" fn(heap::Handle, usize),
+    heap_limit: unsafe extern "C" fn(heap::Handle) -> usize,
+    heap_usage: unsafe extern "C" fn(heap::Handle) -> usize,
+    heap_peak: unsafe extern "C" fn(heap::Handle) -> usize,
+    heap_set_default: unsafe extern "C" fn(heap::Handle) -> heap::Handle,
 }
 
 extern "C" {
@@ -190,7 +201,7 @@ pub fn format_stats(buffer: &mut [u8], format: Format) -> Result<&str, usize> {
     if length >= buffer.len() {
         return Err(length + 1);
     }
-    // SAFETY: the text is ASCII.
+    // SAFETY: the text is UTF-8, whatever the heaps are named.
     Ok(unsafe { str::from_utf8_unchecked(&buffer[..length]) })
 }
 

@@ -4,9 +4,7 @@ namespace lfalloc::cache {
 namespace {
 
 // Fresh blocks count, because whoever is carving the slab will hand them out.
-std::size_t blocks_to_empty(slabs::SlabState state) {
-  return std::size_t{state.capacity} - state.stacked;
-}
+size_t blocks_to_empty(slabs::SlabState state) { return size_t{state.capacity} - state.stacked; }
 
 // For the start of a batch, whose slab may have another class than when the batch began.
 bool push_to_slab(List list) {
@@ -21,8 +19,8 @@ bool push_to_slab(List list) {
 
 // Room is made first, so that the block ends up on top of its batch or of its slab's stack, which
 // is where a second free of it looks.
-Batches::Published Batches::add(void* block, SizeClass size_class, std::size_t most_bytes,
-                                std::size_t most_batches) {
+Batches::Published Batches::add(void* block, SizeClass size_class, size_t most_bytes,
+                                size_t most_batches) {
   LFALLOC_ASSERT(slabs::is_small(size_class));
   most_bytes_.store(most_bytes, kRelaxed);
   Batch& batch = slots_[slot_for(block)];
@@ -43,9 +41,8 @@ Batches::Published Batches::add(void* block, SizeClass size_class, std::size_t m
     link(batch, batch.tip.load(kRelaxed), block);
   }
   bytes_ += batch.block_bytes;
-  if (batch.tip.load(kRelaxed) >= batch.last_tip + kOneBlock && empties_slab(batch)) {
+  if (batch.tip.load(kRelaxed) >= batch.last_tip + kOneBlock && empties_slab(batch))
     publish(batch, published);
-  }
   return published;
 }
 
@@ -73,7 +70,7 @@ void Batches::begin(Batch& batch, void* block, SizeClass size_class) {
 // The slab's stack may have been taken since the batch began, and then more blocks are to come.
 bool Batches::empties_slab(Batch& batch) {
   const slabs::Slab slab(static_cast<std::byte*>(block_at(batch.slab_end.load(kRelaxed), 0)));
-  const std::size_t blocks = blocks_to_empty(slab.stack().state());
+  const size_t blocks = blocks_to_empty(slab.stack().state());
   if (blocks <= batch.tip.load(kRelaxed) / kOneBlock) return true;
   batch.last_tip = static_cast<Tip>((blocks - 1) * kOneBlock);
   return false;
@@ -82,7 +79,7 @@ bool Batches::empties_slab(Batch& batch) {
 // If some blocks were stolen, the slab may have another class by now. The rest is published here.
 slabs::Chain Batches::vacate(Batch& batch, Published& published) {
   const std::uint64_t closed = (batch.claim.load(kRelaxed) | (kOneGeneration - 1)) + 1;
-  const std::size_t taken = batch.claim.exchange(closed, kSeqCst) % kOneGeneration;
+  const size_t taken = batch.claim.exchange(closed, kSeqCst) % kOneGeneration;
   const std::uintptr_t end = batch.slab_end.load(kRelaxed);
   const Tip tip = batch.tip.load(kRelaxed);
   const slabs::Chain chain{block_at(end, offset_in(tip)), block_at(end, batch.last_offset),
@@ -112,9 +109,8 @@ slabs::Chain Batches::vacate(Batch& batch, Published& published) {
 
 Batches::Published Batches::publish_all() {
   Published published;
-  for (SizeClass size_class = 1; occupied_.load(kRelaxed) != 0; ++size_class) {
+  for (SizeClass size_class = 1; occupied_.load(kRelaxed) != 0; ++size_class)
     while (newest_[size_class] != 0) publish(numbered(newest_[size_class]), published);
-  }
   // A last owner may have stopped between counting a block and linking it.
   bytes_ = 0;
   return published;
@@ -126,7 +122,7 @@ Batches::Published Batches::publish_all() {
 }
 
 // The loop repeats only if the owner or another thread got in between.
-std::size_t Batches::steal_from(Batch& batch) {
+size_t Batches::steal_from(Batch& batch) {
   for (View view = look_at(batch); view.list.count != 0; view = look_at(batch)) {
     if (batch.claim.compare_exchange_strong(view.claim, view.claim + view.list.count, kSeqCst)) {
       push_to_slab(view.list);
@@ -141,7 +137,7 @@ bool Batches::steal(Slice& slice) {
   most_bytes_.store(0, kRelaxed);
   for (Batch& batch : slots_) {
     if (slice.is_spent()) return false;
-    if (const std::size_t blocks = steal_from(batch)) slice.spend(policy::kStepsPerUnit + blocks);
+    if (const size_t blocks = steal_from(batch)) slice.spend(policy::kStepsPerUnit + blocks);
   }
   return true;
 }

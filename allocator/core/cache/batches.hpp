@@ -19,11 +19,11 @@ using slabs::SizeClass;
 class Batches {
  public:
   // A slab has one possible slot, by its address.
-  static constexpr std::size_t kSlots = 1024;
+  static constexpr size_t kSlots = 1024;
 
   // What has gone back to slabs.
   struct Published {
-    std::size_t bytes = 0;
+    size_t bytes = 0;
     bool check_purge = false;
   };
 
@@ -32,10 +32,9 @@ class Batches {
     Batch& batch = slots_[slot_for(block)];
     const Tip tip = batch.tip.load(kRelaxed);
     if (batch.slab_end.load(kRelaxed) != slab_end(block) || tip >= batch.last_tip ||
-        offset_in(tip) == offset_of(block)) {
+        offset_in(tip) == offset_of(block))
       return false;
-    }
-    const std::size_t bytes = bytes_ + batch.block_bytes;
+    const size_t bytes = bytes_ + batch.block_bytes;
     if (bytes > most_bytes_.load(kRelaxed)) return false;
     bytes_ = bytes;
     link(batch, tip, block);
@@ -43,13 +42,12 @@ class Batches {
   }
 
   // The table then holds at most `most_bytes`, or this block alone.
-  Published add(void* block, SizeClass size_class, std::size_t most_bytes,
-                std::size_t most_batches);
+  Published add(void* block, SizeClass size_class, size_t most_bytes, size_t most_batches);
   [[nodiscard]] bool has_on_top(const void* block) const {
     const List waiting = look_at(slots_[slot_for(block)]).list;
     return waiting.count != 0 && waiting.first == block;
   }
-  [[nodiscard]] std::size_t bytes() const { return bytes_; }
+  [[nodiscard]] size_t bytes() const { return bytes_; }
   Published publish_all();
   // Takes one of the class's batches back for reuse. Its last link is null.
   slabs::Chain take(SizeClass size_class);
@@ -104,12 +102,12 @@ class Batches {
     return {{block_at(end, offset_in(tip)), excess(tip / kOneBlock, claim % kOneGeneration)},
             claim};
   }
-  static std::size_t steal_from(Batch& batch);
+  static size_t steal_from(Batch& batch);
 
   static std::uintptr_t slab_end(const void* block) {
     return address_of(block) | (pages::kUnitBytes - 1);
   }
-  static std::size_t slot_for(const void* block) {
+  static size_t slot_for(const void* block) {
     return address_of(block) / pages::kUnitBytes % kSlots;
   }
   static std::uint16_t offset_of(const void* block) {
@@ -132,9 +130,9 @@ class Batches {
   slabs::Chain vacate(Batch& batch, Published& published);
   void publish(Batch& batch, Published& published);
 
-  std::size_t bytes_;
-  Atomic<std::size_t> most_bytes_;
-  Atomic<std::size_t> occupied_;
+  size_t bytes_;
+  Atomic<size_t> most_bytes_;
+  Atomic<size_t> occupied_;
   std::array<SlotNumber, slabs::kLastSmallClass + 1> newest_;
   alignas(kCacheLine) std::array<Batch, kSlots> slots_;
 };

@@ -19,14 +19,14 @@ struct Bin {
   std::int64_t meter;
   void* top;
 
-  static std::size_t length_in(std::int64_t meter) {
-    return static_cast<std::size_t>(meter) & bit_run(0, kLengthBits);
+  static size_t length_in(std::int64_t meter) {
+    return static_cast<size_t>(meter) & bit_run(0, kLengthBits);
   }
-  [[nodiscard]] std::size_t length() const { return length_in(meter); }
+  [[nodiscard]] size_t length() const { return length_in(meter); }
 
   // Allows at most `pushes` more pushes than pops, and about `calls` pairs of them.
-  void set_meter(std::size_t length, std::size_t pushes, std::size_t calls) {
-    const std::size_t credit = std::min((pushes + 1) * kCreditPerPop - 1, calls + kCreditPerPop);
+  void set_meter(size_t length, size_t pushes, size_t calls) {
+    const size_t credit = std::min((pushes + 1) * kCreditPerPop - 1, calls + kCreditPerPop);
     meter = static_cast<std::int64_t>(credit << kLengthBits | length);
   }
 
@@ -50,7 +50,7 @@ struct Bin {
     return (meter -= kPush) >= 0;
 #endif
   }
-  std::size_t refund_push() { return length_in(meter += kPush); }
+  size_t refund_push() { return length_in(meter += kPush); }
 
   void link(void* block) {
     slabs::set_next(block, top);

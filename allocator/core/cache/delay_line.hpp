@@ -31,7 +31,7 @@ class DelayLine {
  private:
   friend Inspector;
 
-  std::size_t newest_;
+  size_t newest_;
   std::array<void*, policy::kDelayedBlocks> blocks_;
 };
 

@@ -10,16 +10,15 @@ namespace lfalloc::cache {
 // that they need anyway is also the check for having a cache, and for re-entry. Swapping the
 // thread's cache pointer would take an instruction more, and make each call depend on the last
 // one's store.
-inline constexpr std::size_t kOpenGate = kMostInlineBytes + 1;
+inline constexpr size_t kOpenGate = kMostInlineBytes + 1;
 static_assert(slabs::ClassMap::kKeyLimit <= kOpenGate && kOpenGate <= slabs::ClassMap::kLeastMiss);
 
 inline bool is_gate_open() { return t_thread.gate != 0; }
 
 // A handler that arrives between the load and the store runs to its end and leaves the gate open.
-[[gnu::always_inline]] inline bool try_close_gate(std::size_t value = 0) {
-  if (value >= t_thread.gate) [[unlikely]] {
+[[gnu::always_inline]] inline bool try_close_gate(size_t value = 0) {
+  if (value >= t_thread.gate) [[unlikely]]
     return false;
-  }
   t_thread.gate = 0;
   std::atomic_signal_fence(kSeqCst);
   return true;

@@ -7,20 +7,19 @@
 namespace lfalloc::cache {
 namespace {
 
-// A tagged stack: the top record, and a generation that counts pops.
-constinit detail::TaggedAtomic g_vacant_records;
+constinit detail::TaggedStack<> g_vacant_records;
 
 // Owned records by a hash of the owner. Only who takes or retires a record changes its entry.
 constexpr unsigned kOwnerHashBits = 7;
 using OwnerSet = std::array<Atomic<CacheRecord*>, kCacheLine / sizeof(void*)>;
-alignas(kCacheLine) constinit std::array<OwnerSet, std::size_t{1} << kOwnerHashBits> g_owner_sets{};
+alignas(kCacheLine) constinit std::array<OwnerSet, size_t{1} << kOwnerHashBits> g_owner_sets{};
 
 // Where the search for orphans goes on. A lost update only repeats a step.
 constinit Atomic<CacheRecord*> g_next_suspect{nullptr};
 
 // The lists only grow, at the front. Those who take spares visit only the groups that have some.
 constinit std::array<Atomic<CacheRecord*>, kWordBits> g_record_groups{};
-constinit Atomic<std::size_t> g_records_made{0};
+constinit Atomic<size_t> g_records_made{0};
 constinit pages::HintWord g_groups_owed;
 constinit Atomic<Extent> g_extent_owed{Extent::kIdle};
 
@@ -28,37 +27,14 @@ OwnerSet& set_for(std::uintptr_t owner) {
   return g_owner_sets[owner * kGoldenRatio >> (kWordBits - kOwnerHashBits)];
 }
 
-CacheRecord* pop_vacant_record() {
-  detail::Tagged seen = g_vacant_records.load();
-  while (auto* top = std::bit_cast<CacheRecord*>(seen.value)) {
-    const detail::Tagged next{address_of(top->next_vacant.load(kRelaxed)), seen.tag + 1};
-    if (g_vacant_records.compare_exchange(seen, next)) return top;
-  }
-  return nullptr;
-}
-
-void push_vacant_record(CacheRecord& record) {
-  detail::Tagged seen = g_vacant_records.load();
-  do {
-    record.next_vacant.store(std::bit_cast<CacheRecord*>(seen.value), kRelaxed);
-  } while (!g_vacant_records.compare_exchange(seen, {address_of(&record), seen.tag}));
-}
-
-void push_for_good(Atomic<CacheRecord*>& list, CacheRecord* record, CacheRecord*& next) {
-  CacheRecord* first = list.load(kRelaxed);
-  do {
-    next = first;
-  } while (!list.compare_exchange_weak(first, record, kRelease, kRelaxed));
-}
-
 CacheRecord* map_record() {
   // Under mlockall or a reserve, all of it is resident.
-  static_assert(sizeof(CacheRecord) <= 116 * kKiB || sizeof(Atomic<bool>) > 1);
+  static_assert(sizeof(CacheRecord) <= 124 * kKiB || sizeof(Atomic<bool>) > 1);
   std::byte* memory = pages::map_bookkeeping(sizeof(CacheRecord));
   if (memory == nullptr) return nullptr;
   if (pages::has_reserve()) pages::prefault(memory, sizeof(CacheRecord));
   auto* record = reinterpret_cast<CacheRecord*>(memory);
-  const std::size_t group = g_records_made.fetch_add(1, kRelaxed) % g_record_groups.size();
+  const size_t group = g_records_made.fetch_add(1, kRelaxed) % g_record_groups.size();
   record->cache.spares().join_group(group);
   push_for_good(g_record_groups[group], record, record->next_in_group);
   push_for_good(g_all_records, record, record->next_of_all);
@@ -67,7 +43,7 @@ CacheRecord* map_record() {
 
 // Calls `take(CacheRecord&)` for each that is listed, and stops if that returns false.
 template <class Take>
-bool take_spares_in(std::size_t group, Take take) {
+bool take_spares_in(size_t group, Take take) {
   const auto any_listed = [group](auto test) {
     CacheRecord* record = g_record_groups[group].load(kAcquire);
     while (record != nullptr && !(record->cache.spares().is_listed() && test(*record)))
@@ -90,15 +66,14 @@ bool take_spares_in(std::size_t group, Take take) {
   }
   g_cache_count.fetch_sub(1, kRelaxed);
   record.cache.salvage();
-  push_vacant_record(record);
+  g_vacant_records.push(record);
 }
 
 void retire_if_owner_is_unmapped(CacheRecord& record) {
   const detail::Tagged seen = record.owner.load();
   if (seen.value != 0 && seen.value != address_of(&t_thread) &&
-      os::is_unmapped(std::bit_cast<const void*>(seen.value))) {
+      os::is_unmapped(std::bit_cast<const void*>(seen.value)))
     retire_record(record, seen);
-  }
 }
 
 template <class Visit>
@@ -110,18 +85,16 @@ void for_each_record_in(OwnerSet& set, Visit visit) {
 
 // Looking at two for each record that is added keeps the orphans from outnumbering the rest.
 CacheRecord* obtain_record() {
-  if (CacheRecord* record = pop_vacant_record()) return record;
-  retire_orphans(2);
-  CacheRecord* record = pop_vacant_record();
+  if (g_vacant_records.empty()) retire_orphans(2);
+  auto* record = static_cast<CacheRecord*>(g_vacant_records.pop());
   return record != nullptr ? record : map_record();
 }
 
 bool enter_in(OwnerSet& set, CacheRecord& record) {
   for (Atomic<CacheRecord*>& entry : set) {
     CacheRecord* none = nullptr;
-    if (entry.load(kRelaxed) == none && entry.compare_exchange_strong(none, &record, kSeqCst)) {
+    if (entry.load(kRelaxed) == none && entry.compare_exchange_strong(none, &record, kSeqCst))
       return true;
-    }
   }
   return false;
 }
@@ -130,7 +103,7 @@ bool enter_in(OwnerSet& set, CacheRecord& record) {
 
 CacheRecord* acquire_record(const void* owner, bool exit_is_watched) {
   OwnerSet& set = set_for(address_of(owner));
-  std::size_t entries = 0;
+  size_t entries = 0;
   for_each_record_in(set, [&](CacheRecord& record) {
     const detail::Tagged seen = record.owner.load();
     if (seen.value == address_of(owner)) retire_record(record, seen);
@@ -151,7 +124,7 @@ CacheRecord* acquire_record(const void* owner, bool exit_is_watched) {
 
 void retire_own_record(CacheRecord& record) { retire_record(record, record.owner.load()); }
 
-void retire_orphans(std::size_t looks) {
+void retire_orphans(size_t looks) {
   for (looks = std::min(looks, g_records_made.load(kRelaxed)); looks != 0; --looks) {
     CacheRecord* suspect = g_next_suspect.load(kAcquire);
     if (suspect == nullptr) suspect = first_record();
@@ -177,9 +150,8 @@ void pay_spares(Slice& slice) {
     return true;
   };
   for (Bits groups = g_groups_owed.load(); groups != 0 && take_spares_in(lowest_bit(groups), take);
-       groups &= groups - 1) {
+       groups &= groups - 1)
     g_groups_owed.clear(lowest_bit(groups));
-  }
 }
 
 void reclaim_all_spares() {

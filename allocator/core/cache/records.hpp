@@ -5,13 +5,17 @@
 
 namespace lfalloc::cache {
 
+// First in a record, which is thus found from it.
+struct HeldCache {
+  ThreadCache cache;
+};
+
 // A record is vacant or owned, or is in the hands of the one thread that is changing that.
 //
 // An orphan is a record whose thread ended unseen: there is no usable exit key, or the thread's
 // first call came after its destructors, or it vanished in fork. That shows when another thread
 // gets the same thread-local address, or when that address is no longer mapped.
-struct CacheRecord {
-  ThreadCache cache;
+struct CacheRecord : HeldCache, detail::StackLink {
   // The owner's thread-local address or 0, and a generation. Whoever clears it retires the record.
   alignas(kCacheLine) detail::TaggedAtomic owner;
   // Fixed before the record is published.
@@ -19,7 +23,6 @@ struct CacheRecord {
   CacheRecord* next_in_group;
   // A hint: the last epoch in which its idle spares were taken.
   Atomic<std::uint32_t> swept_in;
-  Atomic<CacheRecord*> next_vacant;
 };
 
 // Every record, in use or not. The list only grows, at the front.
@@ -36,7 +39,7 @@ CacheRecord* acquire_record(const void* owner, bool exit_is_watched);
 void retire_own_record(CacheRecord& record);
 
 // The same for the orphans among the next few records, if their thread-local storage is unmapped.
-void retire_orphans(std::size_t looks);
+void retire_orphans(size_t looks);
 
 // Owes the return of all spares that went unused in the last epoch. A growing heap uses up the
 // others too.

@@ -3,8 +3,6 @@
 
 #include <climits>
 
-#include <lfalloc/detail/tagged_atomic.hpp>
-
 #include "core/policy.hpp"
 #include "options/message.hpp"
 
@@ -13,7 +11,7 @@ namespace lfalloc::cache {
 // Linked blocks of one class. In a ring they end in null.
 struct List {
   void* first = nullptr;
-  std::size_t count = 0;
+  size_t count = 0;
 };
 
 // Its thread parks with plain stores, and takes the newest list back with one CAS. Any other takes
@@ -26,7 +24,7 @@ struct List {
 class Ring {
  public:
   using Slots = std::array<Atomic<std::uint64_t>, policy::kRingLists>;
-  static constexpr std::size_t kMostListBlocks = 255;
+  static constexpr size_t kMostListBlocks = 255;
 
   // For the owner: whether a list may be parked now.
   [[nodiscard]] bool has_room() const { return length() < limit.load(kRelaxed); }
@@ -43,7 +41,7 @@ class Ring {
   // The newest list for the owner, or else the oldest, unless it has more than `most` blocks. The
   // loop repeats only if another thread took one, or a signal handler.
   [[gnu::always_inline]] List take(const Slots& slots, bool is_owner,
-                                   std::size_t most = kMostListBlocks) {
+                                   size_t most = kMostListBlocks) {
     for (View view = look(); view.length() != 0; view = look()) {
       const List list = list_at(slots, is_owner ? view.top() - 1 : view.taken.value);
       if (list.count > most) break;
@@ -60,7 +58,7 @@ class Ring {
   }
 
   // From another thread it is only an estimate.
-  [[nodiscard]] std::size_t length() const { return look().length(); }
+  [[nodiscard]] size_t length() const { return look().length(); }
   // How many lists it has earned room for, and in which epoch its thread last used it.
   Atomic<std::uint32_t> limit;
   Atomic<std::uint32_t> last_used;
@@ -74,7 +72,7 @@ class Ring {
     std::uint64_t pushed;
 
     [[nodiscard]] std::uint64_t top() const { return pushed - taken.tag; }
-    [[nodiscard]] std::size_t length() const { return top() - taken.value; }
+    [[nodiscard]] size_t length() const { return top() - taken.value; }
   };
 
   [[nodiscard]] View look() const { return {taken_.load(), pushed_.load(kAcquire)}; }

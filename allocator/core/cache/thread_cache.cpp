@@ -9,14 +9,13 @@ namespace {
 
 constexpr std::array<std::uint8_t, kMostInlineBytes + 1> kKeyForSize = [] {
   std::array<std::uint8_t, kMostInlineBytes + 1> keys{};
-  for (std::size_t size = 0; size < keys.size(); ++size) {
+  for (size_t size = 0; size < keys.size(); ++size)
     keys[size] = static_cast<std::uint8_t>(slabs::class_for(size) * slabs::ClassMap::kKeyStep);
-  }
   return keys;
 }();
 
 // The first block is left unwritten, so that calloc can still count on it.
-List link_fresh_blocks_after(void* first, std::size_t count, std::size_t bytes) {
+List link_fresh_blocks_after(void* first, size_t count, size_t bytes) {
   auto* second = static_cast<std::byte*>(first) + bytes;
   std::byte* block = second;
   for (std::byte* last = second + (count - 2) * bytes; block != last; block += bytes) {
@@ -60,7 +59,7 @@ void ThreadCache::open() {
 [[gnu::noinline]] void ThreadCache::learn_classes() {
   classes_version_ = slabs::g_learned_classes.version();
   true_key_for_size_ = kKeyForSize;
-  for (std::size_t size = 1; classes_version_ != 0 && size < key_for_size_.size(); ++size) {
+  for (size_t size = 1; classes_version_ != 0 && size < key_for_size_.size(); ++size) {
     const SizeClass size_class = slabs::g_learned_classes.class_for(size);
     true_key_for_size_[size] = static_cast<std::uint8_t>(size_class * slabs::ClassMap::kKeyStep);
   }
@@ -85,20 +84,18 @@ void ThreadCache::open() {
   }
 }
 
-[[gnu::always_inline]] inline void ThreadCache::count_call() {
-  if (--calls_until_look_ < 0) look_at_clock(os::milliseconds());
-}
+[[gnu::noinline]] void ThreadCache::look_at_clock() { look_at_clock(os::milliseconds()); }
 
-void ThreadCache::renew_credit(SizeClass size_class, std::size_t length) {
+void ThreadCache::renew_credit(SizeClass size_class, size_t length) {
   LFALLOC_ASSERT(length <= rooms_.of(size_class));
   bins_[size_class].set_meter(length, rooms_.of(size_class) - length,
-                              static_cast<std::size_t>(calls_between_looks_));
+                              static_cast<size_t>(calls_between_looks_));
 }
 
 // `list` ends in null. Returns the part of it that is beyond `most` or the bin's room.
-List ThreadCache::stock_bin(SizeClass size_class, List list, std::size_t most) {
+List ThreadCache::stock_bin(SizeClass size_class, List list, size_t most) {
   LFALLOC_ASSERT(bins_[size_class].top == nullptr && bins_[size_class].length() == 0);
-  const std::size_t kept = std::min({list.count, most, rooms_.of(size_class)});
+  const size_t kept = std::min({list.count, most, rooms_.of(size_class)});
   List rest{list.first, list.count - kept};
   if (kept != 0) bins_[size_class].top = list.first;
   if (kept != 0 && rest.count != 0) {
@@ -146,11 +143,11 @@ List ThreadCache::stock_bin(SizeClass size_class, List list, std::size_t most) {
 }
 
 // In the bin first, and beyond that in the ring.
-void ThreadCache::earn_room(SizeClass size_class, std::size_t blocks) {
-  const std::size_t earned = rooms_.earn(size_class, blocks, looked_at_);
-  const std::size_t wanted = rooms_.of(size_class) + earned;
+void ThreadCache::earn_room(SizeClass size_class, size_t blocks) {
+  const size_t earned = rooms_.earn(size_class, blocks, looked_at_);
+  const size_t wanted = rooms_.of(size_class) + earned;
   if (rooms_.grow(size_class, wanted)) fit_bins_to_rooms();
-  const std::size_t rest = is_tiny(size_class) ? 0 : excess(wanted, rooms_.of(size_class));
+  const size_t rest = is_tiny(size_class) ? 0 : excess(wanted, rooms_.of(size_class));
   if (rest != 0 && rooms_.earn_list(size_class, rest, most_in_list(size_class)))
     earned_bytes_ += spares_.widen_ring(size_class);
 }
@@ -168,22 +165,21 @@ void ThreadCache::earn_room(SizeClass size_class, std::size_t blocks) {
 [[gnu::noinline]] slabs::Taken ThreadCache::fetch(SizeClass size_class) {
   rooms_.set_allocates(size_class, true);
   // A thread whose calls are rare takes few blocks, and so is back here soon.
-  const std::size_t most = static_cast<std::size_t>(calls_between_looks_) * policy::kDelayedBlocks;
+  const size_t most = static_cast<size_t>(calls_between_looks_) * policy::kDelayedBlocks;
   const bool is_small = slabs::is_small(size_class);
   slabs::Chain chain = is_small
                            ? slabs::with_slabs_stack(spares_.batches().take(size_class), size_class)
                            : slabs::Chain{};
   slabs::Taken taken{.first = chain.first, .count = static_cast<std::uint32_t>(chain.count)};
   if (!taken) {
-    const std::size_t wanted = std::min(rooms_.next_refill(size_class), most);
+    const size_t wanted = std::min(rooms_.next_refill(size_class), most);
     if (rooms_.fit_fetched(size_class, wanted)) fit_bins_to_rooms();
     taken = slabs::take_blocks(size_class, std::min(wanted, rooms_.of(size_class) + 1));
     if (!taken) return taken;
     chain = {taken.first, nullptr, taken.count};
   }
-  if (rooms_.fit_fetched(size_class, std::min<std::size_t>(taken.count, most))) fit_bins_to_rooms();
-  const std::size_t fetched =
-      std::min<std::size_t>({taken.count, most + 1, rooms_.of(size_class) + 1});
+  if (rooms_.fit_fetched(size_class, std::min<size_t>(taken.count, most))) fit_bins_to_rooms();
+  const size_t fetched = std::min<size_t>({taken.count, most + 1, rooms_.of(size_class) + 1});
   // Twice, so that a thread that allocates as much as it frees soon has no surplus.
   surplus_bytes_ = excess(surplus_bytes_, 2 * fetched * slabs::block_bytes(size_class));
   unreturned_bytes_ += fetched * slabs::block_bytes(size_class);
@@ -210,7 +206,7 @@ void ThreadCache::earn_room(SizeClass size_class, std::size_t blocks) {
 // ends up on top of the bin or the ring, where a second free of it looks.
 [[gnu::always_inline]] inline bool ThreadCache::try_park(void* block, SizeClass size_class) {
   Bin& bin = bins_[size_class];
-  const std::size_t most = most_in_list(size_class);
+  const size_t most = most_in_list(size_class);
   List list =
       bin.top != nullptr ? List{bin.top, std::min((bin.length() + 1) / 2, most)} : List{block, 1};
   // Lists for others stay short enough for their bins.
@@ -232,9 +228,8 @@ void ThreadCache::earn_room(SizeClass size_class, std::size_t blocks) {
 [[gnu::noinline]] bool ThreadCache::try_renew(void* block, SizeClass size_class) {
   Bin& bin = bins_[size_class];
   if (bin.length() >= rooms_.of(size_class) || next_to_empty_ != 0 || g_clock.is_in_debt() ||
-      calls_between_looks_ != policy::kMostCallsBetweenLooks || os::milliseconds() != looked_at_) {
+      calls_between_looks_ != policy::kMostCallsBetweenLooks || os::milliseconds() != looked_at_)
     return false;
-  }
   slabs::set_next(block, bin.top);
   renew_credit(size_class, bin.length() + 1);
   std::atomic_signal_fence(kSeqCst);
@@ -335,8 +330,8 @@ void ThreadCache::shorten_bin(SizeClass size_class) {
 [[gnu::noinline]] void ThreadCache::go_on_emptying(Slice slice) {
   upkeep_due_ = true;
   for (; next_to_empty_ < slabs::kClassCount; ++next_to_empty_) {
-    const std::size_t length = bins_[next_to_empty_].length();
-    const std::size_t blocks = slice.spend_up_to(length);
+    const size_t length = bins_[next_to_empty_].length();
+    const size_t blocks = slice.spend_up_to(length);
     rooms_.set(next_to_empty_, length - blocks);
     rooms_.set_allocates(next_to_empty_, false);
     shorten_bin(next_to_empty_);
@@ -344,7 +339,7 @@ void ThreadCache::shorten_bin(SizeClass size_class) {
     rooms_.count_turned_away(next_to_empty_,
                              spares_.count_lists(next_to_empty_) * most_in_list(next_to_empty_));
   }
-  if (slice.is_spent()) return;
+  if (!seats_.vacate(slice)) return;
   spares_.batches().publish_all();
   if (!spares_.surrender(Extent::kAll, slice)) return;
   next_to_empty_ = 0;
@@ -366,7 +361,7 @@ void ThreadCache::salvage() {
     spares_.batches().salvage();
   }
   for (Bin& bin : bins_) {
-    std::size_t length = 0;
+    size_t length = 0;
     for (void* block = bin.top; block != nullptr; block = slabs::next_of(block)) ++length;
     bin.set_meter(length, 0, 0);
   }

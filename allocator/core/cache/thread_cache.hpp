@@ -4,6 +4,7 @@
 #include "core/cache/bin.hpp"
 #include "core/cache/delay_line.hpp"
 #include "core/cache/rooms.hpp"
+#include "core/cache/seats.hpp"
 #include "core/cache/spares.hpp"
 
 namespace lfalloc::cache {
@@ -26,15 +27,13 @@ class ThreadCache {
     if (wanted != (key_for_size_[0] != 0)) key_for_size_ = wanted ? true_key_for_size_ : Keys{};
   }
   // `size` is at most kMostInlineBytes. The second is never 0.
-  [[nodiscard]] std::size_t key_for(std::size_t size) const { return key_for_size_[size]; }
-  [[nodiscard]] std::size_t true_key_for(std::size_t size) const {
-    return true_key_for_size_[size];
-  }
+  [[nodiscard]] size_t key_for(size_t size) const { return key_for_size_[size]; }
+  [[nodiscard]] size_t true_key_for(size_t size) const { return true_key_for_size_[size]; }
 
   Bin& bin(SizeClass size_class) { return bins_[size_class]; }
   // The key is hidden from the optimiser, which then folds it into each access rather than spend an
   // instruction on the bin's address.
-  Bin& bin_at(std::size_t& key) {
+  Bin& bin_at(size_t& key) {
     asm volatile("" : "+r"(key));
     return *reinterpret_cast<Bin*>(reinterpret_cast<void**>(bins_.data()) + key);
   }
@@ -46,12 +45,12 @@ class ThreadCache {
 
   // For a block that its bin has no credit for. True if it is tiny and the bin is full, and then it
   // has been delayed. If that leaves more to do, `earlier` is set for turn_away_delayed().
-  [[gnu::always_inline]] bool try_delay(void* block, SizeClass size_class, std::size_t length,
+  [[gnu::always_inline]] bool try_delay(void* block, SizeClass size_class, size_t length,
                                         void*& earlier) {
     if (!rooms_.is_full_of_tiny(size_class, length)) return false;
     rooms_.count_turned_away(size_class);
     earlier = delayed_.exchange(block);
-    if (earlier != nullptr && --calls_until_look_ >= 0 && spares_.batches().try_add(earlier))
+    if (earlier != nullptr && try_count_call() && spares_.batches().try_add(earlier))
       earlier = nullptr;
     return true;
   }
@@ -59,6 +58,11 @@ class ThreadCache {
   // For any other. The second is for when the first says no.
   bool try_renew(void* block, SizeClass size_class);
   void overflow(void* block, SizeClass size_class);
+
+  Seats& seats() { return seats_; }
+  // For a call that no bin's meter counts. If the first says no, the second follows.
+  bool try_count_call() { return --calls_until_look_ >= 0; }
+  void count_call() { try_count_call() ? void() : look_at_clock(); }
 
   // True now and then: the caller is to see to upkeep, once it has opened the gate.
   [[gnu::always_inline]] bool take_upkeep_due() {
@@ -81,15 +85,15 @@ class ThreadCache {
 
   void learn_classes();
   void look_at_clock(std::uint64_t now);
-  void count_call();
+  void look_at_clock();
   slabs::Taken fetch(SizeClass size_class);
-  void earn_room(SizeClass size_class, std::size_t blocks);
-  List stock_bin(SizeClass size_class, List list, std::size_t most);
+  void earn_room(SizeClass size_class, size_t blocks);
+  List stock_bin(SizeClass size_class, List list, size_t most);
   void* stock_from_spares(SizeClass size_class, List list);
   void* take_from_donor(SizeClass size_class);
   bool try_park(void* block, SizeClass size_class);
   void send_back(void* block, SizeClass size_class);
-  void renew_credit(SizeClass size_class, std::size_t length);
+  void renew_credit(SizeClass size_class, size_t length);
   void shorten_bin(SizeClass size_class);
   void fit_bins_to_rooms();
   void go_on_emptying(Slice slice);
@@ -109,15 +113,16 @@ class ThreadCache {
   std::uint32_t emptied_in_epoch_;
   std::uint32_t classes_version_;
   // Roughly what the thread has returned beyond what it fetched, and the reverse.
-  std::size_t surplus_bytes_;
-  std::size_t unreturned_bytes_;
+  size_t surplus_bytes_;
+  size_t unreturned_bytes_;
   // By its rings, since it was last emptied.
-  std::size_t earned_bytes_;
+  size_t earned_bytes_;
   // Each cache has a copy, which saves malloc loading the address of a shared one.
   Keys key_for_size_;
   Keys true_key_for_size_;
   DelayLine delayed_;
   Rooms rooms_;
+  Seats seats_;
   Spares spares_;
 };
 

@@ -4,7 +4,6 @@
 #include <type_traits>
 
 #include "core/heap/heap.hpp"
-#include "core/heap/upkeep.hpp"
 #include "core/large/large.hpp"
 #include "core/platform/copying.hpp"
 #include "debug/checks/diagnosis.hpp"
@@ -14,7 +13,7 @@ namespace lfalloc::heap {
 namespace {
 
 // An `Alignment` below is a size_t or this, with which plain realloc pays nothing for it.
-using AnyAlignment = std::integral_constant<std::size_t, 1>;
+using AnyAlignment = std::integral_constant<size_t, 1>;
 
 pages::Descriptor& large_descriptor(const void* block) {
   pages::Descriptor* descriptor = large::find_large(block);
@@ -24,32 +23,31 @@ pages::Descriptor& large_descriptor(const void* block) {
 
 // A block that is growing will probably grow again, so it gets what a coarse class would give.
 template <class Alignment>
-std::size_t with_headroom(std::size_t size, Alignment alignment) {
+size_t with_headroom(size_t size, Alignment alignment) {
   if (size > slabs::kMostSlabBytes || alignment > kCacheLine) return slabs::rounded_size(size);
   size = round_up(size, alignment);
   return std::min(slabs::block_bytes(slabs::look_up_class(size)), slabs::kMostSlabBytes);
 }
 
 template <class Alignment>
-void* allocate_successor(std::size_t size, std::size_t old_size, Alignment alignment) {
+void* allocate_successor(size_t size, size_t old_size, Alignment alignment, HeapHandle heap) {
   const bool growing = size > old_size;
-  if (growing && size > PTRDIFF_MAX) return allocate_slowly(size);
+  if (growing && size > PTRDIFF_MAX) return out_of_memory();
   const int saved = errno;
-  void* block = allocate(growing ? with_headroom(size, alignment) : size, alignment);
-  if (block == nullptr && growing) block = allocate(size, alignment);
+  void* block =
+      allocate_from(heap, growing ? with_headroom(size, alignment) : size, alignment, false);
+  if (block == nullptr && growing) block = allocate_from(heap, size, alignment, false);
   if (block != nullptr || !growing) errno = saved;
   return block;
 }
 
 // When there is no successor. Shrinking cannot fail, unless the alignment is new.
-[[gnu::noinline]] void* stay_or_fail(void* block, std::size_t size, std::size_t old_size,
-                                     std::size_t alignment) {
-  return size <= old_size && is_aligned(block, alignment) ? block : out_of_memory();
+[[gnu::noinline]] void* stay_or_fail(void* block, size_t size, size_t alignment) {
+  return size <= usable_size(block) && is_aligned(block, alignment) ? block : out_of_memory();
 }
 
 // For when there is no room for a second copy.
-std::byte* grow_huge_in_shortage(pages::Descriptor& descriptor, std::size_t size,
-                                 std::size_t alignment) {
+std::byte* grow_huge_in_shortage(pages::Descriptor& descriptor, size_t size, size_t alignment) {
   for (Shortage shortage(size - large::large_bytes(descriptor)); shortage.relieve();) {
     if (std::byte* resized = resize_in_units(descriptor, size, alignment)) return resized;
   }
@@ -59,8 +57,7 @@ std::byte* grow_huge_in_shortage(pages::Descriptor& descriptor, std::size_t size
 // What is left of a huge block would keep a mapping to itself, so a short rest moves to a region.
 // Pages that were never written stay so.
 template <class Alignment>
-void* shrink_huge(void* block, pages::Descriptor& descriptor, std::size_t size,
-                  Alignment alignment) {
+void* shrink_huge(void* block, pages::Descriptor& descriptor, size_t size, Alignment alignment) {
   if (size > large::kMostLargeBytes / 2 || !large::survives_move(alignment) ||
       size + pages::kUnitBytes > large::large_bytes(descriptor)) {
     resize_in_units(descriptor, size, alignment);
@@ -73,7 +70,7 @@ void* shrink_huge(void* block, pages::Descriptor& descriptor, std::size_t size,
   large::resize_large(*large::find_large(block), size, alignment);
   const int saved = errno;
   auto* moved =
-      static_cast<std::byte*>(probed.is_plain ? allocate_aligned_zeroed(size, alignment) : nullptr);
+      static_cast<std::byte*>(probed.is_plain ? allocate_from(0, size, alignment, true) : nullptr);
   errno = saved;
   if (moved == nullptr) {
     debug::count_allocation(block, size);
@@ -85,23 +82,29 @@ void* shrink_huge(void* block, pages::Descriptor& descriptor, std::size_t size,
 }
 
 template <class Alignment>
-[[gnu::noinline]] void* reallocate_large(void* block, std::size_t size, Alignment alignment) {
+[[gnu::noinline]] void* reallocate_large(void* block, size_t size, Alignment alignment) {
   pages::Descriptor& descriptor = large_descriptor(block);
   if (size > PTRDIFF_MAX) return out_of_memory();
-  const std::size_t old_size = large::large_bytes(descriptor);
-  const bool may_stay = !is_for_slab(size, alignment) && is_aligned(block, alignment);
-  const bool is_remapped = may_stay && large::is_huge(descriptor);
+  const size_t old_size = large::large_bytes(descriptor);
+  const HeapHandle heap = heap_of(block);
+  const bool may_stay =
+      !is_for_slab(size, alignment) && is_aligned(block, alignment) &&
+      (heap == 0 || !large::is_huge(descriptor) || size > large::kMostLargeBytes / 2);
+  const bool is_remapped = may_stay && large::is_huge(descriptor) && heap == 0;
   if (is_remapped && size <= old_size) return shrink_huge(block, descriptor, size, alignment);
   if (void* resized = may_stay ? resize_in_units(descriptor, size, alignment) : nullptr)
     return resized;
   const int saved = errno;
-  void* moved = allocate_successor(size, old_size, alignment);
+  void* moved = allocate_successor(size, old_size, alignment, heap);
   if (moved == nullptr) {
     if (void* grown = is_remapped ? grow_huge_in_shortage(descriptor, size, alignment) : nullptr) {
       errno = saved;
       return grown;
     }
-    return stay_or_fail(block, size, old_size, alignment);
+    // At its heap's limit, a block that shrinks must still make room.
+    if (heap != 0 && size < usable_size(block) && is_aligned(block, alignment))
+      resize_in_units(descriptor, size, alignment);
+    return stay_or_fail(block, size, alignment);
   }
   large::move_out_of_large(descriptor, moved, std::min(size, old_size));
   deallocate_uncached(block);
@@ -109,13 +112,15 @@ template <class Alignment>
 }
 
 template <class Alignment>
-void* move_slab_block(void* block, std::size_t size, SizeClass size_class, Alignment alignment) {
-  const std::size_t old_size = slabs::block_bytes(size_class);
+void* move_slab_block(void* block, size_t size, SizeClass size_class, Alignment alignment) {
+  const size_t old_size = slabs::block_bytes(size_class);
   const bool grows_inline = size > old_size && size <= cache::kMostInlineBytes;
+  const HeapHandle heap = heap_of(block);
   void* moved = nullptr;
-  if (alignment == 1) moved = try_allocate(grows_inline ? with_headroom(size, alignment) : size);
-  if (moved == nullptr) moved = allocate_successor(size, old_size, alignment);
-  if (moved == nullptr) return stay_or_fail(block, size, old_size, alignment);
+  if (alignment == 1 && heap == 0)
+    moved = try_allocate(grows_inline ? with_headroom(size, alignment) : size);
+  if (moved == nullptr) moved = allocate_successor(size, old_size, alignment, heap);
+  if (moved == nullptr) return stay_or_fail(block, size, alignment);
   if (!slabs::is_small(size_class)) {
     copy_changed_pages(static_cast<std::byte*>(moved), static_cast<std::byte*>(block),
                        std::min(size, old_size));
@@ -130,10 +135,9 @@ void* move_slab_block(void* block, std::size_t size, SizeClass size_class, Align
 }
 
 template <class Alignment>
-[[gnu::noinline]] void* reallocate_any(void* block, std::size_t size, Alignment alignment) {
-  if (debug::is_guarded(block)) [[unlikely]] {
+[[gnu::noinline]] void* reallocate_any(void* block, size_t size, Alignment alignment) {
+  if (debug::is_guarded(block)) [[unlikely]]
     return debug::reallocate_guarded(block, size, alignment);
-  }
   const SizeClass size_class = slabs::class_at(block);
   if (size_class == 0) return reallocate_large(block, size, alignment);
   checks::require_live(block, size_class);
@@ -143,25 +147,43 @@ template <class Alignment>
 
 }  // namespace
 
-void* reallocate_slowly(void* block, std::size_t size) {
+void* reallocate_slowly(void* block, size_t size) {
   return reallocate_any(block, size, AnyAlignment());
 }
 
-void* reallocate_aligned(void* block, std::size_t size, std::size_t alignment) {
+void* reallocate_aligned(void* block, size_t size, size_t alignment) {
   if (stays_in_slab(block, size, alignment)) return block;
   return reallocate_any(block, size, alignment);
 }
 
-std::byte* resize_in_units(pages::Descriptor& descriptor, std::size_t size, std::size_t alignment) {
-  const std::size_t units = descriptor.units.load(kRelaxed);
-  std::byte* block = debug::watches_blocks() ? debug::resize_large(descriptor, size, alignment)
-                                             : large::resize_large(descriptor, size, alignment);
+std::byte* resize_in_units(pages::Descriptor& descriptor, size_t size, size_t alignment) {
+  const size_t units = descriptor.units.load(kRelaxed);
+  Member* member = descriptor.member.load(kRelaxed);
+  std::byte* const start = descriptor.start.load(kRelaxed);
+  std::byte* block = nullptr;
+  const auto resize = [&] {
+    return block = (debug::watches_blocks() ? debug::resize_large : large::resize_large)(
+               descriptor, size, alignment);
+  };
+  if (member == nullptr) resize();
+  if (member != nullptr) {
+    // The block may move, and its old place is then another's, even if this call never finishes.
+    member->block.store(nullptr, kRelaxed);
+    descriptor.member.store(nullptr, kRelaxed);
+    resize_member(*member, lone_bytes(size, 1), resize);
+    describe_member(*member, block != nullptr ? block : start);
+  }
   if (block != nullptr && pages::descriptor_at(block).units.load(kRelaxed) != units)
     see_to_upkeep(units);
   return block;
 }
 
-std::size_t usable_size(const void* block) {
+HeapHandle heap_of(const void* block) {
+  const Member* member = slabs::member_at(block);
+  return member != nullptr ? member->handle() : 0;
+}
+
+size_t usable_size(const void* block) {
   if (block == nullptr) return 0;
   if (debug::is_guarded(block)) return debug::guarded_size(block);
   const SizeClass size_class = slabs::class_at(block);

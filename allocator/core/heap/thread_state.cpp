@@ -12,8 +12,8 @@ namespace lfalloc::heap {
 namespace {
 
 // 0 before the first try, and then 1 + the key.
-constexpr std::size_t kNoKey = SIZE_MAX;
-constinit Atomic<std::size_t> g_exit_key{0};
+constexpr size_t kNoKey = SIZE_MAX;
+constinit Atomic<size_t> g_exit_key{0};
 
 constinit Atomic<bool> g_has_first_thread{false};
 
@@ -33,28 +33,27 @@ void detach_cache(void* /*unused*/) {
 // A key that pthread_setspecific would allocate for is not used. That may call a malloc with locks,
 // and even ours cannot tell whether it was called to make or to free that very block. Caches are
 // then found again by their owners' addresses.
-std::size_t exit_key_number() {
-  std::size_t number = g_exit_key.load(kAcquire);
+size_t exit_key_number() {
+  size_t number = g_exit_key.load(kAcquire);
   if (number != 0) return number;
   pthread_key_t key{};
   const bool made = LFALLOC_LIBC(pthread_key_create)(&key, detach_cache) == 0;
-  const std::size_t own =
-      made && key < libc::kKeysWithoutAllocation ? std::size_t{key} + 1 : kNoKey;
+  const size_t own = made && key < libc::kKeysWithoutAllocation ? size_t{key} + 1 : kNoKey;
   const bool won = g_exit_key.compare_exchange_strong(number, own, kSeqCst);
   if (made && (!won || own == kNoKey)) LFALLOC_LIBC(pthread_key_delete)(key);
   return won ? own : number;
 }
 
 // Where making a key may wait, only start-up does it.
-std::size_t exit_key_without_waiting() {
+size_t exit_key_without_waiting() {
   if constexpr (libc::kCreatesKeysWithoutLock) return exit_key_number();
-  const std::size_t number = g_exit_key.load(kAcquire);
+  const size_t number = g_exit_key.load(kAcquire);
   return number != 0 ? number : kNoKey;
 }
 
 // At the first call rather than with the cache, which may be earned only after the destructors ran.
 void watch_for_exit() {
-  const std::size_t number = exit_key_without_waiting();
+  const size_t number = exit_key_without_waiting();
   if (number != kNoKey)
     LFALLOC_LIBC(pthread_setspecific)(static_cast<pthread_key_t>(number - 1), &g_exit_key);
 }
@@ -85,7 +84,7 @@ void prepare_thread_exit_key() {
 [[gnu::noinline]] void count_direct_call() {
   const Options& settings = options();
   if (!settings.loaded.load(kAcquire)) return;
-  const std::size_t calls = ++t_thread.direct_calls;
+  const size_t calls = ++t_thread.direct_calls;
   if (calls % policy::kDirectCallsBetweenLooks == 0) see_to_upkeep();
   if (!settings.thread_cache.load(kRelaxed)) return;
   if (calls == 1) {

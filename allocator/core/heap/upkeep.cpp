@@ -18,11 +18,11 @@ namespace lfalloc::heap {
 namespace {
 
 // The dirty units that were left when a surplus was last looked at.
-constinit Atomic<std::size_t> g_dirty_left{0};
+constinit Atomic<size_t> g_dirty_left{0};
 constinit Atomic<bool> g_owes_empty_slabs{false};
 
 void end_epoch_if_over(std::uint64_t now) {
-  const std::size_t used = pages::g_usage.estimate().used;
+  const size_t used = pages::g_usage.estimate().used;
   const bool is_second = g_clock.end_second(now);
   if (!is_second && !g_clock.end_growth(used * pages::kUnitBytes)) return;
   const bool is_round = is_second && g_clock.seconds() % policy::kRecentSeconds == 0;
@@ -36,18 +36,16 @@ void end_epoch_if_over(std::uint64_t now) {
   cache::owe_spares(!is_second);
   if (pages::has_reserve()) return;
   if (is_round) g_owes_empty_slabs.store(true, kRelaxed);
-  if (used >= pages::units_for(policy::kLeastHeapForGaps) &&
-      !pages::g_retention.keeps_everything()) {
+  if (used >= pages::units_for(policy::kLeastHeapForGaps) && !pages::g_retention.keeps_everything())
     slabs::owe_gaps(!is_second);
-  }
   pages::owe_sweep(is_round);
 }
 
 // A surplus that grows is purged at once. One that falls is being used, as by a job that has woken.
 void purge_surplus(Slice& slice, bool takes_steady_surplus) {
-  const std::size_t dirty = pages::g_usage.estimate().dirty;
-  const std::size_t left = g_dirty_left.load(kRelaxed);
-  const std::size_t surplus = pages::surplus_units();
+  const size_t dirty = pages::g_usage.estimate().dirty;
+  const size_t left = g_dirty_left.load(kRelaxed);
+  const size_t surplus = pages::surplus_units();
   if (surplus == 0) {
     if (left != 0) g_dirty_left.store(0, kRelaxed);
     return;
@@ -58,9 +56,8 @@ void purge_surplus(Slice& slice, bool takes_steady_surplus) {
 
 void pay_debts(Slice& slice) {
   cache::pay_spares(slice);
-  if (!slice.is_spent() && g_owes_empty_slabs.load(kRelaxed)) {
+  if (!slice.is_spent() && g_owes_empty_slabs.load(kRelaxed))
     g_owes_empty_slabs.store(!slabs::release_empty_current_slabs(slice), kRelaxed);
-  }
   pages::pay_sweep(slice);
   slabs::pay_gaps(slice);
 }
@@ -68,7 +65,7 @@ void pay_debts(Slice& slice) {
 void gather_free_blocks() {
   debug::give_blocks_back();
   cache::flush_own_cache();
-  cache::retire_orphans(policy::kOrphanProbesPerTrim);
+  cache::retire_orphans(policy::kSliceSteps / policy::kStepsPerCall);
   cache::reclaim_all_spares();
   slabs::share_current_slabs();
 }
@@ -77,7 +74,7 @@ void gather_free_blocks() {
 
 // A heap at its peak pays at once, or that would depend on the program's speed. What the debts set
 // free is purged by the same call, with a slice of its own.
-[[gnu::noinline]] void see_to_upkeep(std::size_t units) {
+[[gnu::noinline]] void see_to_upkeep(size_t units) {
   const std::uint64_t now = os::milliseconds();
   debug::follow_switches();
   end_epoch_if_over(now);
@@ -95,13 +92,13 @@ void pay_all_upkeep(bool comes_back) {
   end_epoch_if_over(os::milliseconds());
   Slice slice = Slice::endless();
   pay_debts(slice);
-  if (const std::size_t surplus = pages::surplus_units(true)) pages::purge(surplus, slice);
+  if (const size_t surplus = pages::surplus_units(true)) pages::purge(surplus, slice);
 }
 
-std::size_t trim() {
+size_t trim() {
   gather_free_blocks();
-  const std::size_t gap_bytes = slabs::purge_all_gaps();
-  const std::size_t units = pages::purge_anywhere(SIZE_MAX);
+  const size_t gap_bytes = slabs::purge_all_gaps();
+  const size_t units = pages::purge_anywhere(SIZE_MAX);
   pages::g_retention.forget(pages::g_usage.totals().used);
   pages::sweep_on_trim(units != 0);
   return units * pages::kUnitBytes + gap_bytes;
@@ -112,14 +109,14 @@ std::size_t trim() {
 [[gnu::noinline]] bool Shortage::relieve() {
   if (++failures_ == policy::kMostFailures) return false;
   pages::g_retention.note_shortage();
-  const std::size_t used = pages::g_usage.totals().used;
+  const size_t used = pages::g_usage.totals().used;
   gather_free_blocks();
   const bool found_any = pages::g_usage.totals().used < used;
   if (failures_ > 1 && pages::unmapping_could_help(wanted_bytes_)) {
     pages::grow_sparingly();
     pages::unmap_free_units();
   }
-  const std::size_t changes = pages::g_usage.mapping_changes.load(kRelaxed);
+  const size_t changes = pages::g_usage.mapping_changes.load(kRelaxed);
   return std::exchange(mapping_changes_, changes) != changes || found_any || failures_ <= 2;
 }
 

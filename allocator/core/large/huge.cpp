@@ -18,19 +18,19 @@ using pages::kHugePageUnits;
 using pages::Run;
 
 // Sums of unit counts must fit the usage counters. No machine has this much memory.
-constexpr std::size_t kMostHugeUnits = std::size_t{1} << 30;
+constexpr size_t kMostHugeUnits = size_t{1} << 30;
 
 // In whole huge pages, so that consecutive blocks adjoin and the kernel merges their mappings.
-std::size_t padded_units(std::size_t units) {
+size_t padded_units(size_t units) {
   return round_up(units + kWitnessUnits, units >= kHugePageUnits ? kHugePageUnits : 1);
 }
 
-void note_unmapped(std::size_t units) {
+void note_unmapped(size_t units) {
   pages::refund(units);
   g_usage.note_mapped(-units);
 }
 
-Run map_huge(std::size_t units, std::size_t alignment) {
+Run map_huge(size_t units, size_t alignment) {
   const Run run{pages::map_aligned(units * pages::kUnitBytes, alignment, os::Commit::kWeighed),
                 units};
   if (run.start == nullptr) return {};
@@ -40,8 +40,8 @@ Run map_huge(std::size_t units, std::size_t alignment) {
 }
 
 Run map_for(const pages::Request& request) {
-  const std::size_t padded = padded_units(request.units);
-  const std::size_t usual_alignment = padded >= kHugePageUnits ? pages::kHugePageBytes : 0;
+  const size_t padded = padded_units(request.units);
+  const size_t usual_alignment = padded >= kHugePageUnits ? pages::kHugePageBytes : 0;
   Run run = map_huge(padded, std::max(request.alignment, usual_alignment));
   if (run.start == nullptr) run = map_huge(request.units + kWitnessUnits, request.alignment);
   if (run.start != nullptr) g_usage.note_mapped(run.units);
@@ -50,7 +50,7 @@ Run map_for(const pages::Request& request) {
 
 Run take_retained(const pages::Request& request) {
   if (pages::has_reserve()) return {};
-  const std::size_t units = padded_units(request.units);
+  const size_t units = padded_units(request.units);
   const Run run{pages::claim_dirty({.units = units, .alignment = request.alignment}).start, units};
   if (run.start == nullptr) return run;
   pages::leave_regions(run);
@@ -95,9 +95,8 @@ bool try_join_free_units(Run run, Marks marks) {
   if ((marks & kOffered) != 0) pages::note_huge_pages(run);
   // The checks look for the block there, and the probe may have moved it.
   Atomic<std::byte*>& block = pages::descriptor_at(run.start).start;
-  if (address_of(block.load(kRelaxed)) - address_of(run.start) >= kStaggerBytes) {
+  if (address_of(block.load(kRelaxed)) - address_of(run.start) >= kStaggerBytes)
     block.store(run.start, kRelaxed);
-  }
   checks::large_freed(run.start);
   pages::join_regions(run);
   pages::release(run);
@@ -112,12 +111,12 @@ void set_huge_pages(Block& block, bool is_offered) {
 
 // The kernel promises a moved mapping only the alignment of a page. So the block gets room to slide
 // to its own, which it seldom needs from Linux 6.7 on: there a move keeps huge pages whole.
-std::byte* grow_aligned(Run run, std::size_t bytes, std::size_t alignment) {
-  const std::size_t room = std::max(alignment, pages::kHugePageBytes);
+std::byte* grow_aligned(Run run, size_t bytes, size_t alignment) {
+  const size_t room = std::max(alignment, pages::kHugePageBytes);
   std::byte* mapping = os::grow(run.start, run.bytes(), bytes + room);
   if (mapping == nullptr) return nullptr;
   std::byte* start = align_up(mapping, alignment);
-  const auto lead = static_cast<std::size_t>(start - mapping);
+  const auto lead = static_cast<size_t>(start - mapping);
   if (lead != 0) {
     copy_changed_pages(start, mapping, run.bytes());
     os::unmap(mapping, lead);
@@ -126,17 +125,16 @@ std::byte* grow_aligned(Run run, std::size_t bytes, std::size_t alignment) {
   return start;
 }
 
-std::byte* remap(Run run, std::size_t units, std::size_t alignment) {
-  if (units < run.units) {
+std::byte* remap(Run run, size_t units, size_t alignment) {
+  if (units < run.units)
     return os::unmap(run.first(units).end(), run.after(units).bytes()) ? run.start : nullptr;
-  }
-  const std::size_t bytes = units * pages::kUnitBytes;
+  const size_t bytes = units * pages::kUnitBytes;
   return survives_move(alignment) ? os::grow(run.start, run.bytes(), bytes)
                                   : grow_aligned(run, bytes, alignment);
 }
 
 // A block that is full and at most doubles is being filled, so its new part gets huge pages.
-void note_grown(Block& block, std::size_t growth) {
+void note_grown(Block& block, size_t growth) {
   const Run before = block.contents().first(block.own_units().units - growth);
   const bool is_filling = (block.marks & kWitnessed) != 0 && growth <= 2 * before.units &&
                           pages::may_give_new_advice() && pages::looks_written(before, false, true);
@@ -147,17 +145,17 @@ void note_grown(Block& block, std::size_t growth) {
   pages::note_growth(growth, growth);
 }
 
-std::byte* remap_huge(Block block, std::size_t units, std::size_t alignment) {
+std::byte* remap_huge(Block block, size_t units, size_t alignment) {
   const Run run = block.run;
   if (units == run.units) return block.describe();
-  const std::size_t growth = excess(units, run.units);
+  const size_t growth = excess(units, run.units);
   // Growing may move the block, which cannot be undone, so a zone for the new address is mapped
   // first.
   pages::Zone* spare = growth != 0 ? pages::map_spare_zone() : nullptr;
   if (growth != 0 && spare == nullptr) return nullptr;
   std::byte* start = nullptr;
   // Counted ahead only where it must be: the kernel may refuse, and the peak would not forget.
-  const std::size_t charged = pages::limit_units() == pages::kNoLimit ? 0 : growth;
+  const size_t charged = pages::limit_units() == pages::kNoLimit ? 0 : growth;
   if (pages::charge(charged, 0)) {
     // The moment the old address is unmapped, another thread may describe a block there.
     Atomic<pages::Use>& use = pages::descriptor_at(run.start).use;
@@ -185,16 +183,16 @@ std::byte* remap_huge(Block block, std::size_t units, std::size_t alignment) {
 
 }  // namespace
 
-std::byte* allocate_huge(const pages::Request& request, std::size_t alignment) {
+std::byte* allocate_huge(const pages::Request& request, size_t alignment) {
   if (request.units > kMostHugeUnits) return nullptr;
   Block block{take_retained(request), 0, pages::Use::kHuge, kWitnessed};
   if (request.fill == Fill::kZero) block.marks |= kZeroed;
   if (block.run.start == nullptr) {
-    const std::size_t trusted =
+    const size_t trusted =
         pages::g_trust.units_for(padded_units(request.units) * pages::kUnitBytes);
     block.run = map_for(request);
     if (block.run.start == nullptr) return nullptr;
-    const std::size_t units = block.run.units;
+    const size_t units = block.run.units;
     const bool is_trusted = trusted >= units && pages::may_give_new_advice();
     set_huge_pages(block, is_trusted);
     block.origin = pages::g_trust.stake(block.run.bytes(), units, is_trusted);
@@ -208,7 +206,7 @@ std::byte* allocate_huge(const pages::Request& request, std::size_t alignment) {
 // calloc would have to read all of a block that is kept, so it gets a new mapping again if its last
 // one was hardly used.
 void release_huge(Block block) {
-  const std::size_t bytes = block.run.bytes();
+  const size_t bytes = block.run.bytes();
   bool is_wanted = is_worth_keeping(block.run);
   const Probed probed =
       is_wanted || block.origin.is_evidence(block.run) ? probe(block) : Probed{block.run, false};
@@ -226,11 +224,11 @@ void release_huge(Block block) {
   note_unmapped(run.units);
 }
 
-std::byte* resize_huge(Block block, std::size_t units, std::size_t alignment) {
+std::byte* resize_huge(Block block, size_t units, size_t alignment) {
   if (units > kMostHugeUnits) return nullptr;
   // A length in whole huge pages makes the kernel choose an address at which they stay whole.
-  const std::size_t least = units + kWitnessUnits;
-  const std::size_t padded = padded_units(units);
+  const size_t least = units + kWitnessUnits;
+  const size_t padded = padded_units(units);
   if (least <= block.run.units)
     return remap_huge(block, std::min(padded, block.run.units), alignment);
   std::byte* start = remap_huge(block, padded, alignment);

@@ -10,13 +10,13 @@ namespace lfalloc::large {
 // A huge block's run ends in units that the program is not given, and so never advises or protects.
 // While the run is still one mapping, then, the program has left no attribute on the block. That
 // test gives up one of them.
-inline constexpr std::size_t kWitnessUnits = 2;
+inline constexpr size_t kWitnessUnits = 2;
 
 // Buffers at a round distance from each other compete for the same sets of the processor's caches.
 // So unless more alignment is asked for, a block starts up to this far into its run.
-inline constexpr std::size_t kStaggerBytes = kLeastPageBytes;
+inline constexpr size_t kStaggerBytes = kLeastPageBytes;
 
-constexpr std::size_t stagger_room(std::size_t alignment) {
+constexpr size_t stagger_room(size_t alignment) {
   return alignment <= kCacheLine ? kStaggerBytes : 0;
 }
 
@@ -32,14 +32,14 @@ using Marks = std::uint8_t;
 // page-aligned, but it is at least a unit long, so no other block starts in the same unit.
 struct Block {
   pages::Run run;
-  std::size_t stagger;
+  size_t stagger;
   pages::Use use;
   Marks marks = 0;
   pages::Origin origin{};
 
   static Block in(const pages::Descriptor& descriptor) {
     std::byte* start = descriptor.start.load(kRelaxed);
-    const std::size_t stagger = address_of(start) % kStaggerBytes;
+    const size_t stagger = address_of(start) % kStaggerBytes;
     return {{start - stagger, descriptor.units.load(kRelaxed)},
             stagger,
             descriptor.use.load(kRelaxed),
@@ -52,7 +52,7 @@ struct Block {
   }
   // For pages::Trust, whose pages are then the same as the program's.
   [[nodiscard]] pages::Run contents() const { return {run.start + stagger, run.units}; }
-  [[nodiscard]] std::size_t bytes() const { return excess(own_units().bytes(), stagger); }
+  [[nodiscard]] size_t bytes() const { return excess(own_units().bytes(), stagger); }
 
   // The caller holds the run. Returns the block's start.
   [[nodiscard]] std::byte* describe() const {
@@ -71,16 +71,16 @@ struct Block {
 };
 
 // `alignment` is what the program asked for. Null if memory has run out.
-std::byte* allocate_huge(const pages::Request& request, std::size_t alignment = pages::kUnitBytes);
+std::byte* allocate_huge(const pages::Request& request, size_t alignment = pages::kUnitBytes);
 
 // The block is no longer described. Its memory is unmapped, or joins the free units.
 void release_huge(Block block);
 
 // To at least `units`, keeping `alignment`. Null, with the block unchanged, on failure.
-std::byte* resize_huge(Block block, std::size_t units, std::size_t alignment);
+std::byte* resize_huge(Block block, size_t units, size_t alignment);
 
 // Whether a block that has this alignment keeps it when the kernel moves its mapping.
-inline bool survives_move(std::size_t alignment) {
+inline bool survives_move(size_t alignment) {
   return alignment <= kStaggerBytes || alignment <= os::page_size();
 }
 

@@ -14,7 +14,7 @@ using pages::kUnitBytes;
 using pages::Run;
 using pages::Use;
 
-std::byte* grow_in_place(Block block, std::size_t units) {
+std::byte* grow_in_place(Block block, size_t units) {
   const Run more{block.run.end(), units - block.run.units};
   const pages::Claim claim = pages::claim_at(more);
   if (!claim) return nullptr;
@@ -27,9 +27,9 @@ std::byte* grow_in_place(Block block, std::size_t units) {
 
 }  // namespace
 
-std::byte* allocate_large(std::size_t size, std::size_t alignment, Fill fill) {
+std::byte* allocate_large(size_t size, size_t alignment, Fill fill) {
   const pages::Request request{
-      pages::units_for(std::max<std::size_t>(size, 1) + stagger_room(alignment)), fill,
+      pages::units_for(std::max<size_t>(size, 1) + stagger_room(alignment)), fill,
       std::max(alignment, kUnitBytes)};
   pages::Grant grant;
   if (size <= kMostLargeBytes && alignment <= kMostRegionAlignment) {
@@ -40,7 +40,7 @@ std::byte* allocate_large(std::size_t size, std::size_t alignment, Fill fill) {
     if (!grant) return allocate_huge(request, alignment);
   }
   LFALLOC_ASSERT(pages::descriptor_at(grant.start).use.load(kRelaxed) == Use::kNone);
-  const std::size_t stagger = slabs::stagger_at(grant.start, stagger_room(alignment));
+  const size_t stagger = slabs::stagger_at(grant.start, stagger_room(alignment));
   Block block{{grant.start, request.units}, stagger, Use::kLarge, 0, grant.origin};
   if (fill == Fill::kAnything) pages::g_trust.mark(block.origin, block.contents());
   return block.describe();
@@ -55,7 +55,7 @@ pages::Descriptor* find_large(const void* block) {
   return found ? descriptor : nullptr;
 }
 
-[[gnu::noinline]] std::size_t free_large(pages::Descriptor& descriptor) {
+[[gnu::noinline]] size_t free_large(pages::Descriptor& descriptor) {
   const Block block = Block::in(descriptor);
   // The exchange tells apart two threads that free the block at once.
   if (descriptor.use.exchange(Use::kNone, kRelease) == Use::kNone)
@@ -70,16 +70,16 @@ pages::Descriptor* find_large(const void* block) {
   return block.run.units;
 }
 
-std::byte* resize_large(pages::Descriptor& descriptor, std::size_t size, std::size_t alignment) {
+std::byte* resize_large(pages::Descriptor& descriptor, size_t size, size_t alignment) {
   Block block = Block::in(descriptor);
   LFALLOC_ASSERT(block.use == Use::kLarge || block.use == Use::kHuge);
-  const std::size_t units = pages::units_for(size + block.stagger);
-  const std::size_t old_size = block.bytes();
+  const size_t units = pages::units_for(size + block.stagger);
+  const size_t old_size = block.bytes();
   if (size <= old_size && old_size - size <= std::max(size / 4, kUnitBytes - 1))
     return block.describe();
   // A growing block gets headroom if there is any, so that growing in small steps takes linear
   // time.
-  const std::size_t roomy =
+  const size_t roomy =
       size > old_size ? pages::units_for(slabs::rounded_size(size) + block.stagger) : units;
   if (block.use == Use::kHuge) {
     std::byte* start = resize_huge(block, roomy, alignment);
@@ -97,12 +97,12 @@ std::byte* resize_large(pages::Descriptor& descriptor, std::size_t size, std::si
   return start != nullptr || roomy == units ? start : grow_in_place(block, units);
 }
 
-void move_out_of_large(pages::Descriptor& descriptor, void* destination, std::size_t bytes) {
+void move_out_of_large(pages::Descriptor& descriptor, void* destination, size_t bytes) {
   const Block block = Block::in(descriptor);
   const bool discards = bytes > kMostLargeBytes && !pages::has_reserve();
-  const std::size_t step = discards ? pages::kChunkBytes : bytes;
-  for (std::size_t done = 0; done < bytes; done += step) {
-    const std::size_t piece = std::min(step, bytes - done);
+  const size_t step = discards ? pages::kChunkBytes : bytes;
+  for (size_t done = 0; done < bytes; done += step) {
+    const size_t piece = std::min(step, bytes - done);
     copy_changed_pages(static_cast<std::byte*>(destination) + done,
                        block.run.start + block.stagger + done, piece);
     if (discards) pages::discard(block.run.start + done, round_up(piece, kUnitBytes));

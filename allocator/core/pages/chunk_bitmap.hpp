@@ -1,8 +1,6 @@
 // Which units of a chunk are free, and which of those are dirty.
 #pragma once
 
-#include <lfalloc/detail/tagged_atomic.hpp>
-
 #include "core/platform/bits.hpp"
 
 namespace lfalloc::pages {
@@ -44,9 +42,8 @@ class ChunkBitmap {
   // The caller holds `units`. Returns the new state.
   FreeUnits release(Bits units, Contents contents) {
     const Bits dirtied = contents == Contents::kDirty ? units : 0;
-    detail::Tagged seen = words_.load();
-    while (!words_.compare_exchange(seen, {seen.value | units, seen.tag | dirtied})) {
-    }
+    const detail::Tagged seen =
+        *update(words_, [=](auto& now) { return now.value |= units, now.tag |= dirtied, true; });
     return {seen.value | units, seen.tag | dirtied};
   }
 

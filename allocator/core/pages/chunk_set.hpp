@@ -12,8 +12,7 @@ alignas(kCacheLine) inline constinit SetHints g_group_hints{};
 // mostly gets back the chunks that it used. A chunk is in the set if it is in any part.
 class ChunkSet {
  public:
-  explicit ChunkSet(std::size_t index, std::size_t shard = current_shard())
-      : index_(index), shard_(shard) {}
+  explicit ChunkSet(size_t index, size_t shard = current_shard()) : index_(index), shard_(shard) {}
 
   // From the bottom up, so that whoever finds the upper hint finds the lower one.
   void add(Chunk chunk) const {
@@ -33,7 +32,7 @@ class ChunkSet {
   bool any(Visit visit) const {
     HintWord& summary = g_group_hints[shard_][index_];
     for (Bits groups = summary.load(); groups != 0;) {
-      const std::size_t group = kRising ? lowest_bit(groups) : highest_bit(groups);
+      const size_t group = kRising ? lowest_bit(groups) : highest_bit(groups);
       groups ^= bit(group);
       for (Zone* zone = first_zone(group); zone != nullptr; zone = zone->next_in_group) {
         for (Bits chunks = zone->chunk_hints[shard_][index_].load(); chunks != 0;) {
@@ -50,15 +49,15 @@ class ChunkSet {
  private:
   friend Inspector;
 
-  [[nodiscard]] bool has_member_in(std::size_t group) const {
+  [[nodiscard]] bool has_member_in(size_t group) const {
     for (Zone* zone = first_zone(group); zone != nullptr; zone = zone->next_in_group) {
       if (zone->chunk_hints[shard_][index_].load() != 0) return true;
     }
     return false;
   }
 
-  std::size_t index_;
-  std::size_t shard_;
+  size_t index_;
+  size_t shard_;
 };
 
 }  // namespace lfalloc::pages

@@ -1,8 +1,6 @@
 // What is known about one unit of address space.
 #pragma once
 
-#include <lfalloc/detail/tagged_atomic.hpp>
-
 #include "core/platform/base.hpp"
 
 namespace lfalloc::pages {
@@ -31,6 +29,8 @@ struct alignas(kCacheLine) Descriptor {
   Atomic<std::uint8_t> last_used{0};
   // In a slab: which of this unit's sixteen pages are purged. They belong to the slab's tender.
   Atomic<std::uint16_t> purged_pages{0};
+  // For debug/, which may describe a block of its own here.
+  Atomic<std::uint16_t> guard_slot{0};
   // How many blocks that start in this unit are watched: see debug::watch_block(). Above that, how
   // many ever were.
   Atomic<std::uint32_t> watched{0};
@@ -38,11 +38,11 @@ struct alignas(kCacheLine) Descriptor {
   // much of it the program may use.
   Atomic<std::uint32_t> units{0};
   Atomic<std::byte*> start{nullptr};
-  Atomic<std::size_t> usable_bytes{0};
+  Atomic<size_t> usable_bytes{0};
   // In any first unit: the Origin.
   Atomic<std::uint64_t> origin{0};
-  // For debug/, which may describe a block of its own here.
-  Atomic<void*> guard_slot{nullptr};
+  // In a slab, or a block's first unit: null unless it is in a heap of the program's own.
+  Atomic<Member*> member{nullptr};
 };
 static_assert(sizeof(Descriptor) == kCacheLine);
 

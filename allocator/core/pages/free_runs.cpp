@@ -8,17 +8,17 @@ namespace lfalloc::pages {
 namespace {
 
 void file_chunk(Chunk chunk, FreeUnits units, Want want) {
-  const std::size_t length = longest_run(units.matching(want), kShortRunUnits);
+  const size_t length = longest_run(units.matching(want), kShortRunUnits);
   if (length != 0) short_run_set(length, want).add(chunk);
 }
 
 void zero_units(Chunk chunk, Bits units) {
-  for_each_run(units, [chunk](std::size_t first, std::size_t length) {
+  for_each_run(units, [chunk](size_t first, size_t length) {
     clear_used_pages(chunk.unit(first), length * kUnitBytes);
   });
 }
 
-Claim take_in_chunk(Chunk chunk, std::size_t first, std::size_t units, Want want, Fill fill) {
+Claim take_in_chunk(Chunk chunk, size_t first, size_t units, Want want, Fill fill) {
   const std::optional<Bits> dirty = chunk.bitmap().claim(bit_run(first, units), want);
   if (!dirty) return {};
   checks::units_claimed({chunk.unit(first), units});
@@ -27,7 +27,7 @@ Claim take_in_chunk(Chunk chunk, std::size_t first, std::size_t units, Want want
 }
 
 // The units of the chunk at which a run with this alignment may start.
-Bits aligned_units(Chunk chunk, std::size_t alignment) {
+Bits aligned_units(Chunk chunk, size_t alignment) {
   if (alignment <= kUnitBytes) return ~Bits{0};
   if (alignment >= kChunkBytes) return address_of(chunk.unit(0)) % alignment == 0 ? 1 : 0;
   return ~Bits{0} / bit_run(0, alignment / kUnitBytes);
@@ -46,7 +46,7 @@ Claim take_from_chunk(Chunk chunk, const Request& request, Want want) {
 
 // The run that starts among the chunk's last free units and goes on in the next chunks.
 Claim take_across_chunks(Chunk chunk, const Request& request, Want want) {
-  const auto last = static_cast<std::size_t>(std::countl_one(chunk.bitmap().load().matching(want)));
+  const auto last = static_cast<size_t>(std::countl_one(chunk.bitmap().load().matching(want)));
   if (last == 0) return {};
   return take_run({align_up(chunk.unit(kChunkUnits - last), request.alignment), request.units},
                   want, request.fill);
@@ -69,7 +69,7 @@ bool looks_free(Run run, Want want) {
   while (run.units != 0) {
     const Chunk chunk = chunk_at(run.start);
     if (chunk.zone == nullptr) return false;
-    const std::size_t here = run.units_in_first_chunk();
+    const size_t here = run.units_in_first_chunk();
     const Bits units = bit_run(unit_in_chunk(run.start), here);
     if ((chunk.bitmap().load().matching(want) & units) != units) return false;
     run = run.after(here);
@@ -80,8 +80,8 @@ bool looks_free(Run run, Want want) {
 Claim take_short_run(const Request& request, Want want) {
   LFALLOC_ASSERT(request.units >= 1 && request.is_short());
   Claim claim;
-  any_shard([&](std::size_t shard) {
-    for (std::size_t length = request.span(); length <= kShortRunUnits && !claim; ++length) {
+  any_shard([&](size_t shard) {
+    for (size_t length = request.span(); length <= kShortRunUnits && !claim; ++length) {
       any_short_run(length, want, shard, [&](Chunk chunk) {
         claim = take_from_chunk(chunk, request, want);
         return static_cast<bool>(claim);
@@ -99,8 +99,8 @@ Claim take_long_run(const Request& request, Want want) {
     return static_cast<bool>(claim);
   };
   // Where a part is resident already, if there is such a place.
-  for (std::size_t part = request.units * 3 / 4;
-       want == Want::kAny && part > kShortRunUnits && !claim; part /= 2) {
+  for (size_t part = request.units * 3 / 4; want == Want::kAny && part > kShortRunUnits && !claim;
+       part /= 2) {
     any_long_run(part, Want::kDirty, take);
   }
   if (!claim)
@@ -120,9 +120,9 @@ Claim take_first_fit(const Request& request, Want want) {
 Claim take_run(Run run, Want want, Fill fill) {
   if (!looks_free(run, want)) return {};
   Claim claim{run.start, 0};
-  for (std::size_t taken = 0; taken < run.units;) {
+  for (size_t taken = 0; taken < run.units;) {
     const Run rest = run.after(taken);
-    const std::size_t here = rest.units_in_first_chunk();
+    const size_t here = rest.units_in_first_chunk();
     const Claim piece =
         take_in_chunk(chunk_at(rest.start), unit_in_chunk(rest.start), here, want, fill);
     if (!piece) {
@@ -151,7 +151,7 @@ void put_run(Run run, Contents contents) {
   file_long_run(run, Want::kAny);
 }
 
-void put_back(Run run, std::size_t dirty_units) {
+void put_back(Run run, size_t dirty_units) {
   // Calling a clean unit dirty is always safe.
   if (dirty_units != 0) g_usage.note_released(0, run.units - dirty_units);
   put_run(run, dirty_units != 0 ? Contents::kDirty : Contents::kClean);

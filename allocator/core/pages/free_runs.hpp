@@ -9,26 +9,26 @@ namespace lfalloc::pages {
 enum class Fill : std::uint8_t { kAnything, kZero };
 
 struct Request {
-  std::size_t units;
+  size_t units;
   Fill fill = Fill::kAnything;
   // In bytes, and a power of two.
-  std::size_t alignment = kUnitBytes;
+  size_t alignment = kUnitBytes;
 
   // Any free run of this length has room for the request.
-  [[nodiscard]] std::size_t span() const { return units + units_for(alignment) - 1; }
+  [[nodiscard]] size_t span() const { return units + units_for(alignment) - 1; }
   [[nodiscard]] bool is_short() const { return span() <= kShortRunUnits; }
 };
 
 struct Claim {
   std::byte* start = nullptr;
-  std::size_t dirty_units = 0;
+  size_t dirty_units = 0;
 
   explicit operator bool() const { return start != nullptr; }
 };
 
 // A chunk is in the set for its longest run, or in one for a longer run that it once had. Short
 // claims therefore fill holes, and leave whole chunks for long ones.
-inline ChunkSet short_run_set(std::size_t length, Want want, std::size_t shard = current_shard()) {
+inline ChunkSet short_run_set(size_t length, Want want, size_t shard = current_shard()) {
   return ChunkSet((want == Want::kDirty ? 0 : kShortRunUnits) + length - 1, shard);
 }
 
@@ -37,7 +37,7 @@ void refile_chunk(ChunkSet set, Chunk chunk, Want want);
 
 // Calls `take(Chunk)` until it returns true, for the chunks in one shard's set for `length`.
 template <class Take>
-bool any_short_run(std::size_t length, Want want, std::size_t shard, Take take) {
+bool any_short_run(size_t length, Want want, size_t shard, Take take) {
   const ChunkSet set = short_run_set(length, want, shard);
   return set.any(
       [&](Chunk chunk) { return take(chunk) || (refile_chunk(set, chunk, want), false); });
@@ -56,6 +56,6 @@ bool looks_free(Run run, Want want);
 
 void put_run(Run run, Contents contents);
 // Undoes a take that was never accounted for, and found so many dirty units.
-void put_back(Run run, std::size_t dirty_units);
+void put_back(Run run, size_t dirty_units);
 
 }  // namespace lfalloc::pages

@@ -6,50 +6,49 @@
 namespace lfalloc::pages {
 
 // A unit is what this layer hands out. It is a multiple of every supported page size.
-inline constexpr std::size_t kUnitShift = 16;
-inline constexpr std::size_t kUnitBytes = std::size_t{1} << kUnitShift;
+inline constexpr size_t kUnitShift = 16;
+inline constexpr size_t kUnitBytes = size_t{1} << kUnitShift;
 // A chunk is the units of one bitmap word.
-inline constexpr std::size_t kChunkUnits = kWordBits;
-inline constexpr std::size_t kChunkBytes = kChunkUnits * kUnitBytes;
+inline constexpr size_t kChunkUnits = kWordBits;
+inline constexpr size_t kChunkBytes = kChunkUnits * kUnitBytes;
 // A zone is the chunks whose bookkeeping is mapped together.
-inline constexpr std::size_t kZoneChunks = kWordBits;
-inline constexpr std::size_t kZoneBytes = kZoneChunks * kChunkBytes;
+inline constexpr size_t kZoneChunks = kWordBits;
+inline constexpr size_t kZoneBytes = kZoneChunks * kChunkBytes;
 // Zones are hashed by address into groups.
-inline constexpr std::size_t kZoneGroups = kWordBits;
+inline constexpr size_t kZoneGroups = kWordBits;
 
 // A claim of up to this many units lies within one chunk.
-inline constexpr std::size_t kShortRunUnits = 16;
-inline constexpr std::size_t kMostSlabUnits = 15;
+inline constexpr size_t kShortRunUnits = 16;
 
 // Sets of chunks: one for each short run length and for some long ones, dirty and free, and some
 // for the slab layer.
-inline constexpr std::size_t kLongRunLengths = 11;
-inline constexpr std::size_t kRunSets = 2 * (kShortRunUnits + kLongRunLengths);
-inline constexpr std::size_t kSlabSets = 360;
-inline constexpr std::size_t kChunkSets = kRunSets + kSlabSets;
+inline constexpr size_t kLongRunLengths = 11;
+inline constexpr size_t kRunSets = 2 * (kShortRunUnits + kLongRunLengths);
+inline constexpr size_t kSlabSets = 360;
+inline constexpr size_t kChunkSets = kRunSets + kSlabSets;
 
-constexpr std::size_t units_for(std::size_t bytes) { return (bytes + kUnitBytes - 1) / kUnitBytes; }
+constexpr size_t units_for(size_t bytes) { return (bytes + kUnitBytes - 1) / kUnitBytes; }
 
 // The size of a huge page where the base page is 4 KiB. Elsewhere it divides one.
-inline constexpr std::size_t kHugePageBytes = 2 * kMiB;
-inline constexpr std::size_t kHugePageUnits = units_for(kHugePageBytes);
+inline constexpr size_t kHugePageBytes = 2 * kMiB;
+inline constexpr size_t kHugePageUnits = units_for(kHugePageBytes);
 
-inline std::size_t unit_in_chunk(const void* address) {
+inline size_t unit_in_chunk(const void* address) {
   return address_of(address) / kUnitBytes % kChunkUnits;
 }
 
 // Consecutive units.
 struct Run {
   std::byte* start = nullptr;
-  std::size_t units = 0;
+  size_t units = 0;
 
-  [[nodiscard]] std::size_t bytes() const { return units * kUnitBytes; }
+  [[nodiscard]] size_t bytes() const { return units * kUnitBytes; }
   [[nodiscard]] std::byte* end() const { return start + bytes(); }
-  [[nodiscard]] std::size_t units_in_first_chunk() const {
+  [[nodiscard]] size_t units_in_first_chunk() const {
     return std::min(units, kChunkUnits - unit_in_chunk(start));
   }
-  [[nodiscard]] Run first(std::size_t count) const { return {start, count}; }
-  [[nodiscard]] Run after(std::size_t count) const {
+  [[nodiscard]] Run first(size_t count) const { return {start, count}; }
+  [[nodiscard]] Run after(size_t count) const {
     return {start + count * kUnitBytes, units - count};
   }
 };

@@ -12,12 +12,12 @@ class HintWord {
  public:
   [[nodiscard]] Bits load() const { return bits_.load(kSeqCst); }
 
-  [[gnu::always_inline]] void set(std::size_t index) { set_all(bit(index)); }
+  [[gnu::always_inline]] void set(size_t index) { set_all(bit(index)); }
   [[gnu::always_inline]] void set_all(Bits bits) {
     if ((load() & bits) != bits) bits_.fetch_or(bits, kSeqCst);
   }
   // True for the one caller that cleared it.
-  [[gnu::always_inline]] bool clear(std::size_t index) {
+  [[gnu::always_inline]] bool clear(size_t index) {
     return (load() & bit(index)) != 0 && (bits_.fetch_and(~bit(index), kSeqCst) & bit(index)) != 0;
   }
 

@@ -12,7 +12,7 @@ namespace {
 enum HugeState : std::uint8_t { kSmallPages, kHugePage, kSplit, kLastRepeat = kSplit + INT8_MAX };
 
 // A page of page-table entries maps one: 2 MiB with pages of 4 KiB, and 512 MiB with 64 KiB.
-std::size_t kernel_huge_page_bytes() { return os::page_size() * (os::page_size() / sizeof(void*)); }
+size_t kernel_huge_page_bytes() { return os::page_size() * (os::page_size() / sizeof(void*)); }
 
 HugePages mode() { return options().huge_pages.load(kRelaxed); }
 
@@ -43,7 +43,7 @@ bool has_huge_pages_on_demand() {
 // khugepaged never refills what is purged.
 void prefault_in_huge_pages(Run run) {
   std::byte* first = align_up(run.start, kHugePageBytes);
-  const std::size_t pages = excess(address_of(run.end()), address_of(first)) / kHugePageBytes;
+  const size_t pages = excess(address_of(run.end()), address_of(first)) / kHugePageBytes;
   const Run whole{first, pages * kHugePageUnits};
   if (pages != 0 && has_huge_pages_on_demand() &&
       os::allow_huge_pages(first, whole.bytes(), true)) {
@@ -61,13 +61,12 @@ void offer_huge_pages(Run run, bool is_offered) {
 }
 
 void note_huge_pages(Run run) {
-  for (std::byte* at = run.start; at < run.end(); at = align_up(at + 1, kHugePageBytes)) {
+  for (std::byte* at = run.start; at < run.end(); at = align_up(at + 1, kHugePageBytes))
     set_huge_state(at, kHugePage);
-  }
 }
 
-void split_huge_pages_around(std::byte* start, std::size_t bytes) {
-  const std::size_t huge_bytes = kernel_huge_page_bytes();
+void split_huge_pages_around(std::byte* start, size_t bytes) {
+  const size_t huge_bytes = kernel_huge_page_bytes();
   for (std::byte* at = start; at < start + bytes; at = align_up(at + 1, kHugePageBytes)) {
     std::byte* huge_page = at - address_of(at) % huge_bytes;
     if (huge_page >= start && huge_page + huge_bytes <= start + bytes) {
@@ -80,22 +79,22 @@ void split_huge_pages_around(std::byte* start, std::size_t bytes) {
   }
 }
 
-bool discard(std::byte* start, std::size_t bytes) {
+bool discard(std::byte* start, size_t bytes) {
   split_huge_pages_around(start, bytes);
   return os::discard(start, bytes);
 }
 
 // Only where the regions have all of the page: the advice must not reach the program's mappings.
 void repeat_splits(Chunk chunk, Slice& slice) {
-  for (std::size_t unit = 0; unit < kChunkUnits; unit += kHugePageUnits) {
+  for (size_t unit = 0; unit < kChunkUnits; unit += kHugePageUnits) {
     Atomic<std::uint8_t>& state = *huge_state_at(chunk.unit(unit));
-    const std::size_t seen = state.load(kRelaxed);
+    const size_t seen = state.load(kRelaxed);
     if (seen < kSplit) continue;
     state.store(static_cast<std::uint8_t>(seen == kLastRepeat ? 0 : seen + 1), kRelaxed);
     g_has_splits_to_repeat.store(true, kRelaxed);
     if (!std::has_single_bit(seen - kSplit + 1) && seen - kSplit > 2) continue;
     const Bits held = chunk.in_regions().load(kRelaxed) & bit_run(unit, kHugePageUnits);
-    for_each_run(held, [&](std::size_t first, std::size_t length) {
+    for_each_run(held, [&](size_t first, size_t length) {
       os::split_huge_pages(chunk.unit(first), length * kUnitBytes);
       slice.spend_call();
     });
@@ -103,7 +102,7 @@ void repeat_splits(Chunk chunk, Slice& slice) {
 }
 
 // The discarded pages come back as small ones, even if the kernel declines to split.
-void leave_shared_huge_pages(std::byte* start, std::size_t bytes) {
+void leave_shared_huge_pages(std::byte* start, size_t bytes) {
   if (bytes == 0) return;
   std::byte* end = start + bytes;
   std::byte* head_end = std::min(align_up(start, kHugePageBytes), end);

@@ -21,10 +21,10 @@ void note_huge_pages(Run run);
 
 // os::discard(), which first splits any huge page that loses only a part. The kernel would keep all
 // of that, and charge a container for it.
-bool discard(std::byte* start, std::size_t bytes);
+bool discard(std::byte* start, size_t bytes);
 
 // The splitting alone, for what is about to be unmapped.
-void split_huge_pages_around(std::byte* start, std::size_t bytes);
+void split_huge_pages_around(std::byte* start, size_t bytes);
 
 // The kernel does not split a page while a forked process shares it, and does not say so. So each
 // split is repeated a few times, ever more rarely.
@@ -33,6 +33,6 @@ inline constinit Atomic<bool> g_has_splits_to_repeat{false};
 
 // For whole pages that may get pinned for I/O, and whose contents do not matter yet. fork copies
 // all of a pinned page's huge page early, while other threads still link free blocks there.
-void leave_shared_huge_pages(std::byte* start, std::size_t bytes);
+void leave_shared_huge_pages(std::byte* start, size_t bytes);
 
 }  // namespace lfalloc::pages

@@ -12,7 +12,7 @@
 namespace lfalloc::pages {
 namespace {
 
-bool passes_limit(std::size_t units) { return g_usage.estimate().used + units > limit_units(); }
+bool passes_limit(size_t units) { return g_usage.estimate().used + units > limit_units(); }
 
 Claim take_free(const Request& request, Want want) {
   if (want == Want::kDirty && g_usage.estimate().dirty < request.units) return {};
@@ -35,7 +35,7 @@ Claim take_free(const Request& request, Want want) {
 [[gnu::noinline]] Claim take_start_of_huge_page(const Request& request) {
   Claim claim;
   any_long_run(kHugePageUnits, Want::kAny, [&](Chunk chunk) {
-    for (std::size_t unit = 0; unit < kChunkUnits && !claim; unit += kHugePageUnits) {
+    for (size_t unit = 0; unit < kChunkUnits && !claim; unit += kHugePageUnits) {
       if (!looks_free({chunk.unit(unit), kHugePageUnits}, Want::kAny)) continue;
       claim = take_run({chunk.unit(unit), request.units}, Want::kAny, request.fill);
     }
@@ -45,7 +45,7 @@ Claim take_free(const Request& request, Want want) {
   return {grow(request.units, kHugePageBytes, false), 0};
 }
 
-Claim settle(Claim claim, std::size_t units) {
+Claim settle(Claim claim, size_t units) {
   if (!claim) return claim;
   if (charge(units, claim.dirty_units)) {
     note_growth(units - claim.dirty_units, units - claim.dirty_units);
@@ -57,10 +57,10 @@ Claim settle(Claim claim, std::size_t units) {
 
 // How many threads may at one time fault in a huge page of which they need only a part. The rest
 // must fit the allowance, or the next free would purge it.
-std::size_t spare_huge_pages() {
+size_t spare_huge_pages() {
   const Totals totals = g_usage.estimate();
-  const std::size_t resident = g_usage.resident_units(totals);
-  const std::size_t pages = 2 + resident / kHugePageUnits / policy::kSmallShare;
+  const size_t resident = g_usage.resident_units(totals);
+  const size_t pages = 2 + resident / kHugePageUnits / policy::kSmallShare;
   const bool fits = resident >= kHugePageUnits &&
                     g_retention.allowance(totals.used, resident) >= kHugePageUnits &&
                     totals.used + totals.dirty + (pages + 1) * kHugePageUnits <= limit_units();
@@ -69,13 +69,13 @@ std::size_t spare_huge_pages() {
 
 // With the rest of the huge page in which the run ends, which stays free. Returns how many of the
 // rest's units are new.
-[[gnu::noinline]] std::size_t prefault_with_rest(Run run) {
+[[gnu::noinline]] size_t prefault_with_rest(Run run) {
   const Run rest{run.end(), -(address_of(run.end()) / kUnitBytes) % kHugePageUnits};
   const bool has_start = rest.units != 0 && run.units + rest.units >= kHugePageUnits;
   const Claim claim = has_start ? take_run(rest, Want::kAny, Fill::kAnything) : Claim{};
   prefault_in_huge_pages({run.start, run.units + (claim ? rest.units : 0)});
   if (!claim) return 0;
-  const std::size_t new_units = rest.units - claim.dirty_units;
+  const size_t new_units = rest.units - claim.dirty_units;
   g_retention.note_new_memory(new_units, g_usage.estimate().used);
   g_clock.note_new_memory(new_units * kUnitBytes);
   g_usage.note_released(0, new_units);
@@ -85,44 +85,43 @@ std::size_t spare_huge_pages() {
 
 }  // namespace
 
-bool charge(std::size_t units, std::size_t of_which_dirty) {
-  const std::size_t most = limit_units();
+bool charge(size_t units, size_t of_which_dirty) {
+  const size_t most = limit_units();
   const std::optional<Totals> now = g_usage.try_note_claimed(units, of_which_dirty, most);
   if (!now) return false;
-  const std::size_t surplus = excess(now->used + now->dirty, most);
+  const size_t surplus = excess(now->used + now->dirty, most);
   if (surplus != 0 && of_which_dirty < units) purge_for_limit(surplus);
   return true;
 }
 
 // Dirty units that the claim could not use go now, before the new ones raise the peak.
-void note_growth(std::size_t new_units, std::size_t keepable_units) {
-  const std::size_t used = g_usage.estimate().used;
-  g_usage.raise_peak(used);
-  const std::size_t refaulted =
-      g_retention.note_new_memory(keepable_units, excess(used, new_units));
+void note_growth(size_t new_units, size_t keepable_units) {
+  const size_t used = g_usage.estimate().used;
+  raise_to(g_usage.peak_units, used);
+  const size_t refaulted = g_retention.note_new_memory(keepable_units, excess(used, new_units));
   g_retention.note_used(used);
   if (new_units == 0) return;
   g_clock.note_new_memory(new_units * kUnitBytes);
   Slice slice(new_units);
-  const std::size_t surplus = surplus_units();
+  const size_t surplus = surplus_units();
   if (surplus == 0) return;
   g_retention.note_crowded(refaulted);
   purge(surplus, slice);
 }
 
-void refund(std::size_t units) { g_retention.note_used(g_usage.note_released(units, 0).used); }
+void refund(size_t units) { g_retention.note_used(g_usage.note_released(units, 0).used); }
 
-Grant claim(const Request& request, std::size_t block_bytes) {
+Grant claim(const Request& request, size_t block_bytes) {
   if (passes_limit(request.units)) return {};
   const Claim resident = claim_dirty(request);
   if (block_bytes - 1 < kMostDenseBytes) g_trust.note_dense_slab(resident.start != nullptr);
   if (resident) return {resident};
-  const std::size_t trusted =
+  const size_t trusted =
       block_bytes != 0 && may_give_new_advice() ? g_trust.units_for(block_bytes) : 0;
-  const std::size_t turns = trusted >= request.units + kHugePageUnits ? spare_huge_pages() : 0;
+  const size_t turns = trusted >= request.units + kHugePageUnits ? spare_huge_pages() : 0;
   Claim claim = turns != 0 && request.is_short() ? take_start_of_huge_page(request) : Claim{};
   claim = settle(claim ? claim : take_new(request), request.units);
-  std::size_t new_units = request.units - claim.dirty_units;
+  size_t new_units = request.units - claim.dirty_units;
   if (!claim || new_units == 0) return {claim};
   const Run run{claim.start, request.units};
   const bool is_trusted = trusted >= new_units;
@@ -142,7 +141,7 @@ Claim claim_at(Run run) {
   return settle(take_run(run, Want::kAny, Fill::kAnything), run.units);
 }
 
-void release(Run run, std::size_t block_bytes) {
+void release(Run run, size_t block_bytes) {
   LFALLOC_ASSERT(is_in_region(run.start) && is_in_region(run.end() - 1));
   g_retention.note_used(g_usage.note_released(run.units, run.units).used);
   put_run(run, Contents::kDirty);

@@ -12,23 +12,23 @@ namespace {
 
 class Purger {
  public:
-  Purger(std::size_t units, Slice& slice) : wanted_(units), slice_(slice) {}
+  Purger(size_t units, Slice& slice) : wanted_(units), slice_(slice) {}
 
   [[nodiscard]] bool is_done() const { return purged_ >= wanted_ || slice_.is_spent(); }
-  [[nodiscard]] std::size_t purged() const { return purged_; }
+  [[nodiscard]] size_t purged() const { return purged_; }
   [[nodiscard]] bool met_only_refusals() const { return was_refused_ && purged_ == 0; }
 
   // Of the chunk's `allowed` units, the huge pages that have at least `fewest` dirty ones. A page
   // that is all free goes in one piece, which needs no split and lets the kernel drop its page
   // table, so that it can be a huge one again.
-  bool purge_in(Chunk chunk, Bits allowed, std::size_t fewest) {
-    for (std::size_t first = 0; first < kChunkUnits && !is_done(); first += kHugePageUnits) {
+  bool purge_in(Chunk chunk, Bits allowed, size_t fewest) {
+    for (size_t first = 0; first < kChunkUnits && !is_done(); first += kHugePageUnits) {
       const Bits page = bit_run(first, kHugePageUnits);
       const FreeUnits units = chunk.bitmap().load();
       const Bits dirty = units.dirty & page & allowed;
       if (count_bits(dirty) < fewest) continue;
       const Bits taken = (units.free & page & allowed) == page ? page : dirty;
-      for_each_run(taken, [&](std::size_t unit, std::size_t length) {
+      for_each_run(taken, [&](size_t unit, size_t length) {
         if (!slice_.is_spent()) purge_run({chunk.unit(unit), length});
       });
     }
@@ -54,13 +54,13 @@ class Purger {
     put_run(run, Contents::kDirty);
   }
 
-  std::size_t wanted_;
+  size_t wanted_;
   Slice& slice_;
-  std::size_t purged_ = 0;
+  size_t purged_ = 0;
   bool was_refused_ = false;
 };
 
-std::size_t purge_chunks(std::size_t units, bool takes_reserve) {
+size_t purge_chunks(size_t units, bool takes_reserve) {
   g_usage.gather();
   if (g_usage.estimate().dirty == 0) return 0;
   Slice slice = Slice::endless();
@@ -73,22 +73,22 @@ std::size_t purge_chunks(std::size_t units, bool takes_reserve) {
 
 }  // namespace
 
-std::size_t surplus_units(bool for_purger) {
+size_t surplus_units(bool for_purger) {
   const Totals totals = g_usage.estimate();
   if (totals.dirty == 0 || has_reserve()) return 0;
-  const std::size_t resident = g_usage.resident_units(totals);
+  const size_t resident = g_usage.resident_units(totals);
   return excess(totals.dirty, g_retention.allowance(totals.used, resident, !for_purger));
 }
 
-[[gnu::noinline]] void purge(std::size_t units, Slice& slice) {
+[[gnu::noinline]] void purge(size_t units, Slice& slice) {
   g_usage.gather();
-  const std::size_t dirty = g_usage.estimate().dirty;
+  const size_t dirty = g_usage.estimate().dirty;
   if (dirty <= g_dirty_at_refusal.load(kRelaxed) * 3 / 2) return;
   Purger purger(units, slice);
   any_long_run(kHugePageUnits, Want::kDirty,
                [&](Chunk chunk) { return purger.purge_in(chunk, ~Bits{0}, kHugePageUnits); });
-  for (std::size_t length = kShortRunUnits; length != 0 && !purger.is_done(); --length) {
-    any_shard([&](std::size_t shard) {
+  for (size_t length = kShortRunUnits; length != 0 && !purger.is_done(); --length) {
+    any_shard([&](size_t shard) {
       return any_short_run(length, Want::kDirty, shard, [&](Chunk chunk) {
         return purger.purge_in(chunk, ~Bits{0}, (length + 1) / 2);
       });
@@ -103,9 +103,9 @@ void purge_within(Run run) {
   for_each_piece(run, [&purger](Chunk chunk, Bits units) { purger.purge_in(chunk, units, 1); });
 }
 
-std::size_t purge_anywhere(std::size_t units) { return purge_chunks(units, false); }
+size_t purge_anywhere(size_t units) { return purge_chunks(units, false); }
 
-void purge_for_limit(std::size_t units) {
+void purge_for_limit(size_t units) {
   if (!has_reserve()) {
     g_dirty_at_refusal.store(0, kRelaxed);
     Slice slice = Slice::endless();

@@ -9,21 +9,21 @@ namespace lfalloc::pages {
 
 // Locked pages cannot be purged. When the kernel has refused all of a slice, purging rests until
 // there is half as much again to purge, or the second ends.
-inline constinit Atomic<std::size_t> g_dirty_at_refusal{0};
+inline constinit Atomic<size_t> g_dirty_at_refusal{0};
 
 // How many dirty units there are beyond the allowance. With a reserve there are none.
-std::size_t surplus_units(bool for_purger = false);
+size_t surplus_units(bool for_purger = false);
 
 // Purges about `units`, whole huge pages and long runs first, for as long as the slice lasts.
-void purge(std::size_t units, Slice& slice);
+void purge(size_t units, Slice& slice);
 
 // Purges the run's dirty units.
 void purge_within(Run run);
 
 // Purges `units`, however long it takes, and returns how many it did. The reserve is left alone.
-std::size_t purge_anywhere(std::size_t units);
+size_t purge_anywhere(size_t units);
 
 // The same, but then the reserve's free units go too: the limit counts them.
-void purge_for_limit(std::size_t units);
+void purge_for_limit(size_t units);
 
 }  // namespace lfalloc::pages

@@ -13,20 +13,20 @@ constinit Atomic<std::uint32_t> g_sparing_until_second{0};
 // Neighbours that join or leave at one moment can put it off by one.
 constinit Atomic<std::ptrdiff_t> g_region_pieces{0};
 
-std::size_t next_region_units() {
-  const std::size_t mapped = g_usage.mapped_units.load(kRelaxed);
+size_t next_region_units() {
+  const size_t mapped = g_usage.mapped_units.load(kRelaxed);
   if (mapped == 0) return units_for(policy::kFirstRegionBytes);
   return std::min(round_up(mapped / 2 + 1, kChunkUnits), units_for(policy::kMostRegionBytes));
 }
 
 // With this, a region that is no larger than a chunk lies within one.
-std::size_t natural_alignment(std::size_t units) {
+size_t natural_alignment(size_t units) {
   return std::min(std::bit_ceil(units), kChunkUnits) * kUnitBytes;
 }
 
 }  // namespace
 
-Run map_region(std::size_t units, std::size_t alignment) {
+Run map_region(size_t units, size_t alignment) {
   const Run region{map_aligned(units * kUnitBytes, alignment, os::Commit::kLazy), units};
   if (region.start == nullptr) return {};
   if (!ensure_zones(region)) {
@@ -40,19 +40,19 @@ Run map_region(std::size_t units, std::size_t alignment) {
   return region;
 }
 
-std::byte* grow(std::size_t units, std::size_t alignment, bool is_needed) {
+std::byte* grow(size_t units, size_t alignment, bool is_needed) {
   Run region;
   // Its turn lasts until the others can find the rest.
-  const auto map_and_share = [&](std::size_t size, std::size_t natural) {
+  const auto map_and_share = [&](size_t size, size_t natural) {
     region = map_region(size, std::max(alignment, natural));
     if (region.start != nullptr) put_run(region.after(units), Contents::kClean);
   };
   const bool is_sparing = g_clock.seconds() < g_sparing_until_second.load(kRelaxed);
   g_region_turns.try_run(is_sparing ? 0 : 1, [&] {
-    const std::size_t usual = next_region_units();
+    const size_t usual = next_region_units();
     // A multiple of the alignment, so that the region adjoins the next one and merges with it.
-    const std::size_t step = std::max(units <= usual ? 1 : kChunkUnits, units_for(alignment));
-    for (std::size_t size = round_up(std::max(units, usual), step);
+    const size_t step = std::max(units <= usual ? 1 : kChunkUnits, units_for(alignment));
+    for (size_t size = round_up(std::max(units, usual), step);
          size >= units && region.start == nullptr; size /= 2) {
       map_and_share(size, natural_alignment(size));
     }
@@ -64,12 +64,12 @@ std::byte* grow(std::size_t units, std::size_t alignment, bool is_needed) {
 
 void grow_sparingly() { g_sparing_until_second.store(g_clock.seconds() + 2, kRelaxed); }
 
-std::size_t count_region_pieces() {
-  return static_cast<std::size_t>(std::max<std::ptrdiff_t>(g_region_pieces.load(kRelaxed), 0));
+size_t count_region_pieces() {
+  return static_cast<size_t>(std::max<std::ptrdiff_t>(g_region_pieces.load(kRelaxed), 0));
 }
 
-std::size_t count_neighbours(Run run) {
-  return std::size_t{is_in_region(run.start - 1)} + std::size_t{is_in_region(run.end())};
+size_t count_neighbours(Run run) {
+  return size_t{is_in_region(run.start - 1)} + size_t{is_in_region(run.end())};
 }
 
 void join_regions(Run run) {

@@ -11,21 +11,21 @@ namespace lfalloc::pages {
 namespace {
 
 // The checked build can name a write to freed memory only while that is mapped.
-constexpr std::size_t kSpareUnits = units_for(checks::kSpareBytes);
-constexpr std::size_t kLeastHoleUnits = units_for(policy::kLeastHoleBytes);
+constexpr size_t kSpareUnits = units_for(checks::kSpareBytes);
+constexpr size_t kLeastHoleUnits = units_for(policy::kLeastHoleBytes);
 
 // The next chunk of the pass that is owed, or null. Racers may visit one twice, or end the pass.
 constinit Atomic<std::byte*> g_next_swept{nullptr};
 constinit Atomic<bool> g_sweep_repeats_splits{false};
 // What the last trim could not unmap.
-constinit Atomic<std::size_t> g_free_after_trim{0};
+constinit Atomic<size_t> g_free_after_trim{0};
 
 struct Unmapping {
   // Until no more than this is mapped.
-  std::size_t kept_units;
+  size_t kept_units;
   Want want;
-  std::size_t least_hole_units = kLeastHoleUnits;
-  std::size_t most_holes = policy::kMostHoles;
+  size_t least_hole_units = kLeastHoleUnits;
+  size_t most_holes = policy::kMostHoles;
 
   [[nodiscard]] bool is_done() const { return g_usage.mapped_units.load(kRelaxed) <= kept_units; }
 };
@@ -49,9 +49,9 @@ struct Unmapping {
 // short for the requests that made the holes around it, such pieces would pile up.
 void unmap_in(Chunk chunk, const Unmapping& rule, Slice& slice) {
   const Bits free = chunk.bitmap().load().matching(rule.want) & ~reserved_units(chunk);
-  for_each_run(free, [&](std::size_t first, std::size_t length) {
+  for_each_run(free, [&](size_t first, size_t length) {
     const Run run{chunk.unit(first), length};
-    const std::size_t neighbours = count_neighbours(run);
+    const size_t neighbours = count_neighbours(run);
     const bool may_make_hole = count_region_pieces() < rule.most_holes &&
                                looks_free({run.start, rule.least_hole_units}, rule.want);
     if (slice.is_spent() || (neighbours != 0 && rule.is_done()) ||
@@ -65,19 +65,19 @@ void unmap_in(Chunk chunk, const Unmapping& rule, Slice& slice) {
 // Longer runs go first.
 [[gnu::noinline]] void unmap_everywhere(Unmapping rule) {
   Slice slice = Slice::endless();
-  const std::size_t least = std::exchange(rule.least_hole_units, 4 * kChunkUnits);
+  const size_t least = std::exchange(rule.least_hole_units, 4 * kChunkUnits);
   for (; rule.least_hole_units >= least && !rule.is_done(); rule.least_hole_units /= 4) {
     any_chunk([&](Chunk chunk) { return unmap_in(chunk, rule, slice), false; });
   }
 }
 
-std::size_t needed_units() {
+size_t needed_units() {
   const Totals totals = g_usage.estimate();
   return std::max(g_retention.recent_peak(), totals.used + totals.dirty);
 }
 
 // The first chunk of the first zone from this group on, or null.
-std::byte* first_chunk_from(std::size_t group) {
+std::byte* first_chunk_from(size_t group) {
   for (; group < kZoneGroups; ++group) {
     if (const Zone* zone = first_zone(group)) return zone->start;
   }
@@ -100,8 +100,8 @@ bool take_splits_to_repeat() {
 void owe_sweep(bool repeats_splits) {
   if (g_next_swept.load(kRelaxed) != nullptr) return;
   repeats_splits = repeats_splits && take_splits_to_repeat();
-  const std::size_t most = 2 * needed_units() + units_for(policy::kMostRegionBytes / 2);
-  const std::size_t mapped = g_usage.mapped_units.load(kRelaxed);
+  const size_t most = 2 * needed_units() + units_for(policy::kMostRegionBytes / 2);
+  const size_t mapped = g_usage.mapped_units.load(kRelaxed);
   const bool is_in_pieces =
       count_region_pieces() > 2 + mapped / units_for(policy::kMostRegionBytes);
   if (!repeats_splits && !is_in_pieces && mapped <= most) return;
@@ -139,9 +139,9 @@ void sweep_on_trim(bool purged_any) {
 
 void unmap_free_units() { unmap_everywhere({0, Want::kAny, 1, policy::kMostHolesInShortage}); }
 
-bool unmapping_could_help(std::size_t bytes) {
+bool unmapping_could_help(size_t bytes) {
   if (g_usage.totals().used + units_for(bytes) > limit_units()) return false;
-  const std::size_t free = g_usage.free_units() * kUnitBytes;
+  const size_t free = g_usage.free_units() * kUnitBytes;
   return bytes <= free || kernel_grants(bytes - free);
 }
 

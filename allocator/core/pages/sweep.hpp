@@ -21,6 +21,6 @@ void sweep_on_trim(bool purged_any);
 void unmap_free_units();
 
 // Whether that could make room for a block of `bytes`.
-bool unmapping_could_help(std::size_t bytes);
+bool unmapping_could_help(size_t bytes);
 
 }  // namespace lfalloc::pages

@@ -11,7 +11,7 @@ class Turns {
  public:
   // Calls `work()` unless `most` others are at it, and says whether it did.
   template <class Work>
-  bool try_run(std::size_t most, Work work) {
+  bool try_run(size_t most, Work work) {
     const bool is_ours = std::cmp_less(taken_.fetch_add(1, kRelaxed), most);
     if (is_ours) work();
     taken_.fetch_sub(1, kRelaxed);

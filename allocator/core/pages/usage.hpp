@@ -11,14 +11,14 @@ namespace lfalloc::pages {
 
 // mapped = used + dirty + clean, in units, apart from operations in flight.
 struct Totals {
-  std::size_t used;   // In slabs, large blocks and huge blocks.
-  std::size_t dirty;  // Free, and possibly resident.
+  size_t used;   // In slabs, large blocks and huge blocks.
+  size_t dirty;  // Free, and possibly resident.
 };
 
-inline constexpr std::size_t kNoLimit = SIZE_MAX;
+inline constexpr size_t kNoLimit = SIZE_MAX;
 
-inline std::size_t limit_units() {
-  const std::size_t bytes = options().limit.load(kRelaxed);
+inline size_t limit_units() {
+  const size_t bytes = options().limit.load(kRelaxed);
   return bytes == 0 ? kNoLimit : bytes / kUnitBytes;
 }
 
@@ -44,12 +44,12 @@ class alignas(kCacheLine) Usage {
 
   // Units are counted dirty before they are released, and uncounted after they are claimed. Both
   // return the new estimate.
-  Totals note_claimed(std::size_t used, std::size_t dirty) { return add(pack(used, dirty)); }
-  Totals note_released(std::size_t used, std::size_t dirty) { return add(-pack(used, dirty)); }
+  Totals note_claimed(size_t used, size_t dirty) { return add(pack(used, dirty)); }
+  Totals note_released(size_t used, size_t dirty) { return add(-pack(used, dirty)); }
 
   // As note_claimed(), unless more than `most` units would be used. A total above `most` is never
   // stored, even for a moment: a thread that stopped then would make everybody else fail.
-  std::optional<Totals> try_note_claimed(std::size_t used, std::size_t dirty, std::size_t most) {
+  std::optional<Totals> try_note_claimed(size_t used, size_t dirty, size_t most) {
     if (most == kNoLimit) return note_claimed(used, dirty);
     const Packed change = pack(used, dirty);
     Packed seen = packed_.load(kRelaxed);
@@ -59,34 +59,28 @@ class alignas(kCacheLine) Usage {
     return unpack(seen + change);
   }
 
-  void raise_peak(std::size_t used) {
-    std::size_t peak = peak_units.load(kRelaxed);
-    while (peak < used && !peak_units.compare_exchange_weak(peak, used, kRelaxed)) {
-    }
-  }
-
   // Bytes of used units that may not be resident, or hold no live data. `change` may be negative.
-  void note_doubtful(std::size_t change) { doubtful_bytes_.fetch_add(change, kRelaxed); }
+  void note_doubtful(size_t change) { doubtful_bytes_.fetch_add(change, kRelaxed); }
 
-  [[nodiscard]] std::size_t resident_units(Totals totals) const {
+  [[nodiscard]] size_t resident_units(Totals totals) const {
     const auto doubtful = static_cast<std::ptrdiff_t>(doubtful_bytes_.load(kRelaxed));
     return excess(totals.used,
-                  static_cast<std::size_t>(std::max<std::ptrdiff_t>(doubtful, 0)) / kUnitBytes);
+                  static_cast<size_t>(std::max<std::ptrdiff_t>(doubtful, 0)) / kUnitBytes);
   }
 
   // `change` may be negative.
-  void note_mapped(std::size_t change) {
+  void note_mapped(size_t change) {
     mapped_units.fetch_add(change, kRelaxed);
     mapping_changes.fetch_add(1, kRelaxed);
   }
-  [[nodiscard]] std::size_t free_units() const {
+  [[nodiscard]] size_t free_units() const {
     return excess(mapped_units.load(kRelaxed), totals().used);
   }
 
-  Atomic<std::size_t> peak_units{0};
-  Atomic<std::size_t> mapped_units{0};
-  Atomic<std::size_t> mapping_changes{0};
-  Atomic<std::size_t> bookkeeping_bytes{0};
+  Atomic<size_t> peak_units{0};
+  Atomic<size_t> mapped_units{0};
+  Atomic<size_t> mapping_changes{0};
+  Atomic<size_t> bookkeeping_bytes{0};
 
  private:
   friend Inspector;
@@ -95,7 +89,7 @@ class alignas(kCacheLine) Usage {
   // change may be negative.
   using Packed = std::int64_t;
   static constexpr Packed kOneUsed = Packed{1} << 32;
-  static constexpr std::size_t kUsedPerPending = 256;
+  static constexpr size_t kUsedPerPending = 256;
   static constexpr Packed kLeastPending = 4;
 
   struct alignas(kCacheLine) Pending {
@@ -103,14 +97,14 @@ class alignas(kCacheLine) Usage {
   };
 
   // `used` more units in use, and `dirty` fewer dirty ones.
-  static Packed pack(std::size_t used, std::size_t dirty) {
+  static Packed pack(size_t used, size_t dirty) {
     return static_cast<Packed>(used) * kOneUsed - static_cast<Packed>(dirty);
   }
   static Packed dirty_in(Packed packed) { return static_cast<std::int32_t>(packed); }
   static Packed used_in(Packed packed) { return (packed - dirty_in(packed)) / kOneUsed; }
   static Totals unpack(Packed packed) {
-    return {static_cast<std::size_t>(std::max<Packed>(used_in(packed), 0)),
-            static_cast<std::size_t>(std::max<Packed>(dirty_in(packed), 0))};
+    return {static_cast<size_t>(std::max<Packed>(used_in(packed), 0)),
+            static_cast<size_t>(std::max<Packed>(dirty_in(packed), 0))};
   }
 
   Totals add(Packed change) {
@@ -133,7 +127,7 @@ class alignas(kCacheLine) Usage {
   }
 
   Atomic<Packed> packed_{0};
-  Atomic<std::size_t> doubtful_bytes_{0};
+  Atomic<size_t> doubtful_bytes_{0};
   std::array<Pending, kShards> pending_{};
 };
 

@@ -57,9 +57,9 @@ struct Zone {
 // The lists only grow, at the front. The publishing CAS pairs with the load in first_zone().
 inline constinit std::array<Atomic<Zone*>, kZoneGroups> g_zone_groups{};
 
-inline Zone* first_zone(std::size_t group) { return g_zone_groups[group].load(kSeqCst); }
+inline Zone* first_zone(size_t group) { return g_zone_groups[group].load(kSeqCst); }
 
-inline std::size_t group_of(const void* address) {
+inline size_t group_of(const void* address) {
   return address_of(address) / kZoneBytes % kZoneGroups;
 }
 
@@ -73,13 +73,11 @@ inline Atomic<Zone*>& zone_shortcut(const void* address) {
 // Safe for any address: null if we never mapped anything near it.
 inline Zone* find_zone(const void* address) {
   Zone* zone = first_zone(group_of(address));
-  if (zone == nullptr || address_of(address) - address_of(zone->start) < kZoneBytes) [[likely]] {
+  if (zone == nullptr || address_of(address) - address_of(zone->start) < kZoneBytes) [[likely]]
     return zone;
-  }
   Zone* shortcut = zone_shortcut(address).load(kAcquire);
-  if (shortcut != nullptr && address_of(address) - address_of(shortcut->start) < kZoneBytes) {
+  if (shortcut != nullptr && address_of(address) - address_of(shortcut->start) < kZoneBytes)
     return shortcut;
-  }
   while (zone != nullptr && address_of(address) - address_of(zone->start) >= kZoneBytes) {
     zone = zone->next_in_group;
   }
@@ -89,13 +87,13 @@ inline Zone* find_zone(const void* address) {
 // A handle on one chunk's bookkeeping.
 struct Chunk {
   Zone* zone;
-  std::size_t index;
+  size_t index;
 
   [[nodiscard]] ChunkBitmap& bitmap() const { return zone->states[index].bitmap; }
   [[nodiscard]] Atomic<Bits>& in_regions() const { return zone->states[index].in_regions; }
   // NOLINTNEXTLINE(clang-analyzer-core.CallAndMessage): every address of ours has a zone.
   [[nodiscard]] ChunkUnits& units() const { return zone->units[index]; }
-  [[nodiscard]] std::byte* unit(std::size_t unit_index) const {
+  [[nodiscard]] std::byte* unit(size_t unit_index) const {
     return zone->start + index * kChunkBytes + unit_index * kUnitBytes;
   }
 };
@@ -120,7 +118,7 @@ inline Descriptor& descriptor_at(const void* address) {
 template <class Visit>
 void for_each_piece(Run run, Visit visit) {
   while (run.units != 0) {
-    const std::size_t here = run.units_in_first_chunk();
+    const size_t here = run.units_in_first_chunk();
     visit(chunk_at(run.start), bit_run(unit_in_chunk(run.start), here));
     run = run.after(here);
   }
@@ -129,7 +127,7 @@ void for_each_piece(Run run, Visit visit) {
 // Calls `visit(Zone&)` until it returns true, and says whether it did.
 template <class Visit>
 bool any_zone(Visit visit) {
-  for (std::size_t group = 0; group < kZoneGroups; ++group) {
+  for (size_t group = 0; group < kZoneGroups; ++group) {
     for (Zone* zone = first_zone(group); zone != nullptr; zone = zone->next_in_group) {
       if (visit(*zone)) return true;
     }

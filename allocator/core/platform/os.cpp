@@ -9,8 +9,6 @@
 #include <ctime>
 #include <string_view>
 
-#include <lfalloc/detail/tagged_atomic.hpp>
-
 #include "core/platform/base.hpp"
 #include "libc/calls.hpp"
 
@@ -36,11 +34,11 @@ void show_order_of_mappings([[maybe_unused]] int order) {
 #endif
 }
 
-[[gnu::noinline]] bool advise(std::byte* start, std::size_t bytes, int advice) {
+[[gnu::noinline]] bool advise(std::byte* start, size_t bytes, int advice) {
   return libc::result_of([=] { return LFALLOC_LIBC(madvise)(start, bytes, advice); }) == 0;
 }
 
-[[gnu::noinline]] std::byte* map_with_flags(std::byte* hint, std::size_t bytes, int more_flags) {
+[[gnu::noinline]] std::byte* map_with_flags(std::byte* hint, size_t bytes, int more_flags) {
   const int flags = MAP_PRIVATE | MAP_ANONYMOUS | more_flags;
   const int protection = PROT_READ | PROT_WRITE;
 #ifdef LFALLOC_DETAIL_TSAN
@@ -54,20 +52,20 @@ void show_order_of_mappings([[maybe_unused]] int order) {
 
 }  // namespace
 
-std::byte* map(std::size_t bytes, Commit commit) {
+std::byte* map(size_t bytes, Commit commit) {
   std::byte* start =
       commit == Commit::kLazy ? map_with_flags(nullptr, bytes, MAP_NORESERVE) : nullptr;
   // Some sandboxes refuse the flag, as OpenSSH's does.
   return start != nullptr ? start : map_with_flags(nullptr, bytes, 0);
 }
 
-[[gnu::noinline]] bool unmap(std::byte* start, std::size_t bytes) {
+[[gnu::noinline]] bool unmap(std::byte* start, size_t bytes) {
   show_order_of_mappings(__ATOMIC_RELEASE);
   return libc::unmap(start, bytes) == 0;
 }
 
 // Filters allow mremap with this one flag, since that is how glibc's malloc calls it.
-std::byte* grow(std::byte* start, std::size_t bytes, std::size_t new_bytes) {
+std::byte* grow(std::byte* start, size_t bytes, size_t new_bytes) {
   show_order_of_mappings(__ATOMIC_RELEASE);
   const long result = libc::result_of([=] {
     return std::bit_cast<long>(LFALLOC_LIBC(mremap)(start, bytes, new_bytes, MREMAP_MAYMOVE));
@@ -85,23 +83,21 @@ bool is_unmapped(const void* address) {
   return probe == page;
 }
 
-void remove_guard_markers(std::byte* start, std::size_t bytes) {
-  advise(start, bytes, kGuardRemove);
-}
+void remove_guard_markers(std::byte* start, size_t bytes) { advise(start, bytes, kGuardRemove); }
 
-bool discard(std::byte* start, std::size_t bytes) { return advise(start, bytes, MADV_DONTNEED); }
+bool discard(std::byte* start, size_t bytes) { return advise(start, bytes, MADV_DONTNEED); }
 
-bool populate(std::byte* start, std::size_t bytes) { return advise(start, bytes, kPopulateWrite); }
+bool populate(std::byte* start, size_t bytes) { return advise(start, bytes, kPopulateWrite); }
 
-bool allow_huge_pages(std::byte* start, std::size_t bytes, bool allow) {
+bool allow_huge_pages(std::byte* start, size_t bytes, bool allow) {
   return advise(start, bytes, allow ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
 }
 
-void split_huge_pages(std::byte* start, std::size_t bytes) { advise(start, bytes, kCold); }
+void split_huge_pages(std::byte* start, size_t bytes) { advise(start, bytes, kCold); }
 
 // Racers store the same value.
-std::size_t page_size() {
-  static constinit std::atomic<std::size_t> remembered{0};
+size_t page_size() {
+  static constinit std::atomic<size_t> remembered{0};
   if (remembered.load(kRelaxed) == 0)
     remembered.store(LFALLOC_LIBC(getauxval)(AT_PAGESZ), kRelaxed);
   return remembered.load(kRelaxed);

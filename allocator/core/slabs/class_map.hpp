@@ -13,22 +13,21 @@ namespace lfalloc::slabs {
 // unit is released. A block's journey to free orders the rest.
 class ClassMap {
  public:
-  static constexpr std::size_t kEntries = std::size_t{1} << 16;
+  static constexpr size_t kEntries = size_t{1} << 16;
   // A key is the class times this, which the thread cache uses as an offset in words.
-  static constexpr std::size_t kKeyStep = 2;
-  static constexpr std::size_t kKeyLimit = kClassCount * kKeyStep;
-  static constexpr std::size_t kLeastMiss = kEntries / 4;
+  static constexpr size_t kKeyStep = 2;
+  static constexpr size_t kKeyLimit = kClassCount * kKeyStep;
+  static constexpr size_t kLeastMiss = kEntries / 4;
 
   // Any address is safe. A miss gives kLeastMiss or more, or 0 in the lowest 64 KiB.
-  [[nodiscard]] std::size_t key_at(const void* address) const {
-    const std::size_t unit = address_of(address) >> pages::kUnitShift;
+  [[nodiscard]] size_t key_at(const void* address) const {
+    const size_t unit = address_of(address) >> pages::kUnitShift;
     return entries_[unit % kEntries].load(kRelaxed) - unit;
   }
 
   void set(const void* address, SizeClass size_class) {
-    if (const std::optional<Entry> entry = entry_for(address, size_class * kKeyStep)) {
+    if (const std::optional<Entry> entry = entry_for(address, size_class * kKeyStep))
       slot(address).store(*entry, kRelaxed);
-    }
   }
 
   // The same if `is_allowed()`, unless hide() is called meanwhile. That releases what was read.
@@ -38,13 +37,12 @@ class ClassMap {
     const std::optional<Entry> entry = entry_for(address, size_class * kKeyStep);
     if (!entry || !is_allowed()) return;
     // Another unit's entry may have come back since hide(), and then the CAS succeeds.
-    if (slot(address).compare_exchange_strong(seen, *entry, kSeqCst) && !is_allowed()) {
+    if (slot(address).compare_exchange_strong(seen, *entry, kSeqCst) && !is_allowed())
       hide(address, 0);
-    }
   }
 
   // Leaves an entry that misses, and that differs from the last for another `number`.
-  void hide(const void* address, std::size_t number) {
+  void hide(const void* address, size_t number) {
     const std::optional<Entry> entry = entry_for(address, kLeastMiss + number % kLeastMiss);
     slot(address).store(entry.value_or(0), kRelease);
   }
@@ -56,8 +54,8 @@ class ClassMap {
  private:
   using Entry = std::uint32_t;
 
-  static std::optional<Entry> entry_for(const void* address, std::size_t key) {
-    const std::size_t entry = (address_of(address) >> pages::kUnitShift) + key;
+  static std::optional<Entry> entry_for(const void* address, size_t key) {
+    const size_t entry = (address_of(address) >> pages::kUnitShift) + key;
     return entry <= UINT32_MAX ? std::optional(static_cast<Entry>(entry)) : std::nullopt;
   }
   Atomic<Entry>& slot(const void* address) {

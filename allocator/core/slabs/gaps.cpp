@@ -20,49 +20,48 @@ class Dormant {
         blocks_(first_block(slab.base(), size_class)),
         shape_(kShapes[size_class]) {}
 
-  [[nodiscard]] std::byte* block(std::size_t index) const {
+  [[nodiscard]] std::byte* block(size_t index) const {
     return blocks_ + index * shape_.block_bytes;
   }
   // Of the block that `address` is in, or of the first if it lies before that.
-  [[nodiscard]] std::size_t index_of(const void* address) const {
+  [[nodiscard]] size_t index_of(const void* address) const {
     return static_cast<std::uint32_t>(excess(address_of(address), address_of(blocks_))) /
            shape_.block_bytes;
   }
 
-  [[nodiscard]] Atomic<Bits>& word(std::size_t index) const {
-    constexpr std::size_t kLineWords = std::tuple_size_v<pages::DormantLine>;
+  [[nodiscard]] Atomic<Bits>& word(size_t index) const {
+    constexpr size_t kLineWords = std::tuple_size_v<pages::DormantLine>;
     return table_[index / kWordBits / kLineWords][unit_][index / kWordBits % kLineWords];
   }
-  [[nodiscard]] bool has(std::size_t index) const {
+  [[nodiscard]] bool has(size_t index) const {
     return (word(index).load(kRelaxed) & bit(index % kWordBits)) != 0;
   }
-  void flip(std::size_t index) const {
+  void flip(size_t index) const {
     word(index).store(word(index).load(kRelaxed) ^ bit(index % kWordBits), kRelaxed);
   }
   // A block that is there already has been freed twice.
-  void add(std::size_t index) const {
+  void add(size_t index) const {
     if (index >= shape_.capacity || has(index)) report_double_free(block(index));
     flip(index);
   }
 
   [[nodiscard]] bool covers(const std::byte* start, const std::byte* end) const {
-    const std::size_t stop = std::min<std::size_t>(index_of(end - 1) + 1, shape_.capacity);
-    std::size_t index = index_of(start);
+    const size_t stop = std::min<size_t>(index_of(end - 1) + 1, shape_.capacity);
+    size_t index = index_of(start);
     while (index < stop && has(index)) ++index;
     return index >= stop;
   }
 
  private:
   pages::DormantBlocks& table_;
-  std::size_t unit_;
+  size_t unit_;
   std::byte* blocks_;
   Shape shape_;
 };
 
 void set_purged(Slab slab, const std::byte* start, const std::byte* end, bool is_now_purged) {
-  const auto offset = static_cast<std::size_t>(start - slab.base());
-  for (std::size_t page = offset / kLeastPageBytes; slab.base() + page * kLeastPageBytes < end;
-       ++page) {
+  const auto offset = static_cast<size_t>(start - slab.base());
+  for (size_t page = offset / kLeastPageBytes; slab.base() + page * kLeastPageBytes < end; ++page) {
     Atomic<std::uint16_t>& pages = (&slab.descriptor())[page / kUnitPages].purged_pages;
     const Bits others = pages.load(kRelaxed) & ~bit(page % kUnitPages);
     pages.store(static_cast<std::uint16_t>(others | Bits{is_now_purged} << page % kUnitPages),
@@ -74,20 +73,20 @@ void list_again(Slab slab, SizeClass size_class) {
   PartialSlabs(size_class).add(slab, count_spare(slab.stack().state()));
 }
 
-std::size_t purge_dormant_pages(Slab slab, Shape shape, const Dormant& dormant, Slice& slice) {
-  const std::size_t page = os::page_size();
+size_t purge_dormant_pages(Slab slab, Shape shape, const Dormant& dormant, Slice& slice) {
+  const size_t page = os::page_size();
   const std::byte* end =
       slab.base() + shape.units * pages::kUnitBytes - checks::slab_tail_bytes(shape.block_bytes);
-  std::size_t bytes = 0;
+  size_t bytes = 0;
   for (std::byte* start = slab.base(); start < end; start += page) {
     std::byte* stop = start;
     while (stop + page <= end && !is_purged(slab, stop) && dormant.covers(stop, stop + page))
       stop += page;
     if (stop == start) continue;
     slice.spend(policy::kStepsPerUnit / 2);
-    if (pages::discard(start, static_cast<std::size_t>(stop - start))) {
+    if (pages::discard(start, static_cast<size_t>(stop - start))) {
       set_purged(slab, start, stop, true);
-      bytes += static_cast<std::size_t>(stop - start);
+      bytes += static_cast<size_t>(stop - start);
     }
     start = stop;
   }
@@ -96,7 +95,7 @@ std::size_t purge_dormant_pages(Slab slab, Shape shape, const Dormant& dormant, 
 
 }  // namespace
 
-[[gnu::noinline]] std::size_t purge_gaps(Slab slab, Slice& slice) {
+[[gnu::noinline]] size_t purge_gaps(Slab slab, Slice& slice) {
   const SizeClass size_class = slab.stack().state().size_class;
   if (size_class == 0 || pages::map_once(slab.chunk().zone->dormant_blocks) == nullptr) return 0;
   const Shape shape = kShapes[size_class];
@@ -110,11 +109,11 @@ std::size_t purge_dormant_pages(Slab slab, Shape shape, const Dormant& dormant, 
     checks::block_unlinked(block);
     dormant.add(dormant.index_of(block));
   }
-  for (std::size_t index = shape.capacity - taken->fresh; index < shape.capacity; ++index)
+  for (size_t index = shape.capacity - taken->fresh; index < shape.capacity; ++index)
     dormant.add(index);
   pages::g_usage.note_doubtful(taken->available() * shape.block_bytes);
   slice.spend(policy::kStepsPerCall / 2 + taken->stacked / policy::kLeastBlocksToOrder);
-  const std::size_t bytes = purge_dormant_pages(slab, shape, dormant, slice);
+  const size_t bytes = purge_dormant_pages(slab, shape, dormant, slice);
   const bool is_retired = slab.stack().end_tending({}, count_spare(*taken), WhenEmpty::kRetire);
   is_retired ? release_slab(slab, size_class, 0) : list_again(slab, size_class);
   return bytes;
@@ -128,8 +127,8 @@ std::size_t purge_dormant_pages(Slab slab, Shape shape, const Dormant& dormant, 
   if (!before) return false;
   const Dormant dormant(slab, size_class);
   Chain awake{};
-  for (std::size_t index = 0; awake.count < count_dormant(*before) &&
-                              awake.count * shape.block_bytes < policy::kMostRefillBytes;
+  for (size_t index = 0; awake.count < count_dormant(*before) &&
+                         awake.count * shape.block_bytes < policy::kMostRefillBytes;
        ++index) {
     LFALLOC_ASSERT(index < shape.capacity);
     if (!dormant.has(index)) continue;
@@ -147,8 +146,8 @@ std::size_t purge_dormant_pages(Slab slab, Shape shape, const Dormant& dormant, 
 bool forget_dormant_blocks(Slab slab, SizeClass size_class) {
   if (slab.chunk().zone->dormant_blocks.load(kAcquire) == nullptr) return false;
   const Dormant dormant(slab, size_class);
-  std::size_t count = 0;
-  for (std::size_t index = 0; index < kShapes[size_class].capacity; index += kWordBits) {
+  size_t count = 0;
+  for (size_t index = 0; index < kShapes[size_class].capacity; index += kWordBits) {
     const Bits blocks = dormant.word(index).load(kRelaxed);
     if (blocks != 0) dormant.word(index).store(0, kRelaxed);
     count += count_bits(blocks);
@@ -164,7 +163,7 @@ bool is_dormant(Slab slab, SizeClass size_class, const void* block) {
 }
 
 bool is_purged(Slab slab, const void* address) {
-  const std::size_t page = (address_of(address) - address_of(slab.base())) / kLeastPageBytes;
+  const size_t page = (address_of(address) - address_of(slab.base())) / kLeastPageBytes;
   return ((&slab.descriptor())[page / kUnitPages].purged_pages.load(kRelaxed) &
           bit(page % kUnitPages)) != 0;
 }

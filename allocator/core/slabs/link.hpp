@@ -9,7 +9,7 @@ namespace lfalloc::slabs {
 inline void* next_of(const void* block) { return checks::load_link(block); }
 inline void set_next(void* block, void* next) { checks::store_link(block, next); }
 
-inline void* block_after(void* block, std::size_t links) {
+inline void* block_after(void* block, size_t links) {
   for (; links != 0; --links) block = next_of(block);
   return block;
 }

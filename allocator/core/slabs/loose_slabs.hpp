@@ -8,10 +8,9 @@ namespace lfalloc::slabs {
 void mark_loose(Slab slab);
 
 // After a push left the slab like this.
-inline void note_stacked(Slab slab, SlabState state, std::size_t stacked) {
-  if (stacked * block_bytes(state.size_class) >= kLeastPageBytes || count_dormant(state) != 0) {
+inline void note_stacked(Slab slab, SlabState state, size_t stacked) {
+  if (stacked * block_bytes(state.size_class) >= kLeastPageBytes || count_dormant(state) != 0)
     mark_loose(slab);
-  }
 }
 
 // The slab need not be the caller's any more: this is a hint too.
@@ -26,6 +25,6 @@ void owe_gaps(bool is_growing);
 void pay_gaps(Slice& slice);
 
 // Whether or not they have rested. Returns the bytes.
-std::size_t purge_all_gaps();
+size_t purge_all_gaps();
 
 }  // namespace lfalloc::slabs

@@ -17,22 +17,22 @@ inline void append(Chain& chain, void* block) {
 // These are loads because a processor drops most of so many prefetches. Their values are unused, so
 // they may race. They keep off pages that may be protected, or are not resident.
 __attribute__((no_sanitize("thread"))) inline void preload_links(Slab slab, SlabState state,
-                                                                 std::size_t links) {
+                                                                 size_t links) {
   const Shape shape = kShapes[state.size_class];
-  const std::size_t step = std::max<std::size_t>(shape.block_bytes, kCacheLine);
-  const std::size_t bytes = (std::size_t{shape.capacity} - state.fresh) * shape.block_bytes;
+  const size_t step = std::max<size_t>(shape.block_bytes, kCacheLine);
+  const size_t bytes = (size_t{shape.capacity} - state.fresh) * shape.block_bytes;
   if (step >= kLeastGuardableBytes || links * step * 2 * policy::kLeastBlocksToOrder < bytes)
     return;
   const Bits purged = slab.descriptor().purged_pages.load(kRelaxed);
-  for (std::size_t offset = 0; offset < bytes; offset += step) {
+  for (size_t offset = 0; offset < bytes; offset += step) {
     if ((purged & bit(offset / kLeastPageBytes)) == 0) read_racing_word(slab.base() + offset);
   }
 }
 
 // Rising or falling.
 inline bool begins_in_order(void* block) {
-  std::size_t rises = 0;
-  for (std::size_t step = 1; step < policy::kLeastBlocksToOrder; ++step) {
+  size_t rises = 0;
+  for (size_t step = 1; step < policy::kLeastBlocksToOrder; ++step) {
     void* next = next_of(block);
     rises += next > std::exchange(block, next);
   }
@@ -47,16 +47,15 @@ inline bool begins_in_order(void* block) {
   preload_links(slab, slab.stack().state(), chain.count);
   std::array<Bits, pages::kUnitBytes / kAlignment / kWordBits> places{};
   void* block = chain.first;
-  for (std::size_t left = chain.count; left != 0; --left, block = next_of(block)) {
-    const std::size_t place = (address_of(block) - address_of(slab.base())) / kAlignment;
+  for (size_t left = chain.count; left != 0; --left, block = next_of(block)) {
+    const size_t place = (address_of(block) - address_of(slab.base())) / kAlignment;
     if (place >= places.size() * kWordBits) report_misuse(kLinkLeadsAway, block);
     places[place / kWordBits] |= bit(place % kWordBits);
   }
   Chain ordered{};
-  for (std::size_t word = 0; word < places.size(); ++word) {
-    for (Bits rest = places[word]; rest != 0; rest &= rest - 1) {
+  for (size_t word = 0; word < places.size(); ++word) {
+    for (Bits rest = places[word]; rest != 0; rest &= rest - 1)
       append(ordered, slab.base() + (word * kWordBits + lowest_bit(rest)) * kAlignment);
-    }
   }
   if (ordered.count != chain.count) report_double_free(block);
   set_next(ordered.last, nullptr);

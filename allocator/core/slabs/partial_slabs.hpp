@@ -13,13 +13,16 @@ class PartialSlabs {
  public:
   explicit PartialSlabs(SizeClass size_class) : size_class_(size_class) {}
 
-  void add(Slab slab, std::size_t spare) const { set(fullness_for(spare)).add(slab); }
+  // A heap of the program's own keeps its slabs on its shelves instead.
+  void add(Slab slab, size_t spare) const {
+    slab.member() != nullptr ? slab.member()->shelve() : set(fullness_for(spare)).add(slab);
+  }
 
   // Removes a slab that had free blocks a moment ago. Fuller ones come first, so sparse ones drain.
   [[nodiscard, gnu::noinline]] std::optional<Slab> remove_one() const {
     std::optional<Slab> found;
-    std::size_t moved = 0;
-    const auto search = [&](Fullness fullness, std::size_t shard) {
+    size_t moved = 0;
+    const auto search = [&](Fullness fullness, size_t shard) {
       return set(fullness, shard).drain([&](Slab slab) {
         const SlabState state = slab.stack().state();
         if (!has_spare_blocks(state, size_class_)) return false;
@@ -29,9 +32,8 @@ class PartialSlabs {
         return found = slab, true;
       });
     };
-    any_shard([&](std::size_t shard) {
-      return search(kMostlyUsed, shard) || search(kMostlyFree, shard);
-    });
+    any_shard(
+        [&](size_t shard) { return search(kMostlyUsed, shard) || search(kMostlyFree, shard); });
     return found;
   }
 
@@ -46,10 +48,10 @@ class PartialSlabs {
   enum Fullness : std::uint8_t { kMostlyUsed, kMostlyFree, kFullnessCount };
   static_assert(kClassCount * kFullnessCount + 2 <= pages::kSlabSets);
 
-  [[nodiscard]] Fullness fullness_for(std::size_t spare) const {
+  [[nodiscard]] Fullness fullness_for(size_t spare) const {
     return 2 * spare <= kShapes[size_class_].capacity ? kMostlyUsed : kMostlyFree;
   }
-  [[nodiscard]] SlabSet set(Fullness fullness, std::size_t shard = current_shard()) const {
+  [[nodiscard]] SlabSet set(Fullness fullness, size_t shard = current_shard()) const {
     return {size_class_ * kFullnessCount + fullness, shard};
   }
 

@@ -13,13 +13,13 @@ namespace lfalloc::slabs {
 //   medium, coarse   two for each step: the round size, for requests that need its alignment, and a
 //                    slightly longer staggered one for all others
 //   medium, fine     staggered
-using SizeClass = std::size_t;
+using SizeClass = size_t;
 
 inline constexpr SizeClass kLastSmallStep = step_for(kMostSmallBytes);
 inline constexpr SizeClass kLastSmallClass = kLastSmallStep + count_fine_shapes(Layout::kSmall);
 
-constexpr SizeClass round_class_for(std::size_t size) {
-  const std::size_t step = step_for(size);
+constexpr SizeClass round_class_for(size_t size) {
+  const size_t step = step_for(size);
   return step <= kLastSmallStep ? step : kLastSmallClass + 2 * (step - kLastSmallStep);
 }
 
@@ -34,9 +34,8 @@ constexpr bool is_fine(SizeClass size_class) {
 
 inline constexpr std::array<Shape, kClassCount> kShapes = [] {
   std::array<Shape, kClassCount> shapes{};
-  for (std::size_t size = kAlignment; size <= kMostSlabBytes; size = rounded_size(size + 1)) {
+  for (size_t size = kAlignment; size <= kMostSlabBytes; size = rounded_size(size + 1))
     shapes[round_class_for(size)] = round_shape_for(size);
-  }
   SizeClass staggered = kLastSmallClass + 1;
   for (const Shape shape : kStaggeredShapes) {
     shapes[staggered] = shape;
@@ -49,11 +48,11 @@ inline constexpr std::array<Shape, kClassCount> kShapes = [] {
   return shapes;
 }();
 
-constexpr std::size_t block_bytes(SizeClass size_class) { return kShapes[size_class].block_bytes; }
+constexpr size_t block_bytes(SizeClass size_class) { return kShapes[size_class].block_bytes; }
 
 // The coarse class for a request that needs no more alignment than a cache line's, if it is above
 // the small sizes.
-constexpr SizeClass class_for(std::size_t size) {
+constexpr SizeClass class_for(size_t size) {
   const SizeClass round = round_class_for(size);
   if (size <= kMostSmallBytes) return round;
   return size <= block_bytes(round - 1) ? round - 1 : round + 1;
@@ -61,13 +60,12 @@ constexpr SizeClass class_for(std::size_t size) {
 
 // The same without a branch that depends on the size, for one of at most kMostSlabBytes. From 256
 // bytes on, every coarse class ends on a cache line.
-inline SizeClass look_up_class(std::size_t size) {
-  constexpr std::size_t kShortBytes = 256;
+inline SizeClass look_up_class(size_t size) {
+  constexpr size_t kShortBytes = 256;
   static constexpr auto kClasses = [] {
     std::array<std::uint8_t, kMostSlabBytes / kCacheLine> classes{};
-    for (std::size_t line = 0; line < classes.size(); ++line) {
+    for (size_t line = 0; line < classes.size(); ++line)
       classes[line] = static_cast<std::uint8_t>(class_for((line + 1) * kCacheLine));
-    }
     return classes;
   }();
   return size <= kShortBytes ? class_for(size) : kClasses[(size - 1) / kCacheLine];
@@ -76,16 +74,15 @@ inline SizeClass look_up_class(std::size_t size) {
 // The longest request that is too short for a class: an earlier coarse one serves it better.
 inline constexpr std::array<std::uint32_t, kClassCount> kTooShort = [] {
   std::array<std::uint32_t, kClassCount> sizes{};
-  for (std::size_t size = kAlignment; size < kMostSlabBytes; size = rounded_size(size + 1)) {
+  for (size_t size = kAlignment; size < kMostSlabBytes; size = rounded_size(size + 1))
     sizes[round_class_for(size + 1)] = static_cast<std::uint32_t>(size);
-  }
   std::uint32_t previous = kMostSmallBytes;
   for (const Shape shape : kStaggeredShapes) {
     sizes[class_for(previous + 1)] = previous;
     previous = shape.block_bytes;
   }
   for (SizeClass size_class = 1; size_class < kClassCount; ++size_class) {
-    const std::size_t bytes = block_bytes(size_class);
+    const size_t bytes = block_bytes(size_class);
     if (is_fine(size_class)) sizes[size_class] = sizes[class_for(bytes - bytes / kFineSpacing)];
   }
   return sizes;
@@ -93,9 +90,8 @@ inline constexpr std::array<std::uint32_t, kClassCount> kTooShort = [] {
 
 inline constexpr std::array<std::uint8_t, kClassCount - 1> kClassesBySize = [] {
   std::array<std::uint8_t, kClassCount - 1> classes{};
-  for (std::size_t index = 0; index < classes.size(); ++index) {
+  for (size_t index = 0; index < classes.size(); ++index)
     classes[index] = static_cast<std::uint8_t>(index + 1);
-  }
   std::ranges::sort(classes, {}, block_bytes);
   return classes;
 }();

@@ -10,8 +10,7 @@ namespace lfalloc::slabs {
 // whether it still belongs.
 class SlabSet {
  public:
-  SlabSet(std::size_t index, std::size_t shard)
-      : index_(index), chunks_(pages::kRunSets + index, shard) {}
+  SlabSet(size_t index, size_t shard) : index_(index), chunks_(pages::kRunSets + index, shard) {}
 
   [[nodiscard]] bool looks_empty() const { return chunks_.looks_empty(); }
   [[nodiscard]] bool contains(Slab slab) const {
@@ -47,7 +46,7 @@ class SlabSet {
     if (hints(chunk).load() != 0) chunks_.add(chunk);
   }
 
-  std::size_t index_;
+  size_t index_;
   pages::ChunkSet chunks_;
 };
 

@@ -2,7 +2,6 @@
 #pragma once
 
 #include <lfalloc/detail/backoff.hpp>
-#include <lfalloc/detail/tagged_atomic.hpp>
 
 #include "core/slabs/link.hpp"
 #include "core/slabs/size_classes.hpp"
@@ -12,7 +11,7 @@ namespace lfalloc::slabs {
 
 // A block this long can start with a page of its own, which its owner may turn into a guard page.
 // A pop's stale read of its link would fault there, so such blocks are never popped.
-inline constexpr std::size_t kLeastGuardableBytes = kLeastPageBytes;
+inline constexpr size_t kLeastGuardableBytes = kLeastPageBytes;
 
 // The half of the head that is not the generation. It is the slab's whole state, so each change of
 // state has one winner.
@@ -29,8 +28,8 @@ struct SlabState {
   std::uint64_t zeroed : 1;      // The fresh blocks are known to be zero.
   std::uint64_t size_class : 8;  // 0 while the slab is retired, and then so is every field.
 
-  [[nodiscard]] std::size_t available() const { return std::size_t{stacked} + fresh; }
-  [[nodiscard]] std::size_t outstanding() const { return capacity - available(); }
+  [[nodiscard]] size_t available() const { return size_t{stacked} + fresh; }
+  [[nodiscard]] size_t outstanding() const { return capacity - available(); }
   [[nodiscard]] bool can_serve(SizeClass wanted) const {
     return size_class == wanted && available() != 0;
   }
@@ -40,7 +39,7 @@ struct SlabState {
 struct Chain {
   void* first;
   void* last;
-  std::size_t count;
+  size_t count;
 };
 
 // What a pop or a take obtained. It fits two registers, which keeps the slow paths' frames small.
@@ -79,11 +78,14 @@ struct Pushed {
 // stalls, that memory is not unmapped, and does not become part of a block with a guard page.
 class SlabStack {
  public:
-  SlabStack(detail::TaggedAtomic& head, std::byte* base) : head_(head), base_(base) {}
+  // Nothing can be taken, tended or retired unless `holder`, if there is one, names `expected`.
+  SlabStack(detail::TaggedAtomic& head, std::byte* base, const Atomic<Member*>* holder = nullptr,
+            const Member* expected = nullptr)
+      : head_(head), base_(base), holder_(holder), expected_(expected) {}
 
   [[nodiscard]] SlabState state() const { return state_of(head_.load()); }
   [[nodiscard]] void* top_of(SlabState state) const {
-    return state.top == 0 ? nullptr : base_ + (std::size_t{state.top} - 1) * kAlignment;
+    return state.top == 0 ? nullptr : base_ + (size_t{state.top} - 1) * kAlignment;
   }
 
   // Reports a block that is evidently free already. push() makes the same test.
@@ -92,7 +94,7 @@ class SlabStack {
   }
 
   // Retired to live, with the first `wanted` blocks already taken. The caller holds the memory.
-  Taken open(SizeClass size_class, std::size_t capacity, std::size_t wanted, bool zeroed) {
+  Taken open(SizeClass size_class, size_t capacity, size_t wanted, bool zeroed) {
     LFALLOC_ASSERT(capacity <= kCountMask &&
                    capacity * block_bytes(size_class) < kTopMask * kAlignment);
     const Removal removal = carve(all_fresh(size_class, capacity, zeroed), wanted);
@@ -113,7 +115,7 @@ class SlabStack {
     std::uint64_t own_pins = 0;
     detail::Tagged seen = head_.load();
     for (detail::Backoff backoff;; backoff.pause(), seen = head_.load()) {
-      const SlabState state = state_of(seen);
+      const SlabState state = state_if_ours(seen);
       const bool can_serve = state.can_serve(size_class);
       if (own_pins == 0 && !can_serve) return {};
       if (own_pins == 0 && state.stacked > 1) {
@@ -128,10 +130,10 @@ class SlabStack {
   }
 
   // The whole stack, or if that is empty up to `wanted` fresh blocks. It reads no block.
-  Taken take(SizeClass size_class, std::size_t wanted) {
+  Taken take(SizeClass size_class, size_t wanted) {
     detail::Tagged seen = head_.load();
     for (detail::Backoff backoff;; backoff.pause(), seen = head_.load()) {
-      const SlabState state = state_of(seen);
+      const SlabState state = state_if_ours(seen);
       if (!state.can_serve(size_class)) return {};
       const Removal removal = state.stacked == 0 ? carve(state, wanted) : remove_all(state);
       if (replace(seen, removal.next)) return removal.taken;
@@ -162,10 +164,10 @@ class SlabStack {
   // One thread at a time may tend a slab, which pins it. The tender holds the dormant blocks, and
   // with `takes_all` the other free ones too. Returns the state before, or nothing if the slab has
   // a tender, is of another class, or has nothing to give.
-  std::optional<SlabState> begin_tending(SizeClass size_class, std::size_t full_capacity,
+  std::optional<SlabState> begin_tending(SizeClass size_class, size_t full_capacity,
                                          bool takes_all) {
     for (detail::Tagged seen = head_.load();;) {
-      const SlabState before = state_of(seen);
+      const SlabState before = state_if_ours(seen);
       const bool has_any = takes_all ? before.available() != 0 : before.capacity < full_capacity;
       if (before.size_class != size_class || (seen.tag & kTended) != 0 || !has_any) return {};
       SlabState next = before;
@@ -177,7 +179,7 @@ class SlabStack {
 
   // Pushes `awake`, which may be empty, and leaves so many blocks dormant. True if that retired the
   // slab, which is then the caller's.
-  bool end_tending(Chain awake, std::size_t dormant, WhenEmpty when_empty) {
+  bool end_tending(Chain awake, size_t dormant, WhenEmpty when_empty) {
     for (detail::Tagged seen = head_.load();;) {
       SlabState state = state_of(seen);
       LFALLOC_ASSERT((seen.tag & kTended) != 0 && awake.count + dormant <= state.outstanding());
@@ -193,11 +195,14 @@ class SlabStack {
     }
   }
 
-  // Empty to retired. Returns the state before, and then the slab is the caller's; or else nothing.
-  std::optional<SlabState> retire_if_empty() {
+  // Empty to retired, or also if it `drops_blocks` that are out. Returns the state before, and then
+  // the slab is the caller's; or else nothing.
+  std::optional<SlabState> retire(bool drops_blocks = false) {
     for (detail::Tagged seen = head_.load();;) {
-      const SlabState state = state_of(seen);
-      if (state.size_class == 0 || state.outstanding() != 0 || pins_in(seen) != 0) return {};
+      const SlabState state = state_if_ours(seen);
+      if (state.size_class == 0 || (state.outstanding() != 0 && !drops_blocks) ||
+          pins_in(seen) != 0)
+        return {};
       if (replace(seen, kRetired)) return state;
     }
   }
@@ -223,9 +228,16 @@ class SlabStack {
 
   static SlabState state_of(detail::Tagged head) { return std::bit_cast<SlabState>(head.value); }
 
+  // The holder is set before a slab is opened and cleared after it is retired, so the CAS that
+  // follows vouches for it.
+  [[nodiscard]] SlabState state_if_ours(detail::Tagged head) const {
+    return holder_ == nullptr || holder_->load(kRelaxed) == expected_ ? state_of(head)
+                                                                      : SlabState{};
+  }
+
   static std::uint64_t pins_in(detail::Tagged head) { return head.tag % kOneGeneration; }
 
-  static SlabState all_fresh(SizeClass size_class, std::size_t capacity, bool zeroed) {
+  static SlabState all_fresh(SizeClass size_class, size_t capacity, bool zeroed) {
     SlabState state{};
     state.fresh = state.capacity = capacity & kCountMask;
     state.zeroed = zeroed;
@@ -242,9 +254,9 @@ class SlabStack {
     return (std::bit_cast<Word>(state) & ~kTopMask) | (top & kTopMask);
   }
 
-  [[nodiscard]] Removal carve(SlabState state, std::size_t wanted) const {
-    const auto count = static_cast<std::uint16_t>(std::min<std::size_t>(wanted, state.fresh));
-    const std::size_t carved = std::size_t{state.capacity} - state.fresh;
+  [[nodiscard]] Removal carve(SlabState state, size_t wanted) const {
+    const auto count = static_cast<std::uint16_t>(std::min<size_t>(wanted, state.fresh));
+    const size_t carved = size_t{state.capacity} - state.fresh;
     return {{first_block(base_, state.size_class) + carved * block_bytes(state.size_class), count,
              true, state.zeroed != 0, static_cast<std::uint16_t>(state.fresh - count)},
             std::bit_cast<Word>(state) - count * kOneFresh};
@@ -266,6 +278,8 @@ class SlabStack {
 
   detail::TaggedAtomic& head_;
   std::byte* base_;
+  const Atomic<Member*>* holder_;
+  const Member* expected_;
 };
 
 }  // namespace lfalloc::slabs

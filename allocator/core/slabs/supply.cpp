@@ -11,7 +11,7 @@ CurrentSlot& current_slot(SizeClass size_class) {
 }
 
 [[gnu::noinline]] bool release_if_empty(Slab slab) {
-  const std::optional<SlabState> retired = slab.stack().retire_if_empty();
+  const std::optional<SlabState> retired = slab.stack().retire();
   if (retired) release_slab(slab, retired->size_class, retired->fresh);
   return retired.has_value();
 }
@@ -31,7 +31,7 @@ void replace_current(CurrentSlot& slot, SizeClass size_class, std::byte* base) {
 }
 
 // A slab that is in no list and still has blocks must become findable.
-[[gnu::noinline]] void keep_findable(Slab slab, SizeClass size_class, std::size_t left) {
+[[gnu::noinline]] void keep_findable(Slab slab, SizeClass size_class, size_t left) {
   if (left == 0) return;
   if (is_small(size_class)) {
     replace_current(current_slot(size_class), size_class, slab.base());
@@ -63,7 +63,7 @@ template <class Take>
   return {};
 }
 
-[[gnu::noinline]] Taken obtain_new(SizeClass size_class, std::size_t wanted, bool follows_another) {
+[[gnu::noinline]] Taken obtain_new(SizeClass size_class, size_t wanted, bool follows_another) {
   const Taken taken = open_slab(size_class, wanted, follows_another);
   if (!taken) return taken;
   const Slab slab = Slab::of_block(taken.first, size_class);
@@ -75,7 +75,7 @@ template <class Take>
 }
 
 template <class Take>
-[[gnu::always_inline]] inline Taken obtain(SizeClass size_class, std::size_t wanted, Take take) {
+[[gnu::always_inline]] inline Taken obtain(SizeClass size_class, size_t wanted, Take take) {
   std::byte* current = is_small(size_class) ? current_slot(size_class).load(kSeqCst) : nullptr;
   Taken taken = current != nullptr ? obtain_from(Slab(current), size_class, take) : Taken{};
   if (!taken) taken = obtain_from_partial(size_class, take);
@@ -98,9 +98,8 @@ template <class Visit>
 void for_each_current_slot(Visit visit) {
   for (Shard& shard : g_shards) {
     for (SizeClass size_class = 1; size_class <= kLastSmallClass; ++size_class) {
-      if (std::byte* base = shard.current[size_class].load(kSeqCst)) {
+      if (std::byte* base = shard.current[size_class].load(kSeqCst))
         visit(shard.current[size_class], size_class, base);
-      }
     }
   }
 }
@@ -112,9 +111,27 @@ Taken pop_block(SizeClass size_class) {
   return obtain(size_class, 1, [size_class](Slab slab) { return slab.stack().pop(size_class); });
 }
 
-Taken take_blocks(SizeClass size_class, std::size_t wanted) {
+Taken take_blocks(SizeClass size_class, size_t wanted) {
   return obtain(size_class, wanted,
                 [=](Slab slab) { return slab.stack().take(size_class, wanted); });
+}
+
+// The top of the shelf serves all threads until it is full.
+Taken take_heap_blocks(HeapRecord& heap, SizeClass size_class, size_t wanted) {
+  detail::TaggedStack<>& shelf = (*heap.shelves)[size_class];
+  const auto take = [=](Slab slab) { return slab.stack().take(size_class, wanted); };
+  for (size_t steps = 0; steps < policy::kStepsPerCall; ++steps) {
+    auto* top = static_cast<Member*>(shelf.top());
+    if (top == nullptr) break;
+    if (const Taken taken = obtain_from(Slab(*top), size_class, take)) return taken;
+    if (detail::StackLink* popped = shelf.pop()) static_cast<Member*>(popped)->unshelve();
+  }
+  Member* member = heap.enlist();
+  if (member == nullptr) return {};
+  const bool is_large = heap.used() >= pages::kHugePageBytes;
+  const Taken taken = open_slab(size_class, wanted, is_large, member);
+  if (taken && (is_large || !taken.zeroed)) mark_loose(Slab(*member));
+  return member->unshelve(), taken;
 }
 
 Chain with_slabs_stack(Chain chain, SizeClass size_class) {
@@ -132,7 +149,8 @@ Chain with_slabs_stack(Chain chain, SizeClass size_class) {
 bool push_blocks(Slab slab, SizeClass size_class, Chain chain) {
   LFALLOC_ASSERT(chain.count != 0 && slab.stack().state().size_class == size_class);
   const auto is_current = [&] {
-    return is_small(size_class) && current_slot(size_class).load(kSeqCst) == slab.base();
+    return is_small(size_class) && slab.member() == nullptr &&
+           current_slot(size_class).load(kSeqCst) == slab.base();
   };
   const bool keep = is_current();
   const Pushed pushed = slab.stack().push(chain, keep ? WhenEmpty::kKeep : WhenEmpty::kRetire);
@@ -142,28 +160,26 @@ bool push_blocks(Slab slab, SizeClass size_class, Chain chain) {
   }
   if (pushed.emptied && !is_current() && release_if_empty(slab)) return true;
   // Full to partial. A hint is all that is written, so it does no harm if the slab is gone by now.
-  if (pushed.before.available() == 0) {
+  if (pushed.before.available() == 0)
     PartialSlabs(size_class).add(slab, chain.count + count_dormant(pushed.before));
-  }
   note_stacked(slab, pushed.before, pushed.before.stacked + chain.count);
   return false;
 }
 
 // Blocks are gathered for a few slabs at a time, so that most cost no CAS of their own.
-[[gnu::noinline]] bool push_list(void* first, std::size_t count, SizeClass size_class) {
+[[gnu::noinline]] bool push_list(void* first, size_t count, SizeClass size_class) {
   bool check_purge = false;
   const auto push = [&](const Chain& chain) {
     if (chain.count == 0) return;
     checks::check_link(chain.last);
     check_purge |= push_blocks(Slab::of_block(chain.first, size_class), size_class, chain);
   };
-  const auto unit_of = [](const void* block) { return address_of(block) / pages::kUnitBytes; };
   std::array<Chain, 8> chains{};
   while (count != 0) {
     void* block = first;
     if (--count != 0) first = next_of(block);
-    Chain& chain = chains[unit_of(block) * kGoldenRatio >> (kWordBits - 3)];
-    if (unit_of(chain.first) != unit_of(block)) {
+    Chain& chain = chains[address_of(block) / pages::kUnitBytes * kGoldenRatio >> (kWordBits - 3)];
+    if (!is_in_same_unit(chain.first, block)) {
       push(std::exchange(chain, {block, block, 1}));
       continue;
     }

@@ -20,7 +20,10 @@ inline constinit std::array<Shard, kShards> g_shards{};
 Taken pop_block(SizeClass size_class);
 
 // A slab's whole stack, or up to `wanted` fresh blocks. Nothing if memory has run out.
-Taken take_blocks(SizeClass size_class, std::size_t wanted);
+Taken take_blocks(SizeClass size_class, size_t wanted);
+
+// The same from a heap of the program's own. The caller sees to its account.
+Taken take_heap_blocks(HeapRecord& heap, SizeClass size_class, size_t wanted);
 
 // Adds to blocks of one small slab, whose links end in null, all that are on its stack. Otherwise
 // two passes over the slab would each hand out every other block.
@@ -31,7 +34,7 @@ Chain with_slabs_stack(Chain chain, SizeClass size_class);
 bool push_blocks(Slab slab, SizeClass size_class, Chain chain);
 
 // The same for the first `count` blocks of a list, from any slabs of the class.
-bool push_list(void* first, std::size_t count, SizeClass size_class);
+bool push_list(void* first, size_t count, SizeClass size_class);
 
 // A current slab is kept when it empties, for the next allocation. This releases those, and is
 // false if the slice ran out first.

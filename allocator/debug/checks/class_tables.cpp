@@ -9,7 +9,7 @@ constexpr bool classes_are_sound() {
     const Shape shape = kShapes[size_class];
     const std::size_t most = shape.block_bytes;
     const std::size_t least = kTooShort[size_class] + 1;
-    if (most % kAlignment != 0 || shape.units > pages::kMostSlabUnits ||
+    if (most % kAlignment != 0 || shape.units >= pages::kShortRunUnits ||
         is_small(size_class) != (shape.layout == Layout::kSmall)) {
       return false;
     }

@@ -48,6 +48,8 @@ void block_unlinked(void* block);
 
 // The caller holds the slab. `fresh` blocks at its end were never carved.
 void slab_opened(std::byte* slab, std::size_t size_class);
+// Before slab_retired(), if its heap is being destroyed: the live blocks are freed.
+void slab_dropped(std::byte* slab, std::size_t size_class, std::size_t fresh);
 void slab_retired(std::byte* slab, std::size_t size_class, std::size_t fresh);
 
 // The caller holds the units.

@@ -50,7 +50,7 @@ std::size_t random_below(std::size_t limit) {
 // A slot usually takes two mappings, which leaves the program a third of the limit.
 std::size_t slots_for_mapping_limit() {
   constexpr std::size_t kUsualLimit = 65530;
-  constexpr std::size_t kMostSlots = 65536;
+  constexpr std::size_t kMostSlots = UINT16_MAX + 1;
   std::array<char, 32> text{};
   const long file = inspect::system_call(SYS_openat, AT_FDCWD, "/proc/sys/vm/max_map_count",
                                          O_RDONLY | O_CLOEXEC);

@@ -106,7 +106,7 @@ std::byte* SlotTable::allocate(std::size_t size, std::size_t alignment, bool zer
   if (slot == nullptr) return nullptr;
   // The descriptor is ours only while the mapping is.
   if (std::byte* previous = slot->block.exchange(nullptr, kRelaxed)) {
-    pages::descriptor_at(previous).guard_slot.store(nullptr, kRelease);
+    pages::descriptor_at(previous).guard_slot.store(0, kRelease);
   }
   const std::size_t page = os::page_size();
   const std::size_t padded = round_up(std::max<std::size_t>(size, 1), std::min(alignment, page));
@@ -131,7 +131,8 @@ std::byte* SlotTable::allocate(std::size_t size, std::size_t alignment, bool zer
   slot->is_reported.store(false, kRelaxed);
   slot->size.store(size, kRelaxed);
   slot->block.store(block, kRelaxed);
-  pages::descriptor_at(block).guard_slot.store(slot, kRelaxed);
+  pages::descriptor_at(block).guard_slot.store(static_cast<std::uint16_t>(slot - slots_.data()),
+                                               kRelaxed);
   live_.fetch_add(1, kRelaxed);
   slot->state.store(State::kLive, kRelease);
   return block;
@@ -162,10 +163,8 @@ void SlotTable::release(Slot& slot, Stack stack) {
 
 Slot* SlotTable::find(const void* block) const {
   const pages::Descriptor* descriptor = pages::find_descriptor(block);
-  if (descriptor == nullptr) return nullptr;
-  const std::size_t index =
-      (address_of(descriptor->guard_slot.load(kRelaxed)) - address_of(slots_.data())) /
-      sizeof(Slot);
+  if (descriptor == nullptr || block == nullptr) return nullptr;
+  const std::size_t index = descriptor->guard_slot.load(kRelaxed);
   if (index >= capacity() || slots_[index].block.load(kRelaxed) != block) return nullptr;
   return &slots_[index];
 }

@@ -34,6 +34,7 @@ struct HeapAnchor {
   const void* usage;           // pages::g_usage
   const void* profile_switch;  // debug::g_profile_switch
   const void* trim_request;    // debug::g_trim_request
+  const void* heaps;           // g_heaps
 
   // These are copies, because a core file leaves constants out.
   slabs::SlabState slab_sample;  // kSlabSample of anchor_layout.hpp

@@ -78,6 +78,15 @@ struct Inspector::Fingerprint {
          LFALLOC_FIELD(TrimRequest, has_ceiling), LFALLOC_FIELD(TrimRequest, is_asked),
          LFALLOC_FIELD(TrimRequest, has_purger), LFALLOC_FIELD(TrimRequest, answers)});
     mix({LFALLOC_FIELD(Zone, states), LFALLOC_FIELD(pages::ChunkState, in_regions)});
+    using cache::Seat, cache::Seats;
+    using Heaps = pages::Stock<HeapRecord>;
+    mix({LFALLOC_FIELD(HeapAnchor, heaps), LFALLOC_FIELD(Heaps, segments_),
+         LFALLOC_FIELD(Heaps, made_), Heaps::kFirstLength, sizeof(HeapRecord),
+         LFALLOC_FIELD(HeapRecord, life), LFALLOC_FIELD(HeapRecord, account),
+         LFALLOC_FIELD(HeapRecord, peak), LFALLOC_FIELD(HeapRecord, name),
+         LFALLOC_FIELD(ThreadCache, seats_), LFALLOC_FIELD(Seats, seats_),
+         LFALLOC_FIELD(Seat, handle), LFALLOC_FIELD(Seat, bytes), LFALLOC_FIELD(Seat, lengths),
+         LFALLOC_FIELD(Descriptor, member), LFALLOC_FIELD(Descriptor, usable_bytes)});
     return hash;
   }
 #undef LFALLOC_FIELD

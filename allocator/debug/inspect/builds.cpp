@@ -7,6 +7,7 @@
 
 #include "debug/inspect/kernel.hpp"
 #include "debug/inspect/loaded_objects.hpp"
+#include "libc/calls.hpp"
 
 namespace lfalloc::inspect {
 namespace {
@@ -37,9 +38,10 @@ bool find_id_in(std::uintptr_t notes, const Elf64_Phdr& segment, BuildId& id) {
 
 // For a program that is static or has gaps, `start` is that of the segment with the address.
 std::span<const Elf64_Phdr> segments_of(const LoadedObject& object) {
-  if (object.name[0] == '\0' && getauxval(AT_PHDR) != 0 &&
-      object_at(getauxval(AT_ENTRY)).bias == object.bias) {
-    return {std::bit_cast<const Elf64_Phdr*>(getauxval(AT_PHDR)), getauxval(AT_PHNUM)};
+  if (object.name[0] == '\0' && LFALLOC_LIBC(getauxval)(AT_PHDR) != 0 &&
+      object_at(LFALLOC_LIBC(getauxval)(AT_ENTRY)).bias == object.bias) {
+    return {std::bit_cast<const Elf64_Phdr*>(LFALLOC_LIBC(getauxval)(AT_PHDR)),
+            LFALLOC_LIBC(getauxval)(AT_PHNUM)};
   }
   const auto* header = std::bit_cast<const Elf64_Ehdr*>(object.start);
   if (!is_readable(object.start) || __builtin_memcmp(header->e_ident, ELFMAG, SELFMAG) != 0 ||

@@ -24,8 +24,13 @@ void Census::count_units(const pages::ChunkUnits& chunk) {
       purged_bytes_ += Inspector::purged_bytes_in(descriptor);
     } else if (use != pages::Use::kNone) {
       ++totals_.large_blocks;
-      totals_.large_bytes += large::large_bytes(descriptor);
-      staggered_bytes_ += large::Block::in(descriptor).stagger;
+      // The rest of a heap's block is slack, as it is not charged.
+      const std::size_t bytes = large::large_bytes(descriptor);
+      const std::size_t live = descriptor.member.load(kRelaxed) != nullptr
+                                   ? std::min(descriptor.usable_bytes.load(kRelaxed), bytes)
+                                   : bytes;
+      totals_.large_bytes += live;
+      staggered_bytes_ += large::Block::in(descriptor).stagger + bytes - live;
     }
   }
 }

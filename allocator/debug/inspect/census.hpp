@@ -23,6 +23,17 @@ struct FreeBlocks {
   std::size_t in_slabs = 0;
 };
 
+// Of one of this process's own heaps. All zero if it has been destroyed.
+struct HeapContents {
+  struct Class {
+    std::uint32_t slabs = 0;
+    std::uint32_t live_blocks = 0;
+  };
+  std::array<Class, slabs::kClassCount> classes{};
+  std::size_t lone_bytes = 0;
+};
+HeapContents count_contents(HeapHandle handle);
+
 // One pass over every descriptor and thread cache. It writes nothing and retries nothing, so each
 // record is seen at its own moment. The sums are clamped so that the identities in lfalloc.h hold.
 class Census {

@@ -33,13 +33,64 @@ struct OwnHeap : Inspector::OwnReader {
 
 constexpr OwnHeap kOwnHeap;
 
+// Calls `visit(const cache::Seat&)` for each thread's seat in the heap.
+template <class Visit>
+void for_each_seat_in(const HeapRecord& heap, HeapHandle handle, Visit visit) {
+  if (heap.life.load().tag == 0) return;
+  OwnHeap::each_cache([&](const cache::ThreadCache& cache) {
+    Inspector::for_each_seat(cache, kOwnHeap, [&](const cache::Seat& seat) {
+      if (read_racing_word(&seat.handle) == handle) visit(seat);
+    });
+  });
+}
+
+void each_own_heap(const void* /*source*/, HeapRows::Visit visit, void* visitor) {
+  Inspector::for_each_heap_record([=](const HeapRecord& heap) {
+    HeapRow row;
+    if (!row.read(heap)) return;
+    for_each_seat_in(heap, row.handle, [&row](const cache::Seat& seat) {
+      row.used_bytes = excess(row.used_bytes, read_racing_word(&seat.bytes));
+    });
+    visit(row, visitor);
+  });
+}
+
 }  // namespace
 
 Census::Census() : Census(kOwnHeap) {}
 
+// A member that has left the heap leads astray, so the walk ends there.
+__attribute__((no_sanitize("thread"))) HeapContents count_contents(HeapHandle handle) {
+  HeapContents contents;
+  const HeapRecord* heap = find_heap(handle);
+  if (heap == nullptr) return contents;
+  for (Member* member = heap->members.load(kAcquire); member != nullptr;) {
+    Member* next = __atomic_load_n(&member->next, __ATOMIC_ACQUIRE);
+    if (member->handle() != handle) break;
+    if (member->block.load(kRelaxed) != nullptr)
+      contents.lone_bytes += member->bytes.load(kRelaxed);
+    const slabs::SizeClass size_class = member->size_class.load(kRelaxed);
+    if (std::byte* slab = member->slab.load(kRelaxed); size_class != 0 && slab != nullptr) {
+      ++contents.classes[size_class].slabs;
+      contents.classes[size_class].live_blocks +=
+          static_cast<std::uint32_t>(slabs::Slab(slab).stack().state().outstanding());
+    }
+    member = next;
+  }
+  for_each_seat_in(
+      *heap, handle, [&](const cache::Seat& seat) __attribute__((no_sanitize("thread"))) {
+        for (slabs::SizeClass size_class = 1; size_class < slabs::kClassCount; ++size_class) {
+          std::uint32_t& live = contents.classes[size_class].live_blocks;
+          live -= std::min<std::uint32_t>(live, seat.lengths[size_class]);
+        }
+      });
+  return contents;
+}
+
 bool describe_statistics(int format, Writer& out) {
   if (format < LFALLOC_STATS_TEXT || format > LFALLOC_STATS_PROMETHEUS) return false;
-  describe_census(Census(), static_cast<std::size_t>(system_call(SYS_getpid)), format, out);
+  describe_census(Census(), {each_own_heap, nullptr},
+                  static_cast<std::size_t>(system_call(SYS_getpid)), format, out);
   return true;
 }
 

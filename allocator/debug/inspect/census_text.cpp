@@ -51,6 +51,18 @@ constexpr std::array kClassGauges = {
           "free blocks in thread caches"},
 };
 
+struct HeapFigure {
+  std::string_view name;
+  std::size_t HeapRow::*bytes;
+  std::string_view meaning;
+};
+
+constexpr std::array kHeapFigures = {
+    HeapFigure{"used_bytes", &HeapRow::used_bytes, "bytes in its live blocks"},
+    HeapFigure{"peak_bytes", &HeapRow::peak_bytes, "the most bytes that it has been charged"},
+    HeapFigure{"limit_bytes", &HeapRow::limit_bytes, "its limit, or 0"},
+};
+
 // Visits the classes that have a slab.
 template <class Visit>
 void each_class(const Census& census, Visit visit) {
@@ -74,12 +86,19 @@ void describe_as_table(const Census& census, Writer& out) {
   });
 }
 
-void describe_as_text(const Census& census, std::size_t pid, Writer& out) {
+void describe_as_text(const Census& census, HeapRows heaps, std::size_t pid, Writer& out) {
   out << "lfalloc: statistics of process " << pid << "\n";
   describe_as_table(census, out);
+  std::string_view heading = "        heap      used bytes      peak bytes           limit  name\n";
+  heaps.for_each([&](const HeapRow& row) {
+    out << std::exchange(heading, "") << RightAligned{row.id(), 12};
+    for (const HeapFigure& figure : kHeapFigures) out << RightAligned{row.*figure.bytes, 16};
+    write_name(out << "  ", row, LFALLOC_STATS_TEXT);
+    out << "\n";
+  });
 }
 
-void describe_as_json(const Census& census, std::size_t pid, Writer& out) {
+void describe_as_json(const Census& census, HeapRows heaps, std::size_t pid, Writer& out) {
   out << "{\"pid\":" << pid;
   for (const Total& total : kTotals) {
     out << ",\"" << total.name << "_bytes\":" << census.totals().*total.bytes;
@@ -94,11 +113,20 @@ void describe_as_json(const Census& census, std::size_t pid, Writer& out) {
     out << "}";
     opening = ",{";
   });
+  opening = R"(],"heaps":[)";
+  heaps.for_each([&](const HeapRow& row) {
+    write_name(out << std::exchange(opening, ",") << R"({"id":)" << row.id() << R"(,"name":")", row,
+               LFALLOC_STATS_JSON);
+    out << "\"";
+    for (const HeapFigure& figure : kHeapFigures)
+      out << ",\"" << figure.name << "\":" << row.*figure.bytes;
+    out << "}";
+  });
   out << "]}\n";
 }
 
 // The text format of Prometheus. Its server adds the labels that tell processes apart.
-[[gnu::cold]] void describe_as_prometheus(const Census& census, Writer& out) {
+[[gnu::cold]] void describe_as_prometheus(const Census& census, HeapRows heaps, Writer& out) {
   const auto begin_gauge = [&out](std::string_view name, std::string_view unit,
                                   std::string_view lead, std::string_view meaning) {
     out << "# HELP lfalloc_" << name << unit << " " << lead << meaning << "\n# TYPE lfalloc_"
@@ -117,14 +145,25 @@ void describe_as_json(const Census& census, std::size_t pid, Writer& out) {
           << row.*gauge.value << "\n";
     });
   }
+  for (const HeapFigure& figure : kHeapFigures) {
+    bool is_first = true;
+    heaps.for_each([&](const HeapRow& row) {
+      if (std::exchange(is_first, false))
+        begin_gauge("heap_", figure.name, "For each heap: ", figure.meaning);
+      out << "lfalloc_heap_" << figure.name << "{id=\"" << row.id() << "\",name=\"";
+      write_name(out, row, LFALLOC_STATS_PROMETHEUS);
+      out << "\"} " << row.*figure.bytes << "\n";
+    });
+  }
 }
 
 }  // namespace
 
-[[gnu::cold]] void describe_census(const Census& census, std::size_t pid, int format, Writer& out) {
-  if (format == LFALLOC_STATS_TEXT) describe_as_text(census, pid, out);
-  if (format == LFALLOC_STATS_JSON) describe_as_json(census, pid, out);
-  if (format == LFALLOC_STATS_PROMETHEUS) describe_as_prometheus(census, out);
+[[gnu::cold]] void describe_census(const Census& census, HeapRows heaps, std::size_t pid,
+                                   int format, Writer& out) {
+  if (format == LFALLOC_STATS_TEXT) describe_as_text(census, heaps, pid, out);
+  if (format == LFALLOC_STATS_JSON) describe_as_json(census, heaps, pid, out);
+  if (format == LFALLOC_STATS_PROMETHEUS) describe_as_prometheus(census, heaps, out);
 }
 
 void describe_without_process_id(const Census& census, Writer& out) {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "debug/inspect/census.hpp"
+#include "debug/inspect/heap_rows.hpp"
 #include "debug/inspect/writer.hpp"
 
 namespace lfalloc::inspect {
@@ -12,7 +13,8 @@ constexpr int public_format(StatsFormat format) {
 }
 
 // In an LFALLOC_STATS_* format.
-void describe_census(const Census& census, std::size_t pid, int format, Writer& out);
+void describe_census(const Census& census, HeapRows heaps, std::size_t pid, int format,
+                     Writer& out);
 
 // The same for a new census of this process. False if there is no such format.
 bool describe_statistics(int format, Writer& out);

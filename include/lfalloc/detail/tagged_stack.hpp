@@ -40,6 +40,7 @@ class TaggedStack {
     }
   }
 
+  [[nodiscard]] StackLink* top() const noexcept { return top_of(head_.load()); }
   [[nodiscard]] bool empty() const noexcept { return head_.load().value == 0; }
   [[nodiscard]] std::uint64_t pops() const noexcept { return head_.load().tag; }
 

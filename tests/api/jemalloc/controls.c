@@ -13,7 +13,7 @@ static const char* const kNames[] = {
     "stats.arenas.0.bins.2.curslabs", "arenas.narenas", "arenas.nbins", "arenas.page",
     "arenas.quantum", "arenas.bin.0.size", "arenas.bin.3.nregs", "arenas.bin.3.slab_size",
     "arena.0.purge", "arena.4096.purge", "arena.0.decay", "arena.0.initialized", "arena.0.destroy",
-    "thread.tcache.flush", "thread.idle",
+    "arena.0.reset", "thread.tcache.flush", "thread.idle",
     // These are unknown, or not whole.
     "", ".", "stats", "stats.", "stats.allocated.", "stats.allocated.more", "stats..allocated",
     "stats.allocate", "allocated", "arenas.allocated", "arena.purge", "arena.x.purge",
@@ -102,10 +102,59 @@ static void follow_a_block(void) {
   free(block);
 }
 
+static size_t arena_figure(unsigned arena, const char* figure) {
+  char name[80];
+  snprintf(name, sizeof name, "stats.arenas.%u.%s", arena, figure);
+  return read_size(name);
+}
+
+static unsigned arena_of(void* block) {
+  unsigned arena = 0;
+  size_t length = sizeof arena;
+  EXPECT(mallctl("arenas.lookup", &arena, &length, &block, sizeof block) == 0);
+  return arena;
+}
+
+// Both have classes of these sizes.
+static void fill_and_empty_arenas(const char* how) {
+  const unsigned arenas[] = {read_unsigned("arenas.create"), read_unsigned("arenas.create")};
+  const int flags[] = {MALLOCX_ARENA(arenas[0]) | MALLOCX_TCACHE_NONE,
+                       MALLOCX_ARENA(arenas[1]) | MALLOCX_TCACHE_NONE};
+  char* kept = memset(mallocx(64, flags[1]), 7, 64);
+  refresh();
+  const size_t before = read_size("stats.allocated");
+  for (int i = 0; i < 3000; ++i) dallocx(mallocx(i % 2 == 0 ? 256 : MIB, flags[0]), flags[0]);
+  for (int i = 0; i < 1000; ++i)
+    EXPECT(arena_of(mallocx(1024, flags[0] | MALLOCX_ZERO)) == arenas[0]);
+  EXPECT(arena_of(rallocx(mallocx(100, flags[0]), 4 * MIB, flags[0] | MALLOCX_ALIGN(4096))) ==
+         arenas[0]);
+  EXPECT(arena_of(rallocx(mallocx(100, flags[0]), 2048, flags[1])) == arenas[1]);
+  for (int step = 0; step < 2; ++step) {
+    refresh();
+    printf("%s: %zu MiB more; the other has %zu\n", how,
+           (read_size("stats.allocated") + MIB / 2 - before) / MIB,
+           arena_figure(arenas[1], "small.allocated"));
+    if (step == 0 || strcmp(how, "reset") == 0) {
+      const size_t small = arena_figure(arenas[0], "small.allocated");
+      printf("small %zu, large %zu\n", small, arena_figure(arenas[0], "large.allocated"));
+      EXPECT(small <= arena_figure(arenas[0], "pactive") * read_size("arenas.page"));
+      EXPECT(arena_figure(0, "small.allocated") + small <=
+             arena_figure(MALLCTL_ARENAS_ALL, "small.allocated"));
+    }
+    char name[80];
+    snprintf(name, sizeof name, "arena.%u.%s", arenas[0], how);
+    printf("%s: %d\n", how, mallctl(name, NULL, NULL, NULL, 0));
+  }
+  if (strcmp(how, "reset") == 0) EXPECT(arena_of(mallocx(8, flags[0])) == arenas[0]);
+  EXPECT(is_filled(kept, 64, 7));
+}
+
 int main(void) {
   for (size_t i = 0; i < COUNT(kNames); ++i) try_each_length(kNames[i]);
   change_index_in_mib();
   use_own_arena_and_cache();
   follow_a_block();
+  fill_and_empty_arenas("reset");
+  fill_and_empty_arenas("destroy");
   return 0;
 }

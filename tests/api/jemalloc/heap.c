@@ -107,7 +107,7 @@ static void refuse_what_is_not_known(void) {
                                "prof.dump",
                                "opt.prof",
                                "arenas.dirty_decay_ms",
-                               "arena.0.reset",
+                               "arena.0.dss",
                                "stats.arenas.0.small.nmalloc"};
   for (size_t i = 0; i < COUNT(names); ++i) {
     size_t value = 7;

@@ -202,3 +202,39 @@ fn a_double_free_is_caught() {
         .unwrap();
     assert!(String::from_utf8_lossy(&output.stderr).contains("lfalloc: double free"));
 }
+
+#[test]
+fn a_heap_holds_values_under_its_limit_and_frees_them_at_once() {
+    use lfalloc::{Heap, HeapBox, HeapError};
+    let _turn = run_alone();
+    #[repr(align(4096))]
+    struct Page(u8);
+    assert_eq!(Heap::new("a\0b", None).err(), Some(HeapError::BadName));
+    assert!(Heap::new("", Some(0)).unwrap().alloc(()).is_err());
+
+    let before = lfalloc::stats().live_bytes;
+    let heap = Heap::new("größe", Some(8 * MIB)).unwrap();
+    let shared = std::sync::Arc::new(());
+    let held = heap.alloc_slice_with(3, |_| shared.clone()).unwrap();
+    assert_eq!(std::sync::Arc::strong_count(&shared), 4);
+    thread::scope(|scope| {
+        scope.spawn(|| drop(held));
+        scope.spawn(|| while heap.alloc_str("text").map(HeapBox::leak).is_ok() {});
+    });
+    assert_eq!(std::sync::Arc::strong_count(&shared), 1);
+    assert!((8 * MIB - KIB..=8 * MIB).contains(&heap.usage()));
+    assert_eq!(heap.alloc(Page(1)).err(), Some(HeapError::OutOfMemory));
+    heap.set_limit(None);
+    let page = heap.alloc(Page(1)).unwrap();
+    assert_eq!((ptr::addr_of!(*page) as usize % 4096, page.0), (0, 1));
+    drop(page);
+
+    // SAFETY: the vector does not leave the scope.
+    let usage = unsafe { heap.scope(|| (vec![1u8; MIB], heap.usage()).1) };
+    assert!(usage > 8 * MIB + MIB / 2 && heap.peak() >= usage && heap.limit().is_none());
+    let mut buffer = [0; 64 * KIB];
+    let text = lfalloc::format_stats(&mut buffer, lfalloc::Format::Json).unwrap();
+    assert!(text.contains("größe"));
+    drop(heap);
+    assert!(lfalloc::stats().live_bytes < before + MIB);
+}

@@ -27,5 +27,6 @@ foreach(program slab_head page_layer slab_layer parking_ring cache_layer)
   lfalloc_model_test(model_${program} ${program}.cpp)
 endforeach()
 lfalloc_model_test(model_heap_layer LONG heap_layer.cpp)
+lfalloc_model_test(model_own_heaps LONG own_heaps.cpp)
 # Its scenarios grant a cache room directly, so that they do not depend on how the policy is tuned.
 target_compile_options(model_cache_layer PRIVATE -fno-access-control)

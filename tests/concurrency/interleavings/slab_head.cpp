@@ -59,8 +59,8 @@ class OneSlab : Machine {
     if (block != nullptr) push_chain({let_go(block), block, 1}, when_empty);
   }
 
-  void retire_if_empty() {
-    if (stack().retire_if_empty()) purge();
+  void retire() {
+    if (stack().retire()) purge();
   }
 
   // Takes the free blocks as a purge of gaps does, and gives them all back.
@@ -195,7 +195,7 @@ struct LastBlock : OneSlab {
   void thread(unsigned index) {
     if (index == 0) push(block(0), WhenEmpty::kKeep);
     if (index == 2) return push(pop(kFirstClass));
-    retire_if_empty();
+    retire();
   }
   void finish() {
     check(retired(), "an empty slab is retired");

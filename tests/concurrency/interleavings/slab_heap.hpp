@@ -14,6 +14,9 @@ inline auto* map_once(Atomic<DormantBlocks*>& table) {
 
 #include "slabs_sources.hpp"
 
+// NOLINTNEXTLINE(misc-definitions-in-headers): a program includes this once.
+void lfalloc::debug::end_samples(std::byte* /*slab*/, std::size_t /*size_class*/) {}
+
 namespace lfalloc::interleavings {
 
 using slabs::SizeClass;

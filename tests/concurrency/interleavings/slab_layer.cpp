@@ -3,6 +3,9 @@
 
 #include "concurrency/interleavings/slab_heap.hpp"
 
+// For the shelves of a heap, of which these scenarios have none.
+void lfalloc::checks::accept_free(void* /*block*/, std::size_t /*size_class*/) { std::abort(); }
+
 namespace lfalloc::interleavings {
 namespace {
 

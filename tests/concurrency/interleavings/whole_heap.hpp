@@ -19,7 +19,7 @@ bool watches_blocks() { return false; }
 bool is_guarded(const void* /*block*/) { return false; }
 bool try_free(void* /*block*/) { return false; }
 void* allocate(std::size_t /*size*/, std::size_t /*alignment*/, bool /*zeroed*/,
-               std::size_t /*size_class*/) {
+               std::size_t /*size_class*/, HeapHandle /*heap*/) {
   std::abort();
 }
 std::size_t guarded_size(const void* /*block*/) { std::abort(); }
@@ -76,7 +76,8 @@ class WholeHeap : EmptyPageHeap {
           cache::g_records_made, cache::g_groups_owed, cache::g_extent_owed,
           cache::g_groups_with_spares, cache::g_cache_count, heap::g_dirty_left,
           heap::g_owes_empty_slabs, heap::g_has_first_thread, heap::g_exit_key, g_keys,
-          slabs::g_gap_pass, slabs::g_gap_pass_is_for_growth, slabs::g_learned_classes);
+          slabs::g_gap_pass, slabs::g_gap_pass_is_for_growth, slabs::g_learned_classes, g_heaps,
+          g_members);
     start_unmapped(most_mapped_units);
     model::make_thread_local(std::addressof(t_thread), sizeof t_thread);
     start_thread(0);
@@ -147,8 +148,9 @@ class WholeHeap : EmptyPageHeap {
   // how many are owned.
   std::size_t check_records() const {
     std::array<const CacheRecord*, 2 * kStacks> vacant{};
-    auto* next = std::bit_cast<CacheRecord*>(cache::g_vacant_records.load().value);
-    for (std::size_t count = 0; next != nullptr; next = next->next_vacant.load()) {
+    auto* next = static_cast<CacheRecord*>(cache::g_vacant_records.top());
+    for (std::size_t count = 0; next != nullptr;
+         next = static_cast<CacheRecord*>(next->link_below.load())) {
       check(std::ranges::count(vacant, next) == 0, "a record is vacant once");
       vacant.at(count++) = next;
     }

@@ -7,7 +7,7 @@ endif()
 
 lfalloc_test_executable(stepping_tests
   kernel.cpp library.cpp listing.cpp intruder.cpp shortcut.cpp stepper.cpp trial.cpp scenarios.cpp
-  cache_scenarios.cpp page_scenarios.cpp pool_scenarios.cpp profile_scenarios.cpp
+  cache_scenarios.cpp heap_scenarios.cpp page_scenarios.cpp pool_scenarios.cpp profile_scenarios.cpp
   slab_scenarios.cpp gap_scenarios.cpp guard_scenarios.cpp theft_scenarios.cpp thread_scenarios.cpp
   address_space_test.cpp coverage_test.cpp exit_test.cpp interrupt_test.cpp)
 add_dependencies(progress_suite stepping_tests)

@@ -131,7 +131,7 @@ std::vector<Scenario> cache_scenarios() {
      small_pages},
 
     {"thread exit", kMedium, full_cache, call<Call::kThreadExit>,
-     {"detach_cache", "drain", "surrender", "take_back", "publish", "push_vacant_record"},
+     {"detach_cache", "drain", "surrender", "take_back", "publish", "retire_record"},
      kCached, small_pages},
     {"sweep of a cache", kMedium, full_cache, free_and_allocate_slowly,
      {"go_on_emptying", "surrender"}, kCached, small_pages},

@@ -133,6 +133,12 @@ TEST_CASE("A handler leaves by siglongjmp at each step", "[jump]") {
         g_live.allocate(3, trial.size());
         g_library.verify(Calls::kOneUnfinished);
         g_live.free();
+        if (g_source.heap() != nullptr) {
+          g_source.release();
+          do_mixed_work(trial.size());
+          g_library.verify(Calls::kOneUnfinished);
+          g_live.free();
+        }
         g_library.run_thread_exit();
         bound.expect_kept(g_library.mapped_after_reclaim());
         _exit(0);

@@ -39,6 +39,7 @@ void* run_on_own_stack(const std::function<void()>& body) {
 }  // namespace
 
 void disturb(size_t size) {
+  g_library.heap_destroy(g_source.take_side_heap());
   // Afterwards a stack has the same top and length as before, but another block under the top.
   const Block top = Block::allocate(size);
   const Block second = Block::allocate(size);

@@ -116,6 +116,10 @@ void Library::open() {
          bind_symbol(pool_allocate, handle, "lfalloc_detail_pool_allocate") &&
          bind_symbol(pool_deallocate, handle, "lfalloc_detail_pool_deallocate") &&
          bind_symbol(pool_reset, handle, "lfalloc_detail_pool_reset") &&
+         bind_symbol(heap_create, handle, "lfalloc_heap_create") &&
+         bind_symbol(heap_destroy, handle, "lfalloc_heap_destroy") &&
+         bind_symbol(heap_malloc, handle, "lfalloc_heap_malloc") &&
+         bind_symbol(heap_set_limit, handle, "lfalloc_heap_set_limit") &&
          bind_symbol(g_stats_read, handle, "lfalloc_stats_read"));
   EXPECT(listing().code.contains(std::bit_cast<std::uintptr_t>(malloc) - base));
   EXPECT(bind_symbol(g_verify, handle, "lfalloc_verify") || !listing().is_checked());

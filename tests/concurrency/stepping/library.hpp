@@ -28,6 +28,10 @@ struct Library {
   decltype(&lfalloc_detail_pool_allocate) pool_allocate;
   decltype(&lfalloc_detail_pool_deallocate) pool_deallocate;
   decltype(&lfalloc_detail_pool_reset) pool_reset;
+  decltype(&lfalloc_heap_create) heap_create;
+  decltype(&lfalloc_heap_destroy) heap_destroy;
+  decltype(&lfalloc_heap_malloc) heap_malloc;
+  decltype(&lfalloc_heap_set_limit) heap_set_limit;
   const pages::Usage* usage;
   // It stands still unless a scenario moves it, so a path is the same however slowly it is stepped.
   std::time_t clock_seconds;

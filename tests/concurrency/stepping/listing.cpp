@@ -13,10 +13,12 @@ namespace lfalloc::testing {
 namespace {
 
 // Files, or functions in them, whose updates mean what their callers make of them.
-constexpr std::array<std::string_view, 11> kPrimitives = {
-    "@tagged_atomic.hpp",   "@tagged_stack.hpp", "@hint_word.hpp",       "@chunk_bitmap.hpp",
-    "map_once@mapping.hpp", "add@chunk_set.hpp", "remove@chunk_set.hpp", "replace@slab_stack.hpp",
-    "note@hints.hpp",       "add@hints.hpp",     "remove@hints.hpp"};
+constexpr std::array<std::string_view, 14> kPrimitives = {
+    "@tagged_atomic.hpp",   "@tagged_stack.hpp",      "@hint_word.hpp",
+    "@chunk_bitmap.hpp",    "map_once@mapping.hpp",   "add@chunk_set.hpp",
+    "remove@chunk_set.hpp", "replace@slab_stack.hpp", "note@hints.hpp",
+    "add@hints.hpp",        "remove@hints.hpp",       "update@base.hpp",
+    "raise_to@base.hpp",    "push_for_good@base.hpp"};
 
 std::string name_update(const std::vector<std::string>& frames) {
   std::string name;

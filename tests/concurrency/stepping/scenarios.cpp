@@ -72,6 +72,15 @@ void* Call::enter_library() const {
     case kShutDown:
       g_library.shut_down();
       break;
+    case kCreateHeap:
+      g_source.make_side_heap();
+      break;
+    case kDestroyHeap:
+      g_library.heap_destroy(heap);
+      break;
+    case kSetLimit:
+      g_library.heap_set_limit(g_source.heap(), kGiB);
+      break;
   }
   return nullptr;
 }
@@ -105,7 +114,7 @@ std::vector<Scenario> all_scenarios() {
   std::vector<Scenario> all;
   for (const auto group :
        {slab_scenarios, gap_scenarios, cache_scenarios, theft_scenarios, page_scenarios,
-        thread_scenarios, pool_scenarios, profile_scenarios, guard_scenarios}) {
+        thread_scenarios, pool_scenarios, profile_scenarios, guard_scenarios, heap_scenarios}) {
     std::ranges::copy(group(), std::back_inserter(all));
   }
   return all;

@@ -23,7 +23,10 @@ struct Call {
     kWriteProfile,
     kDumpProfile,
     kFault,
-    kShutDown
+    kShutDown,
+    kCreateHeap,
+    kDestroyHeap,
+    kSetLimit
   };
 
   Kind kind;
@@ -31,6 +34,7 @@ struct Call {
   size_t alignment = 0;
   Block block{};  // for realloc and free
   long refused = kNoSystemCall;
+  lfalloc_heap* heap = nullptr;  // to be destroyed
 
   [[nodiscard]] bool writes_files() const { return kind == kWriteProfile || kind == kDumpProfile; }
   // Nothing but the call, since all of it is stepped.
@@ -84,6 +88,7 @@ std::vector<Scenario> cache_scenarios();
 std::vector<Scenario> theft_scenarios();
 std::vector<Scenario> page_scenarios();
 std::vector<Scenario> thread_scenarios();
+std::vector<Scenario> heap_scenarios();
 std::vector<Scenario> pool_scenarios();
 std::vector<Scenario> profile_scenarios();
 std::vector<Scenario> guard_scenarios();

@@ -34,7 +34,7 @@ std::vector<Scenario> thread_scenarios() {
     {"first call", kSmall, nothing, kAllocate<kSmall>, {"grow", "ensure_zone", "open_slab"}},
     {"first cache", kSmall, nothing, kAllocate<kSmall>, {"map_record", "attach_cache"}, kCached},
     {"cache of an ended thread", kSmall, [] { std::thread(warm_up).join(); }, kAllocate<kSmall>,
-     {"pop_vacant_record"}, kCached},
+     {"obtain_record"}, kCached},
     {"first call before start-up", kSmall, nothing, kAllocate<kSmall>,
      {"load_options", "exit_key_number", "open_slab"}, kCached | kUnstarted},
     {"first cache before start-up", kSmall, nothing, kAllocate<kSmall>, {"map_record"},
@@ -45,7 +45,7 @@ std::vector<Scenario> thread_scenarios() {
     {"late key at start-up", kSmall, [] { g_library.take_early_keys(); }, call<Call::kStartUp>,
      {"exit_key_number"}, kCached | kUnstarted},
     {"late key and an orphan's cache", kSmall, leave_orphan, kAllocate<kSmall>,
-     {"retire_record", "pop_vacant_record"}, kCached | kUnstarted},
+     {"retire_record", "obtain_record"}, kCached | kUnstarted},
 
     {"trim from outside", kLarge, ask_for_trim, kAllocate<kLarge>, {"answer_trim_request", "discard"}},
     {"limit as a percentage", kSmall, nothing, kAllocate<kSmall>, {"share_of_container"}, kUnstarted,

@@ -25,7 +25,7 @@ constexpr std::uint32_t kSteppedRounds = 8;
 constexpr std::uint32_t kSteppedRoundsInLongMode = 1024;
 
 // An instruction's place in a table: exact in the library, and by hash in libc.
-constexpr size_t kPlacesInLibrary = size_t{1} << 18;
+constexpr size_t kPlacesInLibrary = size_t{5} << 16;
 constexpr size_t kPlaces = kPlacesInLibrary + (size_t{1} << 14);
 
 size_t place_of(std::uintptr_t address) {

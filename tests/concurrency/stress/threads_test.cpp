@@ -1,4 +1,5 @@
 // Many threads that free and resize each other's blocks.
+#include <array>
 #include <atomic>
 #include <thread>
 #include <vector>
@@ -104,6 +105,52 @@ TEST_CASE("some threads only allocate and others only free") {
     }
   });
   table.check_all_accounted_for();
+}
+
+TEST_CASE("threads share heaps whose limits change, and each heap ends up empty") {
+  const std::array heaps = {lfalloc_heap_create("a", 0), lfalloc_heap_create("b", 0),
+                            lfalloc_heap_create("c", 0), lfalloc_heap_create("d", 0),
+                            lfalloc_heap_create("e", 0)};
+  SwapTable table(1024);
+  run_threads(8, [&](size_t, Dice& dice) {
+    for (size_t step = scaled(20'000); step > 0; --step) {
+      lfalloc_heap* heap = heaps[dice.below(heaps.size())];
+      if (dice.one_in(20)) lfalloc_heap_set_default(heap);
+      if (dice.one_in(500)) lfalloc_heap_set_limit(heap, 64 * kGiB + dice.below(2));
+      if (dice.one_in(3000)) calls::purge();
+      table.swap_in(dice, dice.one_in(4) ? dice.size() : dice.below(300));
+    }
+    lfalloc_heap_set_default(nullptr);
+  });
+  table.check_all_accounted_for();
+  for (lfalloc_heap* heap : heaps) {
+    CHECK(lfalloc_heap_usage(heap) == 0);
+    lfalloc_heap_destroy(heap);
+  }
+}
+
+// A heap passes from thread to thread, and is destroyed while the earlier ones have its blocks
+// cached.
+TEST_CASE("heaps are destroyed beside evictions and trims") {
+  std::array<std::atomic<lfalloc_heap*>, 6> shelf{};
+  run_threads(8, [&](size_t, Dice& dice) {
+    for (size_t step = scaled(1500); step > 0; --step) {
+      lfalloc_heap* heap =
+          shelf[dice.below(shelf.size())].exchange(nullptr, std::memory_order_acq_rel);
+      lfalloc_heap_set_default(heap != nullptr ? heap : heap = lfalloc_heap_create("passed", 0));
+      const std::array blocks = {MarkedBlock(dice, dice.below(200)),
+                                 MarkedBlock(dice, dice.below(9000))};
+      for (int round = 0; round < 20; ++round) MarkedBlock(dice, dice.below(500)).release();
+      lfalloc_heap_set_default(nullptr);
+      if (dice.one_in(30)) calls::purge();
+      for (const MarkedBlock& block : blocks) block.verify();
+      if (!dice.one_in(3))
+        heap = shelf[dice.below(shelf.size())].exchange(heap, std::memory_order_acq_rel);
+      lfalloc_heap_destroy(heap);
+    }
+  });
+  for (std::atomic<lfalloc_heap*>& heap : shelf) lfalloc_heap_destroy(heap);
+  CHECK(lfalloc_heap_create("last", 0) != nullptr);
 }
 
 TEST_CASE("waves of short-lived threads inherit each other's blocks") {

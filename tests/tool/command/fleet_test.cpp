@@ -85,6 +85,34 @@ for path in sys.argv[1:]:
   CHECK(parsed.out == first.id() + " " + second.id() + "\n" + second.id() + "\n");
 }
 
+TEST_CASE("heaps are listed by name, from a process or its core file") {
+  Running subject({"/usr/bin/python3", "-c", R"(
+import ctypes, sys
+libc = ctypes.CDLL(None)
+libc.prctl(0x59616D61, ctypes.c_long(-1))
+libc.lfalloc_heap_create.restype = ctypes.c_void_p
+for number in range(100):
+    heap = ctypes.c_void_p(libc.lfalloc_heap_create(b'a "} b\n\x1b\xff' if number == 70 else b"other", 1 << 20))
+    for _ in range(10):
+        libc.lfalloc_heap_malloc(heap, 64)
+    if number % 10 != 0:
+        libc.lfalloc_heap_destroy(heap)
+print("ready", flush=True)
+sys.stdin.read())"},
+                  {kPreloaded});
+  subject.output("ready");
+  const TemporaryFolder folder;
+  REQUIRE(run_program({"gcore", "-o", folder / "core", subject.id()}).succeeded());
+  for (const std::string& name : {subject.id(), folder / ("core." + subject.id())}) {
+    CHECK(jq(read_json({name}),
+             ".heaps | [length, (map([.used_bytes, .limit_bytes]) | unique), .[7].name]") ==
+          R"([10,[[640,1048576]],"a \"} b\n\u001b\\xff"])");
+    CHECK(contains(tool({"stats", name}).out, R"(1048576  a "} b\x0a\x1b\xff)"));
+    CHECK(
+        contains(tool({"stats", "--prometheus", name}).out, R"(name="a \"} b\n\\x1b\\xff",pid=")"));
+  }
+}
+
 TEST_CASE("stats reads a core file, and says what is wrong with a bad one") {
   const TemporaryFolder folder;
   std::filesystem::copy_file(LIBRARY, folder / "library.so");

@@ -27,6 +27,8 @@ struct Source {
   std::size_t group = 0;
   // Unless 0, the older blocks go only once in so many seconds.
   double sweep_seconds = 0;
+  // For so long its blocks all add to the heap.
+  double filling_seconds = 0;
 };
 
 Source leak(double rate, std::size_t group = 1) {
@@ -68,6 +70,8 @@ std::map<std::size_t, double> accused(const std::vector<Source>& sources, unsign
     Observation observation{.seconds = now, .sites = counts};
     observation.heap[11] = 2e8 + added + std::normal_distribution(0.0, noise)(random);
     for (const Source& source : sources) {
+      observation.heap[11] +=
+          std::min(now, source.filling_seconds) * 2 * source.samples_a_second * kBytesASample;
       if (source.sweep_seconds == 0) continue;
       observation.heap[11] +=
           std::fmod(now + seed, source.sweep_seconds) * source.samples_a_second * kBytesASample;
@@ -119,12 +123,18 @@ TEST_CASE("no site is accused when nothing leaks, even among hundreds") {
 TEST_CASE("a cache that evicts in sweeps is not accused, and does not hide a leak") {
   const unsigned seed = GENERATE(0U, 3U, 7U, 18U);
   Source cache = queue_cache(980, 400);
-  cache.sweep_seconds = GENERATE(5, 10, 20, 30);
+  cache.sweep_seconds = GENERATE(5, 10, 20, 30, 40);
   CAPTURE(seed, cache.sweep_seconds);
   CHECK(accused({cache}, seed).empty());
   if (cache.sweep_seconds > 20) return;
   const auto rates = accused({cache, leak(20)}, seed);
   CHECK((rates.size() == 1 && rates.contains(1)));
+}
+
+TEST_CASE("a cache that becomes full early in the watch is not accused") {
+  Source cache = queue_cache(980, 400);
+  cache.filling_seconds = 14;
+  CHECK(accused({cache}, 1).empty());
 }
 
 TEST_CASE("a buffer is accused if it keeps growing, and not if it only varies") {

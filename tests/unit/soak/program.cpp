@@ -1,6 +1,7 @@
 #include "unit/soak/program.hpp"
 
 #include <semaphore>
+#include <span>
 #include <utility>
 
 #include <lfalloc/lfalloc.h>
@@ -63,6 +64,21 @@ void Program::choose_options() {
   }
 }
 
+void Program::use_heaps() {
+  heaps_.resize(2 + below(8));
+  for (lfalloc_heap*& heap : std::span(heaps_).subspan(1)) heap = lfalloc_heap_create("soak", 0);
+}
+
+void Program::replace_heap() {
+  lfalloc_heap*& heap = heaps_[1 + below(heaps_.size() - 1)];
+  if (heap == nullptr) return;
+  for (Block& block : blocks_) {
+    if (block.heap == heap) live_bytes_ -= std::exchange(block, {}).size;
+  }
+  lfalloc_heap_destroy(heap);
+  heap = lfalloc_heap_create("soak", 0);
+}
+
 size_t Program::next_size() {
   const size_t least = size_t{1} << least_shift_;
   if (creeps_) {
@@ -101,6 +117,8 @@ void Program::replace(Block& block) {
   if (entry != kRealloc) drop(block);
   while (live_bytes_ - block.size + size > live_budget_) drop(blocks_[below(blocks_.size())]);
   void* start = nullptr;
+  if (block.start == nullptr) block.heap = heaps_.empty() ? nullptr : heaps_[below(heaps_.size())];
+  lfalloc_heap_set_default(block.heap);
   const size_t alignment = entry == kAligned ? bit(below(most_alignment_shift_ + 1)) : 1;
   call(std::max({size, block.size, alignment}), [&] {
     if (entry == kMalloc) start = lfalloc_malloc(size);
@@ -108,11 +126,12 @@ void Program::replace(Block& block) {
     if (entry == kAligned) start = lfalloc_aligned_alloc(alignment, size);
     if (entry == kRealloc) start = lfalloc_realloc(block.start, size);
   });
+  lfalloc_heap_set_default(nullptr);
   EXPECT(start != nullptr || has_limit_);
   if (start == nullptr) return;
   write({start, size});
   most_live_bytes_ = std::max(most_live_bytes_, live_bytes_ + size);
-  live_bytes_ += size - std::exchange(block, {start, size}).size;
+  live_bytes_ += size - std::exchange(block, {start, size, block.heap}).size;
 }
 
 size_t Program::run_round() {
@@ -138,6 +157,7 @@ size_t Program::run_round() {
   if (below(4) == 0) {
     for (Block& block : blocks_) drop(block);
   }
+  if (!heaps_.empty()) replace_heap();
   expect_laws();
   if (trims_) lfalloc_purge();
   return calls_ - before;
@@ -158,7 +178,8 @@ void Program::expect_laws() const {
 
   lfalloc_stats stats{};
   lfalloc_stats_read(&stats, nullptr, 0);
-  EXPECT_AT_MOST(stats.cached_bytes, lent + (sleepers_.size() + 1) * 513 * kKiB);
+  EXPECT_AT_MOST(stats.cached_bytes,
+                 lent + (sleepers_.size() + 1) * (heaps_.empty() ? 513 : 1009) * kKiB);
 }
 
 }  // namespace lfalloc::testing

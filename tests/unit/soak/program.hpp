@@ -8,6 +8,8 @@
 #include <thread>
 #include <vector>
 
+#include <lfalloc/lfalloc.h>
+
 #include "unit/soak/meters.hpp"
 
 namespace lfalloc::testing {
@@ -22,6 +24,9 @@ class Program {
   // From now on it writes only the first bytes of each block.
   void write_sparsely() { is_sparse_ = true; }
 
+  // From now on its blocks are spread over a few heaps, and each round destroys one.
+  void use_heaps();
+
   // Replaces, resizes or drops some blocks. Returns how many calls that took. It fails the test if
   // the allocator breaks one of its four laws.
   size_t run_round();
@@ -33,6 +38,7 @@ class Program {
   struct Block {
     void* start = nullptr;
     size_t size = 0;
+    lfalloc_heap* heap = nullptr;
   };
   enum Entry : std::uint8_t { kMalloc, kCalloc, kAligned, kRealloc, kEntries };
 
@@ -40,6 +46,7 @@ class Program {
   void choose_options();
   size_t next_size();
   void replace(Block& block);
+  void replace_heap();
   void drop(Block& block);
   void write(const Block& block);
   void expect_laws() const;
@@ -67,6 +74,8 @@ class Program {
   size_t most_live_bytes_ = 0;
   size_t calls_ = 0;
   std::vector<Block> blocks_;
+  // The first is the process heap.
+  std::vector<lfalloc_heap*> heaps_;
   Work longest_call_;
   std::latch end_{1};
   std::vector<std::jthread> sleepers_;

@@ -49,8 +49,9 @@ void expect_holes_level_off(Program& program, const Readings& early, const Readi
 }
 
 // The second spell is three times as long as the first, so steady growth would quadruple a figure.
-void soak(std::uint64_t seed) {
+void soak(std::uint64_t seed, bool has_heaps = false) {
   Program program(seed);
+  if (has_heaps) program.use_heaps();
   std::puts(program.description().c_str());
   std::fflush(stdout);
   const Readings early = watch(program, 8);
@@ -66,6 +67,7 @@ TEST_CASE("resident size, address space, mappings and steps per call stop growin
   for (size_t seed = first; seed < first + number_in("SOAK_PROGRAMS", 6); ++seed) {
     CAPTURE(seed);
     check_quiet_success(run_in_child([seed] { soak(seed); }));
+    check_quiet_success(run_in_child([seed] { soak(seed, true); }));
   }
 }
 
@@ -89,6 +91,7 @@ TEST_CASE("the laws hold for programs that hardly write their blocks") {
     check_quiet_success(run_in_child([seed] {
       Program program(seed);
       program.write_sparsely();
+      if (seed % 3 == 0) program.use_heaps();
       watch(program, 8);
     }));
   }

@@ -133,7 +133,7 @@ struct Trend {
 
 // Of the highest line below the heap's live bytes of these sizes, or with `sign` -1 the lowest
 // above them. Unlike a line through them, that does not swing with bursts, or a cache's sweeps.
-Trend heap_trend(const Observations& all, const Suspect& suspect, double sign = 1) {
+Trend heap_trend(std::span<const Observation> all, const Suspect& suspect, double sign = 1) {
   std::vector<double> bytes;
   for (const Observation& observation : all) {
     bytes.push_back(sign * std::accumulate(&observation.heap[suspect.least_bit],
@@ -156,17 +156,24 @@ Trend heap_trend(const Observations& all, const Suspect& suspect, double sign = 
           4 * bytes[2 + bytes.size() / 20] / (all.back().seconds - all.front().seconds)};
 }
 
-// A site that grows faster than the heap is only replacing blocks from before the watch. A watch
-// may see just one sweep, and then only the heap's high points give its main site away.
-bool fits_heap(const Observations& all, const Suspect& suspect) {
-  const auto samples = [&](std::size_t site) { return all.back().sites[site].allocations; };
+// A site that grows faster than the heap is only replacing blocks from before the watch. The heap
+// may have stopped growing early in it. It may also see just one sweep of a cache, and then only
+// the heap's high points give the main sites away.
+bool fits_heap(const Observations& all, const Suspect& suspect,
+               const std::vector<SiteFacts>& facts) {
   double own = 0;
   double everybody = 0;
-  for (const std::size_t site : suspect.sites) own += samples(site);
-  for (std::size_t site = 0; site < all.back().sites.size(); ++site) everybody += samples(site);
-  const double least = suspect.bytes_a_second - 3 * suspect.error;
-  return least <= heap_trend(all, suspect).most() &&
-         (4 * own < everybody || least <= heap_trend(all, suspect, -1).most());
+  for (std::size_t site = 0; site < std::min(all.back().sites.size(), facts.size()); ++site) {
+    everybody += all.back().sites[site].allocations;
+    if (facts[site].group == facts[suspect.sites.front()].group)
+      own += all.back().sites[site].allocations;
+  }
+  const std::span late = std::span(all).subspan(kMarks.front() * all.size() / kParts);
+  const auto fits = [&](std::span<const Observation> part, double sign) {
+    return suspect.bytes_a_second - 3 * suspect.error <= heap_trend(part, suspect, sign).most();
+  };
+  return fits(all, 1) && (fits(late, 1) || fits(late, -1)) &&
+         (4 * own < everybody || fits(all, -1));
 }
 
 bool is_borne_out(const Observations& all, const Suspect& suspect,
@@ -210,7 +217,7 @@ std::vector<GrowingSite> GrowthWatch::growing_sites(const std::vector<SiteFacts>
     Suspect candidate{.sites = std::move(sites)};
     if (!test(observations_, candidate)) return false;
     note_sizes(candidate, facts);
-    if (fits_heap(observations_, candidate)) suspects.push_back(std::move(candidate));
+    if (fits_heap(observations_, candidate, facts)) suspects.push_back(std::move(candidate));
     return true;
   };
   // Those that have lost no sample are apart, since many others would drown them.

@@ -155,11 +155,16 @@ std::string describe_history(const GrowthWatch& growth, Figure figure) {
   return '[' + text.substr(1) + ']';
 }
 
-std::string describe_mismatch(const GrowthWatch& growth, const std::vector<GrowingSite>& growing) {
+std::string describe_mismatch(const GrowthWatch& growth, const std::vector<GrowingSite>& growing,
+                              const std::vector<SiteFacts>& facts) {
   const auto [least, most] = growth.heap_bytes_an_hour();
   double explained = 0;
-  for (const GrowingSite& site : growing) explained += site.bytes_an_hour;
-  if (growing.size() > 1 && explained > most) {
+  bool is_mixed = false;
+  for (const GrowingSite& site : growing) {
+    explained += site.bytes_an_hour;
+    is_mixed |= facts[site.number].group != facts[growing.front().number].group;
+  }
+  if (is_mixed && explained > most) {
     return "note: these sites grew more than the heap, so some are only replacing older blocks; "
            "a longer watch tells them apart\n";
   }
@@ -185,7 +190,7 @@ std::string describe_growth(const GrowthWatch& growth, const ProfileLease::Profi
   std::ranges::sort(growing, std::greater(),
                     [](const GrowingSite& site) { return std::abs(site.bytes_an_hour); });
   growing.resize(std::min(growing.size(), kMostGrowing));
-  lines += describe_mismatch(growth, growing);
+  lines += describe_mismatch(growth, growing, facts);
   for (const GrowingSite& site : growing) {
     const inspect::Site* record = last.sites.site(site.number);
     if (record == nullptr) continue;

@@ -36,6 +36,20 @@ class RemoteHeap {
         throw Damage{"the table of size classes is wrong"};
       }
     }
+    read_heaps();
+  }
+
+  [[nodiscard]] bool has_heap(HeapHandle handle) const {
+    return heaps_.contains(handle & UINT32_MAX) && heaps_.at(handle & UINT32_MAX).handle == handle;
+  }
+
+  // After the census.
+  [[nodiscard]] inspect::HeapRows heap_rows() const {
+    return {[](const void* source, inspect::HeapRows::Visit visit, void* visitor) {
+              for (const auto& [number, row] : static_cast<const RemoteHeap*>(source)->heaps_)
+                visit(row, visitor);
+            },
+            this};
   }
 
   [[nodiscard]] const inspect::Shapes& shapes() const { return shapes_; }
@@ -80,6 +94,11 @@ class RemoteHeap {
       claim(record_address_, sizeof(cache::CacheRecord), kBadCaches);
       fetched_.reset();
       visit(record_->cache);
+      Inspector::for_each_seat(record_->cache, *this, [this](const cache::Seat& seat) {
+        if (!has_heap(seat.handle)) return;
+        std::size_t& used = heaps_.at(seat.handle & UINT32_MAX).used_bytes;
+        used = excess(used, seat.bytes);
+      });
       record_address_ =
           word_at(record_address_ + offsetof(cache::CacheRecord, next_of_all), kBadCaches);
     }
@@ -133,6 +152,20 @@ class RemoteHeap {
     return static_cast<std::uint8_t>(size_class);
   }
 
+  void read_heaps() {
+    constexpr const char* kBadHeaps = "the table of heaps leads astray";
+    pages::Stock<HeapRecord> stock;
+    copy(remote_address(process_.anchor().heaps), stock, kBadHeaps);
+    Inspector::for_each_segment(stock, [&](std::uintptr_t address, std::size_t count) {
+      claim(address, count * sizeof(HeapRecord), kBadHeaps);
+      for (; count != 0; --count, address += sizeof(HeapRecord)) {
+        HeapRecord record{};
+        copy(address, record, kBadHeaps);
+        if (inspect::HeapRow row{}; row.read(record)) heaps_[row.handle & UINT32_MAX] = row;
+      }
+    });
+  }
+
   void note_run(pages::Run run) {
     ranges_.emplace(address_of(run.start) + run.bytes(), address_of(run.start));
   }
@@ -171,6 +204,8 @@ class RemoteHeap {
   const ProcessImage& process_;
   inspect::Shapes shapes_;
   pages::Usage usage_;
+  // By number.
+  std::map<std::size_t, inspect::HeapRow> heaps_;
   // From end to start.
   std::map<std::uintptr_t, std::uintptr_t> claimed_;
   std::map<std::uintptr_t, std::uintptr_t> ranges_;
@@ -192,13 +227,15 @@ Reading read_once(const ProcessImage& process, int format) {
     const lfalloc_class_stats row = census.of_class(size_class);
     if (row.slabs != 0) reading.classes.push_back(row);
   }
+  heap.heap_rows().for_each([&](const inspect::HeapRow& row) { reading.heaps.push_back(row); });
   std::array<char, 512> buffer;
   inspect::Writer out(buffer, std::bit_cast<std::intptr_t>(&reading.text),
                       [](std::intptr_t whole, std::string_view piece) {
                         std::bit_cast<std::string*>(whole)->append(piece);
                         return 0;
                       });
-  inspect::describe_census(census, static_cast<std::size_t>(process.pid()), format, out);
+  inspect::describe_census(census, heap.heap_rows(), static_cast<std::size_t>(process.pid()),
+                           format, out);
   out.flush();
   return reading;
 }

@@ -8,12 +8,14 @@
 #include <lfalloc/lfalloc.h>
 
 #include "command/remote/process_image.hpp"
+#include "debug/inspect/heap_rows.hpp"
 
 namespace lfalloc::command {
 
 struct Reading {
   lfalloc_stats totals{};
   std::vector<lfalloc_class_stats> classes;  // those that have a slab, by rising size
+  std::vector<inspect::HeapRow> heaps;       // the program's own
   std::string text;
   // From end to start: the address space of the heap and of its records.
   std::map<std::uintptr_t, std::uintptr_t> ranges;

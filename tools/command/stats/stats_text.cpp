@@ -142,7 +142,9 @@ std::string processes_as_prometheus(const std::vector<ProcessReading>& processes
         metric = numbers.try_emplace(type, metrics.size()).first->second;
         if (metric == metrics.size()) metrics.push_back(fmt::format("{}\n{}\n", line, type));
       } else {
-        const std::size_t end = line.find_first_of(" }");
+        // A label may have spaces and braces in it.
+        const std::size_t space = line.rfind(' ');
+        const std::size_t end = line[space - 1] == '}' ? space - 1 : space;
         metrics[metric] +=
             line.insert(end, line[end] == '}' ? ',' + labels : '{' + labels + '}') + '\n';
       }

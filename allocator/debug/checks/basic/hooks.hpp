@@ -34,6 +34,7 @@ inline void hand_out_fresh(void* /*block*/, std::size_t /*size_class*/) {}
 inline void block_linked_unused(void* /*block*/) {}
 inline void block_unlinked(void* /*block*/) {}
 inline void slab_opened(std::byte* /*slab*/, std::size_t /*size_class*/) {}
+inline void slab_dropped(std::byte* /*slab*/, std::size_t /*size_class*/, std::size_t /*fresh*/) {}
 inline void slab_retired(std::byte* /*slab*/, std::size_t /*size_class*/, std::size_t /*fresh*/) {}
 inline void large_freed(std::byte* /*run_start*/) {}
 inline void units_claimed(pages::Run /*run*/) {}

@@ -156,6 +156,18 @@ std::size_t count_live_blocks(Slab slab, SizeClass size_class) {
   return count;
 }
 
+void slab_dropped(std::byte* base, SizeClass size_class, std::size_t /*fresh*/) {
+  const Slab slab(base);
+  for (std::size_t row = 0; row * kWordBits < reached_in(slab).load(kRelaxed); ++row) {
+    for (Bits live = live_word(slab, size_class, row).exchange(0, kRelaxed); live != 0;
+         live &= live - 1) {
+      const std::size_t index = row * kWordBits + lowest_bit(live);
+      poison_block(slabs::first_block(base, size_class) + index * block_bytes(size_class),
+                   size_class);
+    }
+  }
+}
+
 void slab_retired(std::byte* base, SizeClass size_class, std::size_t /*fresh*/) {
   const Slab slab(base);
   LFALLOC_ASSERT(count_live_blocks(slab, size_class) == 0);
@@ -173,7 +185,11 @@ void check_stacked_blocks() {
   pages::any_zone([](pages::Zone& zone) {
     for (std::size_t index = 0; index < pages::kZoneChunks; ++index) {
       for (std::size_t unit = 0; unit < pages::kChunkUnits; ++unit) {
-        check_stack(Slab({&zone, index}, unit));
+        const Slab slab({&zone, index}, unit);
+        Member* member = slab.descriptor().member.load(kRelaxed);
+        if (member != nullptr && !member->try_pin(member->handle())) continue;
+        check_stack(Slab(slab.base(), member));
+        if (member != nullptr) member->unpin();
       }
     }
     return false;

@@ -29,6 +29,7 @@ class Verifier {
          record = record->next_of_all) {
       check_cache(*record);
     }
+    Inspector::for_each_heap_record([this](const HeapRecord& heap) { check_account(heap); });
     if (!flaw_) check_totals();
     return flaw_;
   }
@@ -142,9 +143,9 @@ class Verifier {
     check_list(slab.stack().top_of(state), state.stacked, true, "a slab's stack is broken",
                [slab](const void* block) { return is_carved_from(slab, block); });
     if (!slab.stack().is_pinned()) check_dormant(slab, state);
-    require_at_rest(
-        !slabs::has_spare_blocks(state, size_class) || Inspector::is_findable(slab, size_class),
-        "no hint leads to a slab with free blocks", slab.base());
+    require_at_rest(!strict_ || !slabs::has_spare_blocks(state, size_class) ||
+                        Inspector::is_findable(slab, size_class),
+                    "no hint leads to a slab with free blocks", slab.base());
     used_units_ += slabs::kShapes[size_class].units;
     const std::size_t live = count_live_blocks(slab, size_class);
     require(live <= state.outstanding(), "a slab has fewer blocks out than the program holds",
@@ -234,15 +235,44 @@ class Verifier {
         [&](SizeClass size_class, const void* first, std::size_t count) {
           check(size_class, first, count, false);
         });
+    Inspector::for_each_seat(record.cache, Inspector::OwnReader(), [&](const cache::Seat& seat) {
+      std::size_t bytes = 0;
+      for (SizeClass size_class = 1; size_class < slabs::kClassCount; ++size_class) {
+        void* top = seat.tops[size_class];
+        check(size_class, top,
+              strict_ ? seat.lengths[size_class] : length_near(top, UINT8_MAX + 1, true), true);
+        bytes += seat.lengths[size_class] * slabs::block_bytes(size_class);
+      }
+      require_at_rest(bytes == seat.bytes && bytes <= seat.room, "a seat's count is wrong", &seat);
+    });
+  }
+
+  void check_account(const HeapRecord& heap) {
+    const HeapHandle handle = heap.life.load().value;
+    std::size_t bytes = 0;
+    for (Member* member = heap.members.load(kAcquire); handle != 0 && member != nullptr;
+         member = member->next) {
+      require(member->handle() == handle && member->heap == &heap, "a member is in another heap",
+              member);
+      require_at_rest(member->pins.load().tag == 0, "a visitor has not left", member);
+      if (member->block.load(kRelaxed) != nullptr) bytes += member->bytes.load(kRelaxed);
+      if (const SizeClass size_class = member->size_class.load(kRelaxed)) {
+        const slabs::Slab slab(*member);
+        require_at_rest(slab.descriptor().member.load(kRelaxed) == member,
+                        "a member has lost its slab", member);
+        bytes += slab.stack().state().outstanding() * slabs::block_bytes(size_class);
+      }
+    }
+    require_at_rest(handle == 0 || bytes == heap.used(), "a heap's account is wrong", &heap);
   }
 
   // An unfinished pop or push leaves a bin's meter one ahead of its list.
-  static std::size_t length_near(const void* block, std::size_t count) {
+  static std::size_t length_near(const void* block, std::size_t count, bool is_bound = false) {
     std::size_t length = 0;
     for (; length < count && block != nullptr && slab_around(block); ++length) {
       block = link_in(block);
     }
-    return length + 1 == count ? length : count;
+    return is_bound || length + 1 == count ? length : count;
   }
 
   void check_cached_list(SizeClass size_class, const void* first, std::size_t count, bool ends) {

@@ -38,6 +38,8 @@ namespace {
   if ((!is_whole && slabs::is_dormant(slab, size_class, block)) || has_whole_header(block)) {
     report_target(Target::kFreedBlock, block, call);
   }
+  // The inline tests never see a block of the program's own heaps.
+  if (slab.member() != nullptr) return;
   // A tender that begins meanwhile either sees the new entry or is seen.
   if (is_whole) g_block_map.renew(block, first, size_class, carved_bytes);
   if (!is_whole || !has_all_pages()) g_block_map.forget(block);

@@ -42,6 +42,15 @@ void slab_opened(std::byte* slab, std::size_t size_class) {
   }
 }
 
+void slab_dropped(std::byte* base, std::size_t size_class, std::size_t fresh) {
+  const slabs::Shape shape = slabs::kShapes[size_class];
+  const slabs::Slab slab(base);
+  for (std::size_t index = 0; index < shape.capacity - fresh; ++index) {
+    std::byte* block = slabs::first_block(base, size_class) + index * shape.block_bytes;
+    if (!slabs::is_dormant(slab, size_class, block)) write_header(block);
+  }
+}
+
 void slab_retired(std::byte* base, std::size_t size_class, std::size_t fresh) {
   const slabs::Slab slab(base);
   const slabs::Shape shape = slabs::kShapes[size_class];

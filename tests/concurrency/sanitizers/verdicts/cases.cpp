@@ -84,6 +84,18 @@ void use_buffer_that_ended_first() {
   touch(block);
 }
 
+void drop_heap(std::string_view what) {
+  void* block = nullptr;
+  {
+    HeapResource heap("dropped", 1000);
+    block = heap.allocate(400, 256);
+    heap.deallocate(heap.allocate(600), 600);
+    EXPECT(heap.try_allocate(601) == nullptr && heap.try_allocate(SIZE_MAX / 2) == nullptr);
+    EXPECT(heap.usage() == 400 && heap.peak() == 1000);
+  }
+  if (what == "use_after_drop") touch(block);
+}
+
 void pass_between_units() {
   Allocator<long>().deallocate(allocate_plainly(), 1);
   deallocate_plainly(Allocator<long>().allocate(1));
@@ -124,6 +136,7 @@ void run(std::string_view subject, std::string_view what, size_t bytes, size_t a
   if (subject == "pool_on_stack") return use_pool_on_stack(what);
   if (what == "reuse_upstream") return use_upstream_after_pool();
   if (what == "buffer_ends_first") return use_buffer_that_ended_first();
+  if (what.ends_with("drop")) return drop_heap(what);
   if (what == "cross_units") return pass_between_units();
   use_resource(resource_named(subject), what, bytes, alignment);
 }

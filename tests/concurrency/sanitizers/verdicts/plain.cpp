@@ -40,6 +40,7 @@ std::pmr::memory_resource* chosen;
 std::pmr::memory_resource& resource_named(std::string_view name) {
   if (name == "new_delete") chosen = std::pmr::new_delete_resource();
   if (name == "heap") chosen = heap_resource();
+  if (name == "own_heap") chosen = new HeapResource("own", 1 << 30);
   if (name == "allocator") chosen = new AllocatorResource;
   if (name == "pool") chosen = new PoolResource(heap_resource());
   if (name == "buffer") chosen = new PoolResource(buffer.data(), buffer.size());

@@ -6,7 +6,7 @@
 
 namespace lfalloc::testing {
 
-// "new_delete", "heap", "allocator", "pool" or "buffer". It is never destroyed.
+// "new_delete", "heap", "own_heap", "allocator", "pool" or "buffer". It is never destroyed.
 std::pmr::memory_resource& resource_named(std::string_view name);
 
 // Allocator<T>, for a type of this unit's own, so that the linker has no instrumented copy of it.

@@ -26,7 +26,7 @@ expect() {
   done
 }
 
-heaps="new_delete heap allocator" pools="pool buffer" containers="stack queue bounded_stack"
+heaps="new_delete heap own_heap allocator" pools="pool buffer" containers="stack queue bounded_stack"
 
 expect clean "$heaps $pools" threads
 if [[ $sanitizer == thread ]]; then
@@ -37,6 +37,7 @@ fi
 expect clean "$heaps $pools" correct 0
 expect clean "$heaps $pools" correct 512 256
 expect clean allocator cross_units
+expect clean own_heap drop
 for bytes in 40 5000 70000; do
   expect clean "$heaps $pools" reachable "$bytes"
   expect leaks "$heaps $pools" lost_object "$bytes"
@@ -65,6 +66,7 @@ expect double-free "$heaps" double_free
 expect use-after-poison "$pools" double_free
 expect new-delete-type-mismatch "$heaps" wrong_size
 expect use-after-poison "$containers" use_after_pop
+expect heap-use-after-free own_heap use_after_drop
 expect clean pool_on_stack correct
 expect use-after-poison pool_on_stack use_after_release
 expect clean pool reuse_upstream

@@ -34,11 +34,16 @@ int main(int argc, char** argv) {
   /* Each child is the next one's parent. */
   for (int left = atoi(argv[4]); left != 0 && fork() == 0; --left) prctl(PR_SET_PDEATHSIG, SIGKILL);
   prctl(PR_SET_PTRACER, PR_SET_PTRACER_ANY);
+  /* Or one that came just before the wait would be missed. */
+  sigset_t signals;
+  sigemptyset(&signals);
+  sigaddset(&signals, SIGUSR2);
+  sigprocmask(SIG_BLOCK, &signals, &signals);
   close(STDOUT_FILENO);
   while (argc > 5) {
     for (size_t i = 0; i < 300; ++i) g_blocks[i] = serve_request();
     for (size_t i = 0; i < 300; ++i) free(g_blocks[i]);
     usleep(2000);
   }
-  pause();
+  sigsuspend(&signals);
 }
