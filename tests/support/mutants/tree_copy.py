@@ -51,6 +51,9 @@ class TreeCopy:
         self.binaries = folder / "build"
         shutil.copytree(str(ROOT), self.source, ignore=_not_source,
                         copy_function=_copy_if_changed, dirs_exist_ok=True)
+        for path in list(self.source.rglob("*")):
+            if path.is_file() and not (ROOT / path.relative_to(self.source)).exists():
+                path.unlink()
         # A mutant may well cause warnings.
         _require(_run(["cmake", "-S", self.source, "-B", self.binaries, "--preset", "test",
                        "-DLFALLOC_WERROR=OFF", "-DLFALLOC_BUILD_BENCH=OFF",
