@@ -1,9 +1,12 @@
 #include "api/background_purger.hpp"
 
 #include <pthread.h>
+#include <sys/syscall.h>
 
+#include <cerrno>
 #include <csignal>
 #include <ctime>
+#include <string_view>
 
 #include <lfalloc/lfalloc.h>
 

@@ -3,6 +3,7 @@
 
 #include <cerrno>
 #include <cstring>
+#include <string_view>
 
 #include <lfalloc/detail/foreign_calls.hpp>
 #include <lfalloc/lfalloc.h>

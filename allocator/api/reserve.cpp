@@ -1,5 +1,7 @@
 #include "api/reserve.hpp"
 
+#include <elf.h>
+
 #include "core/cache/records.hpp"
 #include "core/heap/upkeep.hpp"
 #include "core/pages/free_runs.hpp"

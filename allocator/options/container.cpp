@@ -1,6 +1,9 @@
 #include "options/container.hpp"
 
 #include <fcntl.h>
+#include <sys/syscall.h>
+
+#include <string_view>
 
 #include "libc/calls.hpp"
 

@@ -1,5 +1,7 @@
 #include "core/heap/own_heaps.hpp"
 
+#include <string_view>
+
 #include "core/heap/heap.hpp"
 
 namespace lfalloc::heap {
@@ -15,10 +17,9 @@ size_t share_out(slabs::Taken taken, SizeClass size_class, cache::Seat* seat, si
                 : void(block = std::exchange(rest, slabs::next_of(rest)));
     seat->push(block, size_class);
   }
-  if (rest != nullptr)
-    slabs::push_blocks(slabs::Slab::of_block(rest, size_class), size_class,
-                       {rest, nullptr, taken.count - 1 - kept});
-  return kept;
+  if (rest == nullptr) return kept;
+  const slabs::Chain chain{rest, nullptr, taken.count - 1 - kept};
+  return slabs::push_blocks(slabs::Slab::of_block(rest, size_class), size_class, chain), kept;
 }
 
 }  // namespace

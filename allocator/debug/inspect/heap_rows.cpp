@@ -1,5 +1,7 @@
 #include "debug/inspect/heap_rows.hpp"
 
+#include <string_view>
+
 #include <lfalloc/lfalloc.h>
 
 namespace lfalloc::inspect {

@@ -1,5 +1,6 @@
 #include "debug/inspect/profile_text.hpp"
 
+#include <span>
 #include <string_view>
 #include <utility>
 

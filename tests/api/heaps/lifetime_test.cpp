@@ -79,6 +79,20 @@ TEST_CASE("no block comes from another heap's slab") {
   }
 }
 
+TEST_CASE("a thread's current slab, once emptied by another, is not found again in a heap") {
+  check_quiet_success(run_fresh([] {
+    HeapResource heap;
+    for (size_t size = 1000; size < 8000; size += 1000) {
+      void* block = malloc(size);
+      std::thread([block] { free(block); }).join();
+      void* own = heap.allocate(size);
+      const size_t usage = heap.usage();
+      free(malloc(size));
+      EXPECT(own != nullptr && heap.usage() == usage);
+    }
+  }));
+}
+
 TEST_CASE("heaps count against the process's limit") {
   const auto body = [] {
     for (const size_t size : {size_t{100}, kMiB}) {

@@ -125,6 +125,24 @@ TEST_CASE("threads that race to start and stop the purger leave one or none") {
   }));
 }
 
+TEST_CASE("of threads that start the purger at the same moment, one does") {
+  check_quiet_success(run_fresh([] {
+    for (int round = 0; round < 20; ++round) {
+      std::atomic<int> started = 0;
+      std::atomic<int> absent = 4;
+      std::array<std::thread, 4> threads;
+      for (std::thread& thread : threads) {
+        thread = std::thread([&] {
+          for (--absent; absent != 0;) std::this_thread::yield();
+          started += call("lfalloc_purger_start") == 0;
+        });
+      }
+      for (std::thread& thread : threads) thread.join();
+      EXPECT(started == 1 && call("lfalloc_purger_stop") == 0);
+    }
+  }));
+}
+
 TEST_CASE("a child that no fork handler has told of its birth has no purger, and can start one") {
   check_with_purger([] {
     const auto child = static_cast<pid_t>(syscall(SYS_clone, SIGCHLD, 0, 0, 0, 0));

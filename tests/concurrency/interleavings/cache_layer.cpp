@@ -113,6 +113,16 @@ struct BatchStolen : Table {
 };
 const model::Explore<BatchStolen> batch_stolen("batch_stolen", kShort);
 
+// The thief uses what it took, so it must see all that the owner did to those blocks.
+struct StolenBlockUsed : BatchStolen {
+  void thread(unsigned index) {
+    if (index == 0) return add(blocks[1]);
+    steal();
+    allocate(kSmall);
+  }
+};
+const model::Explore<StolenBlockUsed> stolen_block_used("stolen_block_used", kShort);
+
 // Two thieves may each see another length of the same batch.
 struct BatchStolenTwice : BatchStolen {
   void thread(unsigned index) {

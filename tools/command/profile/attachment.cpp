@@ -3,8 +3,14 @@
 #include <fcntl.h>
 #include <fmt/format.h>
 
+#include <csignal>
+#include <cstdint>
+#include <ctime>
+#include <filesystem>
+#include <optional>
 #include <sstream>
 #include <stdexcept>
+#include <string>
 #include <system_error>
 #include <utility>
 

@@ -1,12 +1,15 @@
 #include "command/profile/growth.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
+#include <cstddef>
 #include <map>
 #include <numeric>
 #include <span>
 #include <tuple>
 #include <utility>
+#include <vector>
 
 namespace lfalloc::command {
 namespace {

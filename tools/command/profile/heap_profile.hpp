@@ -1,6 +1,7 @@
 // Reads the profiles that the library writes.
 #pragma once
 
+#include <cstddef>
 #include <cstdint>
 #include <filesystem>
 #include <istream>

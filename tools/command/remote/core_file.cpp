@@ -1,11 +1,21 @@
 #include "command/remote/core_file.hpp"
 
+#include <elf.h>
 #include <fcntl.h>
+#include <gelf.h>
+#include <libelf.h>
 #include <sys/procfs.h>
+#include <sys/types.h>
+#include <unistd.h>
 
 #include <algorithm>
 #include <cerrno>
+#include <cstdint>
 #include <cstring>
+#include <filesystem>
+#include <stdexcept>
+#include <string>
+#include <string_view>
 #include <system_error>
 
 #include "command/symbols/elf_file.hpp"

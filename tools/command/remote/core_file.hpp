@@ -2,10 +2,15 @@
 #pragma once
 
 #include <gelf.h>
+#include <libelf.h>
 
+#include <cstddef>
+#include <cstdint>
 #include <filesystem>
 #include <map>
+#include <string>
 #include <string_view>
+#include <vector>
 
 #include "command/remote/process_image.hpp"
 #include "command/support/descriptor.hpp"

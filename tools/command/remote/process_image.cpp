@@ -3,9 +3,14 @@
 #include <algorithm>
 #include <array>
 #include <cinttypes>
+#include <cstdint>
 #include <cstdio>
 #include <cstring>
+#include <stdexcept>
+#include <string>
 #include <tuple>
+#include <utility>
+#include <vector>
 
 #include "command/remote/loaded_copies.hpp"
 #include "command/support/plain_text.hpp"

@@ -1,13 +1,17 @@
 #include "command/remote/process_table.hpp"
 
 #include <fcntl.h>
+#include <sys/types.h>
 #include <unistd.h>
 
 #include <array>
+#include <cstddef>
 #include <filesystem>
 #include <map>
 #include <sstream>
+#include <string>
 #include <system_error>
+#include <vector>
 
 namespace lfalloc::command {
 

@@ -11,6 +11,7 @@
 #include <stdexcept>
 #include <string>
 #include <string_view>
+#include <utility>
 
 #include "debug/inspect/anchor_layout.hpp"
 #include "debug/inspect/census_text.hpp"

@@ -1,6 +1,7 @@
 // The statistics of another process, counted and written by the allocator's own code.
 #pragma once
 
+#include <cstdint>
 #include <map>
 #include <string>
 #include <vector>

@@ -3,10 +3,13 @@
 #include <fmt/format.h>
 
 #include <array>
+#include <cstddef>
 #include <map>
 #include <numeric>
 #include <sstream>
+#include <string>
 #include <utility>
+#include <vector>
 
 #include "command/support/json_text.hpp"
 #include "command/support/plain_text.hpp"

@@ -1,9 +1,12 @@
 #include "command/stats/survey.hpp"
 
+#include <sched.h>
 #include <unistd.h>
 
+#include <memory>
 #include <set>
 #include <stdexcept>
+#include <string>
 #include <utility>
 
 #include "command/remote/core_file.hpp"

@@ -1,6 +1,8 @@
 // The processes that `lfalloc stats` was asked about, and one reading of each.
 #pragma once
 
+#include <sched.h>
+
 #include <memory>
 #include <optional>
 #include <string>

@@ -1,9 +1,11 @@
 // `lfalloc trim`. The process trims itself, on a request that is left in its memory.
 #include <fmt/format.h>
+#include <sys/types.h>
 
 #include <algorithm>
 #include <chrono>
 #include <cstddef>
+#include <cstdint>
 #include <cstdio>
 #include <stdexcept>
 #include <string>

@@ -1,10 +1,17 @@
 #include "command/symbols/code_file.hpp"
 
+#include <elf.h>
+#include <gelf.h>
 #include <sys/stat.h>
 
 #include <algorithm>
+#include <cstdint>
+#include <filesystem>
+#include <optional>
+#include <string>
 #include <string_view>
 #include <system_error>
+#include <vector>
 
 #include "command/symbols/elf_file.hpp"
 

@@ -3,6 +3,7 @@
 
 #include <gelf.h>
 
+#include <cstdint>
 #include <filesystem>
 #include <map>
 #include <optional>

@@ -3,6 +3,8 @@
 #include <dlfcn.h>
 
 #include <cstdlib>
+#include <filesystem>
+#include <string>
 
 #include "command/support/descriptor.hpp"
 #include "command/support/plain_text.hpp"

@@ -1,6 +1,7 @@
 #include "command/symbols/rust_names.hpp"
 
 #include <stdexcept>
+#include <string>
 
 #ifdef LFALLOC_HAS_LIBIBERTY
 // Or its header declares one that clashes with libc's.
