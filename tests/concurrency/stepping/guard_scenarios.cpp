@@ -28,10 +28,10 @@ Call touch_freed_block() {
   return {.kind = Call::kFault, .block = block};
 }
 
-// The last block has the slot that the interrupted call has chosen.
+// One of the last blocks has the slot that the interrupted call has chosen.
 void take_whole_round() {
-  for (int count = 1; count < 1024; ++count) Block::allocate(kSmall).free();
-  g_live.allocate(1, kSmall);
+  for (int count = 1; count < 1000; ++count) Block::allocate(kSmall).free();
+  g_live.allocate(48, kSmall);
 }
 
 void guard_one() { g_live.allocate(1, kSmall); }
