@@ -30,7 +30,7 @@ inline const r_debug* loader_state_in_program() {
   const auto* segments = std::bit_cast<const Elf64_Phdr*>(getauxval(AT_PHDR));
   Elf64_Addr base = 0;
   for (const Elf64_Phdr& segment : std::span(segments, getauxval(AT_PHNUM))) {
-    if (segment.p_type == PT_PHDR) base = std::bit_cast<Elf64_Addr>(segments) - segment.p_vaddr;
+    if (segment.p_type == PT_PHDR) base = reinterpret_cast<Elf64_Addr>(segments) - segment.p_vaddr;
     if (segment.p_type != PT_DYNAMIC) continue;
     const LoadedObject program(base, std::bit_cast<const Elf64_Dyn*>(base + segment.p_vaddr));
     return std::bit_cast<const r_debug*>(program.value(DT_DEBUG));
@@ -60,20 +60,20 @@ inline const link_map* first_loaded() {
 
 // The program headers of the object that holds this code.
 inline std::span<const Elf64_Phdr> own_segments() {
-  const auto header = std::bit_cast<Elf64_Addr>(&g_own_elf_header);
+  const auto header = reinterpret_cast<Elf64_Addr>(&g_own_elf_header);
   return {std::bit_cast<const Elf64_Phdr*>(header + g_own_elf_header.e_phoff),
           g_own_elf_header.e_phnum};
 }
 
 inline bool is_part_of_program() {
-  return std::bit_cast<Elf64_Addr>(own_segments().data()) == getauxval(AT_PHDR);
+  return reinterpret_cast<Elf64_Addr>(own_segments().data()) == getauxval(AT_PHDR);
 }
 
 // Where a segment of that object starts in memory. The first that is loaded begins with the ELF
 // header.
 inline Elf64_Addr start_of(const Elf64_Phdr& segment) {
   const auto first = std::ranges::find(own_segments(), Elf64_Word{PT_LOAD}, &Elf64_Phdr::p_type);
-  return std::bit_cast<Elf64_Addr>(&g_own_elf_header) - first->p_vaddr + segment.p_vaddr;
+  return reinterpret_cast<Elf64_Addr>(&g_own_elf_header) - first->p_vaddr + segment.p_vaddr;
 }
 
 inline bool holds_this_code(const link_map& map) { return map.l_ld == &g_own_dynamic_section; }
