@@ -145,7 +145,7 @@ void pay_spares(Slice& slice) {
     if (record.swept_in.load(kRelaxed) == epoch) return true;
     if (slice.is_spent() || !record.cache.spares().surrender(g_extent_owed.load(kRelaxed), slice))
       return false;
-    slice.spend(policy::kStepsPerUnit);
+    slice.spend(policy::kStepsPerCall / 2);
     record.swept_in.store(epoch, kRelaxed);
     return true;
   };

@@ -59,15 +59,14 @@ Run take_retained(const pages::Request& request) {
   return run;
 }
 
-// Once unmapping has proved a waste, the allowance has room for the block, and it is kept. Even
-// where everything is to be kept, pieces that fit no request must not pile up.
+// Once unmapping has proved a waste, the allowance has room for the block, and it is kept. What
+// has piled up in spite of purging is locked, and only unmapping returns it.
 bool is_worth_keeping(Run run) {
   pages::Totals totals = g_usage.totals();
   totals.used = excess(totals.used, run.units);
+  const size_t allowance = g_retention.allowance(totals.used, g_usage.resident_units(totals));
   return !pages::has_reserve() && !g_retention.returns_at_once(run.bytes()) &&
-         totals.dirty + run.units <=
-             std::min(g_retention.allowance(totals.used, g_usage.resident_units(totals)),
-                      g_usage.peak_units.load(kRelaxed) * 3 / 2);
+         pages::piled_up_units() == 0 && totals.dirty + run.units <= allowance;
 }
 
 // Gives up the run's last unit and grows it back, which the kernel does only if the rest is one

@@ -1,7 +1,5 @@
 #include "core/large/large.hpp"
 
-#include <cstring>
-
 #include "core/pages/huge_pages.hpp"
 #include "core/pages/reserve.hpp"
 #include "core/platform/copying.hpp"

@@ -14,8 +14,6 @@ enum HugeState : std::uint8_t { kSmallPages, kHugePage, kSplit, kLastRepeat = kS
 // A page of page-table entries maps one: 2 MiB with pages of 4 KiB, and 512 MiB with 64 KiB.
 size_t kernel_huge_page_bytes() { return os::page_size() * (os::page_size() / sizeof(void*)); }
 
-HugePages mode() { return options().huge_pages.load(kRelaxed); }
-
 // Null inside a huge block, where there may be no zone.
 Atomic<std::uint8_t>* huge_state_at(const std::byte* address) {
   Zone* zone = find_zone(address);
@@ -36,7 +34,7 @@ void set_huge_state(const std::byte* address, HugeState next) {
 }  // namespace
 
 bool has_huge_pages_on_demand() {
-  return mode() == HugePages::kAuto && kernel_huge_page_bytes() == kHugePageBytes;
+  return huge_page_mode() == HugePages::kAuto && kernel_huge_page_bytes() == kHugePageBytes;
 }
 
 // The permission is taken back at once: the huge pages stay, the mappings merge again, and
@@ -57,7 +55,7 @@ void prefault_in_huge_pages(Run run) {
 }
 
 void offer_huge_pages(Run run, bool is_offered) {
-  os::allow_huge_pages(run.start, run.bytes(), is_offered || mode() == HugePages::kOn);
+  os::allow_huge_pages(run.start, run.bytes(), is_offered || huge_page_mode() == HugePages::kOn);
 }
 
 void note_huge_pages(Run run) {
@@ -71,7 +69,7 @@ void split_huge_pages_around(std::byte* start, size_t bytes) {
     std::byte* huge_page = at - address_of(at) % huge_bytes;
     if (huge_page >= start && huge_page + huge_bytes <= start + bytes) {
       set_huge_state(at, kSmallPages);
-    } else if (may_be_huge(at) || mode() == HugePages::kOn) {
+    } else if (may_be_huge(at) || huge_page_mode() == HugePages::kOn) {
       os::split_huge_pages(at, os::page_size());
       set_huge_state(at, kSplit);
       g_has_splits_to_repeat.store(true, kRelaxed);

@@ -29,8 +29,10 @@ T* map_once(Atomic<T*>& pointer, size_t count = 1) {
   return existing;
 }
 
+inline HugePages huge_page_mode() { return options().huge_pages.load(kRelaxed); }
+
 // With huge pages off, only advice that glibc's and jemalloc's users allow in their sandboxes.
-inline bool may_give_new_advice() { return options().huge_pages.load(kRelaxed) != HugePages::kOff; }
+inline bool may_give_new_advice() { return huge_page_mode() != HugePages::kOff; }
 
 // Makes the pages resident without changing them, even while other threads use them.
 void prefault(std::byte* start, size_t bytes);

@@ -103,7 +103,7 @@ void note_growth(size_t new_units, size_t keepable_units) {
   if (new_units == 0) return;
   g_clock.note_new_memory(new_units * kUnitBytes);
   Slice slice(new_units);
-  const size_t surplus = surplus_units();
+  const size_t surplus = std::max(surplus_units(), has_reserve() ? 0 : piled_up_units());
   if (surplus == 0) return;
   g_retention.note_crowded(refaulted);
   purge(surplus, slice);

@@ -3,7 +3,6 @@
 #include "core/pages/free_runs.hpp"
 #include "core/pages/huge_pages.hpp"
 #include "core/pages/long_runs.hpp"
-#include "core/pages/mapping.hpp"
 #include "core/pages/reserve.hpp"
 #include "core/pages/retention.hpp"
 
@@ -60,17 +59,6 @@ class Purger {
   bool was_refused_ = false;
 };
 
-size_t purge_chunks(size_t units, bool takes_reserve) {
-  g_usage.gather();
-  if (g_usage.estimate().dirty == 0) return 0;
-  Slice slice = Slice::endless();
-  Purger purger(units, slice);
-  any_chunk([&](Chunk chunk) {
-    return purger.purge_in(chunk, takes_reserve ? ~Bits{0} : ~reserved_units(chunk), 1);
-  });
-  return purger.purged();
-}
-
 }  // namespace
 
 size_t surplus_units(bool for_purger) {
@@ -103,7 +91,16 @@ void purge_within(Run run) {
   for_each_piece(run, [&purger](Chunk chunk, Bits units) { purger.purge_in(chunk, units, 1); });
 }
 
-size_t purge_anywhere(size_t units) { return purge_chunks(units, false); }
+size_t purge_anywhere(size_t units, bool takes_reserve) {
+  g_usage.gather();
+  if (g_usage.estimate().dirty == 0) return 0;
+  Slice slice = Slice::endless();
+  Purger purger(units, slice);
+  any_chunk([&](Chunk chunk) {
+    return purger.purge_in(chunk, takes_reserve ? ~Bits{0} : ~reserved_units(chunk), 1);
+  });
+  return purger.purged();
+}
 
 void purge_for_limit(size_t units) {
   if (!has_reserve()) {
@@ -111,14 +108,14 @@ void purge_for_limit(size_t units) {
     Slice slice = Slice::endless();
     return purge(units, slice);
   }
-  units = excess(units, purge_chunks(units, false));
+  units = excess(units, purge_anywhere(units));
   if (units == 0) return;
   // khugepaged would fill the holes in again.
   if (reserved_run().units != 0 && !g_reserve_has_holes.exchange(true, kRelaxed)) {
     if (may_give_new_advice()) note_huge_pages(reserved_run());
     offer_huge_pages(reserved_run(), false);
   }
-  purge_chunks(units, true);
+  purge_anywhere(units, true);
 }
 
 }  // namespace lfalloc::pages

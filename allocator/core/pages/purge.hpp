@@ -20,10 +20,10 @@ void purge(size_t units, Slice& slice);
 // Purges the run's dirty units.
 void purge_within(Run run);
 
-// Purges `units`, however long it takes, and returns how many it did. The reserve is left alone.
-size_t purge_anywhere(size_t units);
+// Purges `units`, however long it takes, and returns how many it did.
+size_t purge_anywhere(size_t units, bool takes_reserve = false);
 
-// The same, but then the reserve's free units go too: the limit counts them.
+// The same, and the reserve's free units go last: the limit counts them.
 void purge_for_limit(size_t units);
 
 }  // namespace lfalloc::pages

@@ -156,6 +156,13 @@ class alignas(kCacheLine) Retention {
 
 inline constinit Retention g_retention;
 
+// A heap grows this far past its peak only if its dirty units are in pieces that fit no request.
+// Those must not pile up, even where everything is to be kept.
+inline size_t piled_up_units(Totals totals = g_usage.estimate()) {
+  const size_t most = g_usage.peak_units.load(kRelaxed) * 5 / 2;
+  return excess(totals.used + totals.dirty, std::max(most, units_for(policy::kCeilingBytes)));
+}
+
 inline size_t units_below_peak() {
   return excess(g_retention.recent_peak(), g_usage.estimate().used);
 }

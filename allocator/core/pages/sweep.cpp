@@ -32,9 +32,12 @@ struct Unmapping {
 
 // The run is claimed like any other while the kernel works. It lies within one chunk, which is all
 // that a thread that stops here keeps from the others.
-[[gnu::noinline]] void unmap_run(Run run, Want want) {
+[[gnu::noinline]] void unmap_run(Run run, Want want, Slice& slice) {
   const Claim claim = take_run(run, want, Fill::kAnything);
   if (!claim) return;
+  // Where every page is huge, clean units may be resident too. Charging for all of them would
+  // let the address space grow faster than it is swept.
+  slice.spend_call(claim.dirty_units + (huge_page_mode() == HugePages::kOn ? kShortRunUnits : 0));
   leave_regions(run);
   if (claim.dirty_units != 0) split_huge_pages_around(run.start, run.bytes());
   if (!os::unmap(run.start, run.bytes())) {
@@ -54,11 +57,9 @@ void unmap_in(Chunk chunk, const Unmapping& rule, Slice& slice) {
     const size_t neighbours = count_neighbours(run);
     const bool may_make_hole = count_region_pieces() < rule.most_holes &&
                                looks_free({run.start, rule.least_hole_units}, rule.want);
-    if (slice.is_spent() || (neighbours != 0 && rule.is_done()) ||
-        (neighbours == 2 && !may_make_hole))
-      return;
-    unmap_run(run, rule.want);
-    slice.spend_call();
+    if (neighbours == 2 && !may_make_hole) return;
+    if (slice.is_spent() || (neighbours != 0 && rule.is_done())) return;
+    unmap_run(run, rule.want, slice);
   });
 }
 

@@ -84,7 +84,8 @@ size_t purge_dormant_pages(Slab slab, Shape shape, const Dormant& dormant, Slice
       stop += page;
     if (stop == start) continue;
     slice.spend(policy::kStepsPerUnit / 2);
-    if (pages::discard(start, static_cast<size_t>(stop - start))) {
+    if (bytes == 0) pages::split_huge_pages_around(slab.base(), shape.units * pages::kUnitBytes);
+    if (os::discard(start, static_cast<size_t>(stop - start))) {
       set_purged(slab, start, stop, true);
       bytes += static_cast<size_t>(stop - start);
     }

@@ -138,7 +138,7 @@ std::vector<Scenario> page_scenarios() {
     {"purge at the limit", kSmall, [] { keep_everything(); cold<1, 12 * kMiB, 1>(); },
      kAllocate<kHuge>, {"discard", "charge"}, kAnyMode, {{"LFALLOC_LIMIT", "50M"}}},
     {"purge of the reserve at the limit", kSmall, cold<1, kLarge>, kAllocate<kHuge>,
-     {"purge_for_limit", "purge_chunks"}, kAnyMode,
+     {"purge_for_limit", "purge_anywhere"}, kAnyMode,
      {{"LFALLOC_LIMIT", "50M"}, {"LFALLOC_RESERVE", "12582912"}}},
     {"unmapping by time", kLarge, many_free_regions, release_later,
      {"unmap_run", "pay_sweep"}, kAnyMode, small_pages},

@@ -38,11 +38,12 @@ Readings watch(Program& program, size_t rounds) {
   return most;
 }
 
-// Holes in the address space open a few at a time, and searches lengthen with them. Both can take
-// longer than the first spell to level off. Steady growth would still quadruple them over a third.
+// Holes open a few at a time, and the address space and the searches lengthen with them. They can
+// outlast the first spell before levelling off. Steady growth would quadruple them over a third.
 void expect_holes_level_off(Program& program, const Readings& early, const Readings& late) {
-  const auto is_level = [](const Readings& before, const Readings& after) {
-    return after.mappings <= before.mappings * 2 + 32 &&
+  const auto is_level = [&program](const Readings& before, const Readings& after) {
+    return after.mapped <= before.mapped * 3 / 2 + program.most_live_bytes() + 64 * kMiB &&
+           after.mappings <= before.mappings * 2 + 32 &&
            after.steps_per_call <= before.steps_per_call * 2 + 500;
   };
   EXPECT(is_level(early, late) || is_level(late, watch(program, 96)));
@@ -58,7 +59,6 @@ void soak(std::uint64_t seed, bool has_heaps = false) {
   const Readings late = watch(program, 24);
   const size_t live = program.most_live_bytes();
   EXPECT_AT_MOST(late.resident, early.resident * 3 / 2 + live + 16 * kMiB);
-  EXPECT_AT_MOST(late.mapped, early.mapped * 3 / 2 + live + 64 * kMiB);
   expect_holes_level_off(program, early, late);
 }
 
@@ -77,6 +77,22 @@ TEST_CASE("a few huge blocks that keep changing size leave no trail of mappings"
   check_quiet_success(run_in_child([seed] {
     Program program(seed);
     EXPECT_AT_MOST(watch(program, 128).mappings, 40);
+  }));
+}
+
+TEST_CASE("pieces that fit no request do not pile up where everything is kept") {
+  const auto seed = GENERATE(as<std::uint64_t>(), 89846929, 89846963, 1214, 1412, 5023, 22215);
+  CAPTURE(seed);
+  check_quiet_success(run_in_child([seed] { soak(seed); }));
+}
+
+TEST_CASE("no call is long where every page is huge and none is kept") {
+  // A slab with many gaps, and a sweep over many pieces.
+  const auto seed = GENERATE(as<std::uint64_t>(), 1507, 5578);
+  CAPTURE(seed);
+  check_quiet_success(run_in_child([seed] {
+    Program program(seed);
+    watch(program, 32);
   }));
 }
 
