@@ -3,6 +3,7 @@
 #include "core/pages/free_runs.hpp"
 #include "core/pages/huge_pages.hpp"
 #include "core/pages/long_runs.hpp"
+#include "core/pages/mapping.hpp"
 #include "core/pages/reserve.hpp"
 #include "core/pages/retention.hpp"
 

@@ -1,7 +1,5 @@
 #include "core/slabs/gaps.hpp"
 
-#include <tuple>
-
 #include "core/pages/huge_pages.hpp"
 #include "core/pages/mapping.hpp"
 #include "core/pages/usage.hpp"
@@ -30,7 +28,7 @@ class Dormant {
   }
 
   [[nodiscard]] Atomic<Bits>& word(size_t index) const {
-    constexpr size_t kLineWords = std::tuple_size_v<pages::DormantLine>;
+    constexpr size_t kLineWords = sizeof(pages::DormantLine) / sizeof(Atomic<Bits>);
     return table_[index / kWordBits / kLineWords][unit_][index / kWordBits % kLineWords];
   }
   [[nodiscard]] bool has(size_t index) const {
