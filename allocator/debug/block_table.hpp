@@ -29,8 +29,7 @@ class BlockTable {
   // Null if memory has run out.
   BlockEntry* add(const void* block) {
     Atomic<BlockEntry*>& list = list_for(block);
-    BlockEntry* first = list.load(kAcquire);
-    for (BlockEntry* entry = first; entry != nullptr; entry = entry->next) {
+    for (BlockEntry* entry = list.load(kAcquire); entry != nullptr; entry = entry->next) {
       const void* none = nullptr;
       if (entry->block.load(kRelaxed) == none &&
           entry->block.compare_exchange_strong(none, block, kSeqCst)) {
@@ -40,9 +39,7 @@ class BlockTable {
     BlockEntry* entry = make_entry();
     if (entry == nullptr) return nullptr;
     entry->block.store(block, kRelaxed);
-    do {
-      entry->next = first;
-    } while (!list.compare_exchange_weak(first, entry, kRelease, kRelaxed));
+    push_for_good(list, entry, entry->next);
     return entry;
   }
 

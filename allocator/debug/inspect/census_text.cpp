@@ -5,11 +5,16 @@
 namespace lfalloc::inspect {
 namespace {
 
-struct Total {
+template <class Row>
+struct Figure {
   std::string_view name;
-  std::size_t lfalloc_stats::*bytes;
+  std::size_t Row::*value;
   std::string_view meaning;
 };
+
+using Total = Figure<lfalloc_stats>;
+using Gauge = Figure<lfalloc_class_stats>;
+using HeapFigure = Figure<HeapRow>;
 
 constexpr std::array kTotals = {
     Total{"live", &lfalloc_stats::live_bytes, "in blocks that the program holds"},
@@ -36,12 +41,6 @@ constexpr std::array kColumns = {
     Column{"cached_blocks", &lfalloc_class_stats::cached_blocks},
 };
 
-struct Gauge {
-  std::string_view name;
-  std::size_t lfalloc_class_stats::*value;
-  std::string_view meaning;
-};
-
 constexpr std::array kClassGauges = {
     Gauge{"class_slabs", &lfalloc_class_stats::slabs, "its slabs"},
     Gauge{"class_capacity_blocks", &lfalloc_class_stats::capacity,
@@ -49,12 +48,6 @@ constexpr std::array kClassGauges = {
     Gauge{"class_live_blocks", &lfalloc_class_stats::live_blocks, "blocks that the program holds"},
     Gauge{"class_cached_blocks", &lfalloc_class_stats::cached_blocks,
           "free blocks in thread caches"},
-};
-
-struct HeapFigure {
-  std::string_view name;
-  std::size_t HeapRow::*bytes;
-  std::string_view meaning;
 };
 
 constexpr std::array kHeapFigures = {
@@ -74,7 +67,7 @@ void each_class(const Census& census, Visit visit) {
 
 void describe_as_table(const Census& census, Writer& out) {
   for (const Total& total : kTotals) {
-    const std::size_t bytes = census.totals().*total.bytes;
+    const std::size_t bytes = census.totals().*total.value;
     const std::size_t tenths = (bytes * 10 + kMiB / 2) / kMiB;
     out << "  " << total.name << RightAligned{bytes, 26 - total.name.size()} << " bytes"
         << RightAligned{tenths / 10, 8} << "." << tenths % 10 << " MiB  " << total.meaning << "\n";
@@ -92,7 +85,7 @@ void describe_as_text(const Census& census, HeapRows heaps, std::size_t pid, Wri
   std::string_view heading = "        heap      used bytes      peak bytes           limit  name\n";
   heaps.for_each([&](const HeapRow& row) {
     out << std::exchange(heading, "") << RightAligned{row.id(), 12};
-    for (const HeapFigure& figure : kHeapFigures) out << RightAligned{row.*figure.bytes, 16};
+    for (const HeapFigure& figure : kHeapFigures) out << RightAligned{row.*figure.value, 16};
     write_name(out << "  ", row, LFALLOC_STATS_TEXT);
     out << "\n";
   });
@@ -101,7 +94,7 @@ void describe_as_text(const Census& census, HeapRows heaps, std::size_t pid, Wri
 void describe_as_json(const Census& census, HeapRows heaps, std::size_t pid, Writer& out) {
   out << "{\"pid\":" << pid;
   for (const Total& total : kTotals) {
-    out << ",\"" << total.name << "_bytes\":" << census.totals().*total.bytes;
+    out << ",\"" << total.name << "_bytes\":" << census.totals().*total.value;
   }
   out << ",\"large_blocks\":" << census.totals().large_blocks << ",\"classes\":[";
   std::string_view opening = "{";
@@ -119,7 +112,7 @@ void describe_as_json(const Census& census, HeapRows heaps, std::size_t pid, Wri
                LFALLOC_STATS_JSON);
     out << "\"";
     for (const HeapFigure& figure : kHeapFigures)
-      out << ",\"" << figure.name << "\":" << row.*figure.bytes;
+      out << ",\"" << figure.name << "\":" << row.*figure.value;
     out << "}";
   });
   out << "]}\n";
@@ -134,7 +127,7 @@ void describe_as_json(const Census& census, HeapRows heaps, std::size_t pid, Wri
   };
   for (const Total& total : kTotals) {
     begin_gauge(total.name, "_bytes", "Bytes: ", total.meaning);
-    out << "lfalloc_" << total.name << "_bytes " << census.totals().*total.bytes << "\n";
+    out << "lfalloc_" << total.name << "_bytes " << census.totals().*total.value << "\n";
   }
   begin_gauge("large", "_blocks", "Blocks: ", "live, and not in slabs");
   out << "lfalloc_large_blocks " << census.totals().large_blocks << "\n";
@@ -152,7 +145,7 @@ void describe_as_json(const Census& census, HeapRows heaps, std::size_t pid, Wri
         begin_gauge("heap_", figure.name, "For each heap: ", figure.meaning);
       out << "lfalloc_heap_" << figure.name << "{id=\"" << row.id() << "\",name=\"";
       write_name(out, row, LFALLOC_STATS_PROMETHEUS);
-      out << "\"} " << row.*figure.bytes << "\n";
+      out << "\"} " << row.*figure.value << "\n";
     });
   }
 }
@@ -176,7 +169,7 @@ void describe_as_xml(const Census& census, Writer& out) {
   const lfalloc_stats& totals = census.totals();
   out << "<malloc version=\"1\">\n<lfalloc";
   for (const Total& total : kTotals) {
-    out << " " << total.name << "_bytes=\"" << totals.*total.bytes << "\"";
+    out << " " << total.name << "_bytes=\"" << totals.*total.value << "\"";
   }
   out << " large_blocks=\"" << totals.large_blocks << "\">\n";
   each_class(census, [&](const lfalloc_class_stats& row) {
